@@ -1,0 +1,176 @@
+//! The variable-length codes, and the sections that block data comes in.
+
+use crate::codec::bits::BitReader;
+use crate::codec::error::{CUT_SHORT, Fault};
+
+const BAD_CODE: Fault = "a number has no end";
+
+/// In an Exp-Golomb code, data bits alternate with flags, and the first set flag ends it.
+const FLAG_BITS: u64 = 0xaaaa_aaaa_aaaa_aaaa;
+
+/// The longest such code that [`EVEN_BITS`] serves. It leaves 31 bits of a refill for a value.
+const SHORT_CODE: u32 = 25;
+
+/// The even bits of the index, moved together.
+static EVEN_BITS: [u8; 1 << 11] = {
+    let mut table = [0; _];
+    let mut index = 1;
+    while index < table.len() {
+        table[index] = table[index >> 2] << 1 | (index & 1) as u8;
+        index += 1;
+    }
+    table
+};
+
+pub(super) trait Codes {
+    /// Interleaved Exp-Golomb. It leaves at least 31 bits at hand.
+    fn unsigned(&mut self) -> Result<u32, Fault>;
+
+    /// A magnitude, and a sign unless that is zero.
+    fn signed(&mut self) -> Result<i32, Fault>;
+
+    /// A magnitude less one, and a sign.
+    fn non_zero(&mut self) -> Result<i32, Fault>;
+
+    /// An adaptive Rice code with `state >> damping` low bits. It needs 31 bits at hand.
+    fn rice(&mut self, state: &mut u32, damping: u32) -> Result<i32, Fault>;
+}
+
+impl Codes for BitReader<'_> {
+    #[inline(always)]
+    fn unsigned(&mut self) -> Result<u32, Fault> {
+        self.refill();
+        let last = (self.window() & FLAG_BITS).leading_zeros();
+        if last >= SHORT_CODE {
+            let value;
+            (value, *self) = long_unsigned(*self)?;
+            return Ok(value);
+        }
+        let data = (self.window() >> (63 - last) >> 1) as usize;
+        self.consume(last + 1);
+        let bits = u32::from(EVEN_BITS[data % 2048]) | u32::from(EVEN_BITS[(data >> 12) % 2048]) << 6;
+        Ok(bits + (1 << (last / 2)) - 1)
+    }
+
+    #[inline(always)]
+    fn signed(&mut self) -> Result<i32, Fault> {
+        let magnitude = self.unsigned()?;
+        Ok(with_sign(magnitude, self.take((magnitude != 0).into())))
+    }
+
+    #[inline(always)]
+    fn non_zero(&mut self) -> Result<i32, Fault> {
+        let magnitude = self.unsigned()?.wrapping_add(1);
+        Ok(with_sign(magnitude, self.take(1)))
+    }
+
+    #[inline(always)]
+    fn rice(&mut self, state: &mut u32, damping: u32) -> Result<i32, Fault> {
+        let low_bits = *state >> damping;
+        let mut zeros = self.window().leading_zeros();
+        let length = zeros + 1 + low_bits;
+        let folded = if length <= 31 {
+            // The code's one, taken with the low bits, counts as one of the zeros.
+            let one_and_low_bits = (self.window() >> (64 - length)) as u32;
+            self.consume(length);
+            (zeros.wrapping_sub(1) << low_bits).wrapping_add(one_and_low_bits)
+        } else {
+            let low;
+            (zeros, low, *self) = long_rice(*self, low_bits)?;
+            zeros.unbounded_shl(low_bits).wrapping_add(low)
+        };
+        *state = std::hint::select_unpredictable(zeros > 0, *state + 1, state.saturating_sub(1));
+        let folded = folded.wrapping_add(1);
+        Ok((folded >> 1) as i32 ^ -((folded & 1) as i32))
+    }
+}
+
+#[inline(always)]
+fn with_sign(magnitude: u32, negative: u32) -> i32 {
+    (magnitude ^ negative.wrapping_neg()).wrapping_add(negative) as i32
+}
+
+/// These take the reader by value, so that the hot loops can keep theirs in registers.
+#[cold]
+fn long_unsigned(mut bits: BitReader) -> Result<(u32, BitReader), Fault> {
+    let mut value = 1u64;
+    while !bits.read_flag() {
+        value = value << 1 | u64::from(bits.read(1));
+        if value > 1 << 32 {
+            return Err(if bits.overran() { CUT_SHORT } else { BAD_CODE });
+        }
+    }
+    bits.refill();
+    Ok(((value - 1) as u32, bits))
+}
+
+#[cold]
+fn long_rice(mut bits: BitReader, low_bits: u32) -> Result<(u32, u32, BitReader), Fault> {
+    let mut zeros = 0u32;
+    while !bits.read_flag() {
+        zeros = zeros.wrapping_add(1);
+        if bits.overran() {
+            return Err(CUT_SHORT);
+        }
+    }
+    if low_bits > 32 { Err(BAD_CODE) } else { Ok((zeros, bits.read(low_bits), bits)) }
+}
+
+/// Splits a section off the start of `bytes`: a count, and that many bytes.
+pub(super) fn take_section<'a>(bytes: &mut &'a [u8]) -> Result<&'a [u8], Fault> {
+    let mut bits: BitReader = BitReader::new(std::mem::take(bytes));
+    let length = bits.unsigned()?;
+    let section;
+    (section, *bytes) = bits.rest().split_at_checked(length as usize).ok_or(CUT_SHORT)?;
+    Ok(section)
+}
+
+/// The places of the ones in a section of flags, which is a series of runs of zeros.
+#[inline(always)]
+pub(super) fn flag_places(section: &[u8]) -> impl Iterator<Item = usize> {
+    let (mut bits, mut next): (BitReader, usize) = (BitReader::new(section), 0);
+    std::iter::from_fn(
+        #[inline(always)]
+        move || {
+            let place = next.checked_add(bits.unsigned().ok()? as usize)?;
+            next = place.checked_add(1)?;
+            Some(place)
+        },
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn bytes(digits: &str) -> Vec<u8> {
+        let digits: Vec<u8> = digits.bytes().filter(|digit| *digit != b' ').collect();
+        digits
+            .chunks(8)
+            .map(|byte| (0..8).fold(0, |sum, at| sum << 1 | byte.get(at).map_or(0, |digit| digit - b'0')))
+            .collect()
+    }
+
+    #[test]
+    fn exp_golomb_codes_of_every_length() {
+        for value in (0..32).flat_map(|shift| [(1u32 << shift) - 1, 0xb6db_6db6 >> shift]) {
+            let data: String =
+                format!("{:b}", u64::from(value) + 1).chars().skip(1).flat_map(|bit| ['0', bit]).collect();
+            assert_eq!(BitReader::new(&bytes(&(data + "1"))).unsigned(), Ok(value));
+        }
+        assert_eq!(BitReader::new(&[0; 4]).unsigned(), Err(CUT_SHORT));
+        assert_eq!(BitReader::new(&[0; 40]).unsigned(), Err(BAD_CODE));
+    }
+
+    #[test]
+    fn rice_codes_adapt() {
+        let coded = bytes(&format!("1 01 001 0 1 11 {}1 0", "0".repeat(40)));
+        let (mut bits, mut state) = (BitReader::new(&coded), 0);
+        let values = [(); 5].map(|()| {
+            bits.refill();
+            bits.rice(&mut state, 0)
+        });
+        assert_eq!(values, [-1, 1, -3, 2, -41].map(Ok));
+        assert_eq!(state, 2);
+    }
+}

@@ -1,0 +1,277 @@
+//! Cuts a byte stream into packets, and finds the way back in after damage.
+//!
+//! A packet's size field is believed only if the next header links back to it, or if no other
+//! header lies within it and it ends as its kind should. Otherwise it ends at the next header.
+
+use super::coefficients::END_OF_PLANE;
+use super::packet::{HEADER_LENGTH, Kind, MAGIC, Metadata, PacketHeader, PictureKind};
+use crate::codec::{Error, Limits};
+
+const LONGEST_METADATA: usize = 256;
+
+/// How much is searched for a header at a time.
+const SEARCH_WINDOW: usize = 1 << 16;
+
+/// The bytes of a stream from the framer's position on, as far as they are at hand.
+pub(crate) trait Source {
+    /// Up to `length` bytes; fewer only where those at hand end.
+    fn read(&mut self, offset: usize, length: usize) -> &[u8];
+}
+
+impl Source for &[u8] {
+    fn read(&mut self, offset: usize, length: usize) -> &[u8] {
+        let rest = self.get(offset..).unwrap_or_default();
+        &rest[..length.min(rest.len())]
+    }
+}
+
+/// A stretch of the stream.
+pub(crate) enum Piece {
+    /// [`Framer::metadata`] now has it.
+    Metadata,
+    Picture(PictureKind),
+    /// A picture that takes its time but cannot be decoded: its reference was lost.
+    Orphan,
+    /// An end marker, or bytes of no use.
+    Filler,
+}
+
+pub(crate) enum Step {
+    /// The next piece, and its length.
+    Found(Piece, usize),
+    /// Try again with this many bytes at hand.
+    Need(usize),
+}
+
+#[derive(Clone)]
+pub(crate) struct Framer {
+    limits: Limits,
+    metadata: Option<Metadata>,
+    previous_size: usize,
+    next_frame_number: u32,
+    /// Bytes may have been lost since the last picture.
+    disturbed: bool,
+    has_reference: bool,
+    has_played: bool,
+    /// Why the stream has given nothing so far.
+    refusal: Option<Error>,
+}
+
+impl Framer {
+    pub(crate) fn new(limits: Limits) -> Self {
+        Self {
+            limits,
+            metadata: None,
+            previous_size: 0,
+            next_frame_number: 0,
+            disturbed: false,
+            has_reference: false,
+            has_played: false,
+            refusal: None,
+        }
+    }
+
+    pub(crate) fn metadata(&self) -> Option<Metadata> {
+        self.metadata
+    }
+
+    /// What to say of a stream that has ended without a picture. Metadata alone is no error.
+    pub(crate) fn refusal(&self) -> Option<Error> {
+        let nothing = || Error::InvalidHeader("the stream has no DSV2 metadata packet".into());
+        (!self.has_played && self.metadata.is_none()).then(|| self.refusal.clone().unwrap_or_else(nothing))
+    }
+
+    /// The piece at the start of `source`. With `at_end`, no more bytes will come, and
+    /// [`Step::Need`] means that none are left.
+    pub(crate) fn next(&mut self, source: &mut impl Source, at_end: bool) -> Result<Step, Error> {
+        let start = source.read(0, HEADER_LENGTH);
+        if start.len() < HEADER_LENGTH {
+            let left = start.len();
+            return Ok(if at_end && left > 0 { Step::Found(Piece::Filler, left) } else { Step::Need(HEADER_LENGTH) });
+        }
+        let Some(header) = PacketHeader::read(start) else { return Ok(self.skip(source)) };
+        if let Err(error) = header.check_version() {
+            // One such header may be damage. Two are a stream of another version.
+            if !self.has_played && self.refusal.replace(error.clone()).as_ref() == Some(&error) {
+                return Err(error);
+            }
+            return Ok(self.skip(source));
+        }
+        let longest = match (header.kind, self.metadata) {
+            (Kind::End, _) => HEADER_LENGTH,
+            (Kind::Metadata, _) => LONGEST_METADATA,
+            // Lossless noise in 4:4:4 takes about half of this.
+            (Kind::Picture(_), Some(Metadata { format, .. })) => {
+                (format.width as usize * format.height as usize).saturating_mul(8) + 4096
+            }
+            (Kind::Picture(_), None) => return Ok(self.skip(source)),
+        };
+        let size = match measure(source, &header, longest, at_end) {
+            Ok(size) => size,
+            Err(Some(needed)) => return Ok(Step::Need(needed)),
+            Err(None) => return Ok(self.skip(source)),
+        };
+        self.disturbed |= header.previous_size != 0 && header.previous_size != self.previous_size;
+        self.previous_size = size;
+        let piece = match header.kind {
+            Kind::End => Piece::Filler,
+            Kind::Metadata => self.take_metadata(source.read(HEADER_LENGTH, size - HEADER_LENGTH))?,
+            Kind::Picture(kind) => self.take_picture(kind, source.read(HEADER_LENGTH, 4)),
+        };
+        Ok(Step::Found(piece, size))
+    }
+
+    /// Passes over what is no packet, up to where a header may start.
+    fn skip(&mut self, source: &mut impl Source) -> Step {
+        self.disturbed = true;
+        let window = source.read(1, SEARCH_WINDOW);
+        let length = memchr::memmem::find(window, MAGIC).unwrap_or(window.len().saturating_sub(MAGIC.len() - 1));
+        Step::Found(Piece::Filler, 1 + length)
+    }
+
+    fn take_metadata(&mut self, body: &[u8]) -> Result<Piece, Error> {
+        let error = match Metadata::read(body, &self.limits) {
+            Ok(metadata) => {
+                self.metadata = Some(metadata);
+                return Ok(Piece::Metadata);
+            }
+            Err(error) => error,
+        };
+        // The format before is the best guess for unreadable metadata, but not for another size.
+        if matches!(error, Error::TooLarge { .. }) {
+            if !self.has_played {
+                return Err(error);
+            }
+            self.metadata = None;
+        }
+        self.refusal = Some(error);
+        Ok(Piece::Filler)
+    }
+
+    /// Frame numbers restart in ordinary files, so a gap counts only where the stream was disturbed.
+    fn take_picture(&mut self, kind: PictureKind, number: &[u8]) -> Piece {
+        let number = number.try_into().map_or(0, u32::from_be_bytes);
+        if std::mem::take(&mut self.disturbed) && number != self.next_frame_number {
+            self.has_reference = false;
+        }
+        self.next_frame_number = number.wrapping_add(1);
+        if kind.inter && !self.has_reference {
+            return if self.has_played { Piece::Orphan } else { Piece::Filler };
+        }
+        self.has_reference |= kind.reference;
+        self.has_played = true;
+        Piece::Picture(kind)
+    }
+}
+
+/// The true size of the packet at the start of `source`. Failing that, how many bytes it takes to
+/// tell, or `None` if it is cut off or has no end within `longest` bytes.
+fn measure(
+    source: &mut impl Source,
+    header: &PacketHeader,
+    longest: usize,
+    at_end: bool,
+) -> Result<usize, Option<usize>> {
+    let claimed = Some(header.size).filter(|size| (HEADER_LENGTH..=longest).contains(size));
+    let mut searched = HEADER_LENGTH;
+    if let Some(size) = claimed {
+        if PacketHeader::read(source.read(size, HEADER_LENGTH)).is_some_and(|next| next.previous_size == size) {
+            return Ok(size);
+        }
+        searched = match find_header(source, searched, size) {
+            Ok(next) => return Ok(next),
+            Err(searched) => searched,
+        };
+        if ends_well(source, header.kind, size) {
+            return Ok(size);
+        }
+    }
+    let at_hand =
+        match find_header(source, searched.saturating_sub(HEADER_LENGTH).max(HEADER_LENGTH), longest + HEADER_LENGTH) {
+            Ok(next) => return Ok(next),
+            Err(at_hand) => at_hand,
+        };
+    if at_end && at_hand <= longest && ends_well(source, header.kind, at_hand) {
+        Ok(at_hand)
+    } else if at_end || at_hand >= longest + HEADER_LENGTH {
+        claimed.filter(|&size| size <= at_hand).ok_or(None)
+    } else {
+        // Growing by a share keeps the repeated searches linear in all. Stopping at the claimed
+        // size lets a live stream's packet out as soon as it is there.
+        Err(Some(
+            claimed
+                .filter(|&size| size > at_hand)
+                .map_or(at_hand + 1 + at_hand / 8, |size| size.min(2 * at_hand + 4096)),
+        ))
+    }
+}
+
+fn ends_well(source: &mut impl Source, kind: Kind, size: usize) -> bool {
+    match kind {
+        Kind::Picture(_) => source.read(size - 1, 1) == [END_OF_PLANE],
+        Kind::Metadata => {
+            let body = source.read(HEADER_LENGTH, size - HEADER_LENGTH);
+            HEADER_LENGTH + body.len() == size
+                && !matches!(Metadata::read(body, &Limits::default()), Err(Error::InvalidHeader(_)))
+        }
+        Kind::End => true,
+    }
+}
+
+/// The first header that lies wholly within `start..end`, or else where the search ended.
+fn find_header(source: &mut impl Source, mut start: usize, end: usize) -> Result<usize, usize> {
+    loop {
+        let window = source.read(start, SEARCH_WINDOW.min(end - start));
+        let is_header = |at: &usize| PacketHeader::read(&window[*at..]).is_some_and(|header| header.is_supported());
+        if let Some(at) = memchr::memmem::find_iter(window, MAGIC).find(is_header) {
+            return Ok(start + at);
+        }
+        if window.len() < SEARCH_WINDOW {
+            return Err(start + window.len());
+        }
+        start += SEARCH_WINDOW - HEADER_LENGTH;
+    }
+}
+
+/// The metadata packets and pictures of a `.dsv` file, for [`Decoder::dsv2`](crate::codec::Decoder::dsv2).
+///
+/// It passes over end markers and damaged stretches, and over pictures whose reference was lost
+/// there. An error means that the file cannot be decoded, and is the last item.
+/// [The module](super) has an example.
+pub struct Packets<'a> {
+    rest: Option<&'a [u8]>,
+    framer: Framer,
+}
+
+impl<'a> Packets<'a> {
+    /// Starts at the beginning of `file`, which need not be the beginning of a packet.
+    pub fn new(file: &'a [u8], limits: Limits) -> Self {
+        Self { rest: Some(file), framer: Framer::new(limits) }
+    }
+}
+
+impl<'a> Iterator for Packets<'a> {
+    type Item = Result<&'a [u8], Error>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        loop {
+            let mut rest = self.rest.take()?;
+            match self.framer.next(&mut rest, true) {
+                Ok(Step::Found(piece, length)) => {
+                    self.rest = Some(&rest[length..]);
+                    if matches!(piece, Piece::Metadata | Piece::Picture(_)) {
+                        return Some(Ok(&rest[..length]));
+                    }
+                }
+                Ok(Step::Need(_)) => return self.framer.refusal().map(Err),
+                Err(error) => return Some(Err(error)),
+            }
+        }
+    }
+}
+
+impl std::fmt::Debug for Packets<'_> {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(formatter, "Packets({} bytes left)", self.rest.unwrap_or_default().len())
+    }
+}

@@ -1,0 +1,118 @@
+//! A picture's header, and the sizes that follow from it.
+
+use super::Revision;
+use super::codes::Codes;
+use super::packet::Metadata;
+use crate::codec::Format;
+use crate::codec::bits::BitReader;
+use crate::codec::error::{CUT_SHORT, Fault};
+
+pub(super) const LARGEST_BLOCK: usize = 32;
+
+#[derive(Clone, Copy)]
+pub(super) struct Header {
+    pub(super) format: Format,
+    pub(super) revision: Revision,
+    pub(super) inter: bool,
+    /// The frame number is odd.
+    pub(super) odd: bool,
+    /// In luma samples: 16 or 32 each.
+    pub(super) block: (usize, usize),
+    /// The grid of blocks.
+    pub(super) columns: usize,
+    pub(super) rows: usize,
+    /// Whether the flags are complemented: stable, maintain and ringing in an intra picture;
+    /// skip, mode and wide in an inter picture.
+    pub(super) inverted: [bool; 3],
+    pub(super) filter: bool,
+    /// Whether the luma filter may sharpen.
+    pub(super) sharpen: bool,
+    pub(super) quantiser: i32,
+}
+
+impl Header {
+    pub(super) fn read(bytes: &mut &[u8], metadata: &Metadata, inter: bool, revision: Revision) -> Result<Self, Fault> {
+        let mut bits: BitReader = BitReader::new(bytes);
+        let odd = bits.read(32) % 2 == 1;
+        let block = match (bits.unsigned()?, bits.unsigned()?) {
+            (across @ 0..2, down @ 0..2) => (16 << across, 16 << down),
+            _ => return Err("a picture has an invalid block size"),
+        };
+        bits.align();
+        let inverted = [(); 3].map(|()| bits.read_flag());
+        let (filter, quantiser) = (bits.read_flag(), bits.read(12) as i32);
+        if bits.read_flag() {
+            bits.read(15);
+        }
+        if bits.overran() {
+            return Err(CUT_SHORT);
+        }
+        *bytes = bits.rest();
+        let format = metadata.format;
+        let (width, height) = format.plane_size(0);
+        let (columns, rows) = (width.div_ceil(block.0), height.div_ceil(block.1));
+        Ok(Self {
+            format,
+            revision,
+            inter,
+            odd,
+            block,
+            columns,
+            rows,
+            inverted,
+            filter,
+            sharpen: metadata.sharpen,
+            quantiser,
+        })
+    }
+
+    pub(super) fn is_lossless(&self) -> bool {
+        self.quantiser == 1
+    }
+
+    pub(super) fn block_size(&self, plane: usize) -> (usize, usize) {
+        let (across, down) = self.format.subsampling.shifts(plane);
+        (self.block.0 >> across, self.block.1 >> down)
+    }
+
+    /// The size of a plane's array of coefficients.
+    pub(super) fn array_size(&self, plane: usize) -> (usize, usize) {
+        let (width, height) = self.format.plane_size(plane);
+        (width.next_multiple_of(2), height.next_multiple_of(2))
+    }
+
+    /// How large the picture is across, down and in area: 0 at CIF and 128 at 1080p.
+    pub(super) fn size_factors(&self) -> [i32; 3] {
+        let grid = |width: usize, height: usize| {
+            let (columns, rows) = (width.div_ceil(self.block.0), height.div_ceil(self.block.1));
+            [columns, rows, columns * rows]
+        };
+        let (width, height) = self.format.plane_size(0);
+        let (own, small, large) = (grid(width, height), grid(352, 288), grid(1920, 1080));
+        [0, 1, 2].map(|at| (own[at].saturating_sub(small[at]) * 128 / (large[at] - small[at])) as i32)
+    }
+}
+
+#[cfg(test)]
+impl Header {
+    /// Any valid header of a small picture.
+    pub(super) fn random(rng: &mut fastrand::Rng, inter: bool) -> Self {
+        use crate::codec::Subsampling::*;
+        let subsampling = rng.choice([Yuv444, Yuv422, Yuv420, Yuv411, Yuv410]).unwrap();
+        let [width, height] = [(); 2].map(|()| 16 + 2 * (rng.usize(0..180) >> rng.u32(0..3)));
+        let block = (16 << rng.u32(0..2), 16 << rng.u32(0..2));
+        Self {
+            format: Format::new(width as u32, height as u32, subsampling),
+            revision: if rng.bool() { Revision::June2025 } else { Revision::September2025 },
+            inter,
+            odd: rng.bool(),
+            block,
+            columns: width.div_ceil(block.0),
+            rows: height.div_ceil(block.1),
+            inverted: [false; 3],
+            filter: rng.u8(..8) > 0,
+            sharpen: rng.u8(..8) > 0,
+            quantiser: rng.i32(0..4096) >> rng.u32(0..5),
+        }
+    }
+}

@@ -1,0 +1,106 @@
+//! The 14 bytes that start every packet, and the metadata packet.
+
+use super::codes::Codes;
+use crate::codec::bits::BitReader;
+use crate::codec::picture::known_ratio;
+use crate::codec::{Error, Format, Limits, Subsampling};
+
+pub(crate) const HEADER_LENGTH: usize = 14;
+pub(crate) const MAGIC: &[u8; 4] = b"DSV2";
+const MINOR_VERSION: u8 = 8;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct PictureKind {
+    pub(crate) inter: bool,
+    /// It becomes the reference picture.
+    pub(crate) reference: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Metadata,
+    Picture(PictureKind),
+    End,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct PacketHeader {
+    minor_version: u8,
+    pub(crate) kind: Kind,
+    /// Zero at the start of an encoder's run.
+    pub(crate) previous_size: usize,
+    /// With the header.
+    pub(crate) size: usize,
+}
+
+impl PacketHeader {
+    /// The header at the start of `bytes`, of any minor version.
+    pub(crate) fn read(bytes: &[u8]) -> Option<Self> {
+        let &[minor_version, kind, a, b, c, d, e, f, g, h] = bytes.strip_prefix(MAGIC)?.first_chunk()?;
+        let kind = match kind {
+            0x00 => Kind::Metadata,
+            0x04..=0x07 => Kind::Picture(PictureKind { inter: kind & 1 != 0, reference: kind & 2 != 0 }),
+            0x10 => Kind::End,
+            _ => return None,
+        };
+        let size = if kind == Kind::End { HEADER_LENGTH } else { u32::from_be_bytes([e, f, g, h]) as usize };
+        Some(Self { minor_version, kind, previous_size: u32::from_be_bytes([a, b, c, d]) as usize, size })
+    }
+
+    /// A copy of a whole packet with its size field put right, so that another can follow it.
+    #[cfg(feature = "plugin")]
+    pub(crate) fn with_true_size(packet: &[u8]) -> Vec<u8> {
+        let mut copy = packet.to_vec();
+        if let Some(field) = copy.get_mut(HEADER_LENGTH - 4..HEADER_LENGTH) {
+            field.copy_from_slice(&(packet.len() as u32).to_be_bytes());
+        }
+        copy
+    }
+
+    pub(crate) fn is_supported(&self) -> bool {
+        self.minor_version == MINOR_VERSION
+    }
+
+    pub(super) fn check_version(&self) -> Result<(), Error> {
+        let version = self.minor_version;
+        let refusal = || format!("the stream is DSV2 version 2.{version}; only version 2.{MINOR_VERSION} is supported");
+        if self.is_supported() { Ok(()) } else { Err(Error::Unsupported(refusal())) }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Metadata {
+    pub(crate) format: Format,
+    /// Whether the luma filter of inter pictures sharpens.
+    pub(super) sharpen: bool,
+}
+
+impl Metadata {
+    pub(super) fn read(body: &[u8], limits: &Limits) -> Result<Self, Error> {
+        let invalid = |what: String| Error::InvalidHeader(format!("the DSV2 metadata {what}"));
+        let mut bits: BitReader = BitReader::new(body);
+        let mut fields = [0; 8];
+        for field in &mut fields {
+            *field = bits.unsigned().map_err(|_| invalid(format!("cannot be read from its {} bytes", body.len())))?;
+        }
+        let [width, height, chroma, rate_numerator, rate_denominator, aspect_width, aspect_height, sharpen] = fields;
+        limits.check(width, height)?;
+        if width < 16 || height < 16 || (width | height) % 2 == 1 {
+            return Err(invalid(format!("has the size {width}x{height}, but both sides must be even and at least 16")));
+        }
+        let subsampling = match chroma {
+            0x00 => Subsampling::Yuv444,
+            0x04 | 0x14 => Subsampling::Yuv422,
+            0x05 => Subsampling::Yuv420,
+            0x08 => Subsampling::Yuv411,
+            0x0a => Subsampling::Yuv410,
+            _ => return Err(invalid(format!("has the unknown chroma format {chroma:#x}"))),
+        };
+        let format = Format {
+            frame_rate: known_ratio(rate_numerator, rate_denominator),
+            pixel_aspect: known_ratio(aspect_width, aspect_height),
+            ..Format::new(width, height, subsampling)
+        };
+        Ok(Self { format, sharpen: sharpen != 0 })
+    }
+}

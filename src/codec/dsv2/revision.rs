@@ -1,0 +1,70 @@
+//! The revisions that all call themselves 2.8: everything in which they differ, and how to tell
+//! them apart.
+
+use super::codes::{flag_places, take_section};
+use super::framing::Framer;
+use super::header::Header;
+use super::look_ahead::LookAhead;
+use super::packet::Metadata;
+use super::transform::{Filter, Scale, Update};
+use crate::codec::Limits;
+
+/// A revision of bitstream 2.8. Each decodes the others' streams wrongly.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Revision {
+    /// As frozen on 2025-06-20. The author's sample files are of this revision.
+    June2025,
+    /// As of September 2025. It is assumed where a stream gives no evidence.
+    #[default]
+    September2025,
+}
+
+impl Revision {
+    /// Whether skipped blocks have a mode flag and a wide flag too.
+    pub(super) fn flags_skipped_blocks(self) -> bool {
+        self == Self::June2025
+    }
+
+    /// What is added to the prediction of an intra block's vector before it is cut to whole samples.
+    pub(super) fn intra_vector_rounding(self) -> i32 {
+        match self {
+            Self::June2025 => 0,
+            Self::September2025 => 2,
+        }
+    }
+
+    /// The lifting filter for level 4 of luma.
+    pub(super) fn coarse_filter(self, inter: bool) -> Filter {
+        let (high, update) = match (self, inter) {
+            (Self::June2025, false) => (Scale::QuarterAndEighth, Update::Recursive),
+            (Self::June2025, true) => (Scale::ThirdAndQuarter, Update::Recursive),
+            (Self::September2025, false) => (Scale::Quarter, Update::TwoTaps),
+            (Self::September2025, true) => (Scale::Half, Update::TwoTaps),
+        };
+        Filter { low: Scale::TwoFifths, high, update }
+    }
+
+    /// The revision that the start of a `.dsv` file shows, if it shows one.
+    ///
+    /// The evidence is an inter picture with a skipped block, among the first 300 pictures and 16 MiB.
+    /// [The module](super) has an example.
+    pub fn detect(mut file: &[u8]) -> Option<Self> {
+        LookAhead::new(Framer::new(Limits::default())).run(&mut file, true).ok()?
+    }
+
+    /// An inter picture with skipped blocks shows by the number of its mode flags.
+    pub(crate) fn shown_by(mut body: &[u8], metadata: &Metadata) -> Option<Self> {
+        let header = Header::read(&mut body, metadata, true, Self::default()).ok()?;
+        let blocks = header.columns * header.rows;
+        let ones = flag_places(take_section(&mut body).ok()?).take_while(|&index| index < blocks).count();
+        let skipped = if header.inverted[0] { blocks - ones } else { ones };
+        // The one that closes the last run is no flag, so its index is their number.
+        match flag_places(take_section(&mut body).ok()?).last()? {
+            _ if skipped == 0 => None,
+            flags if flags == blocks => Some(Self::June2025),
+            flags if flags == blocks - skipped => Some(Self::September2025),
+            _ => None,
+        }
+    }
+}

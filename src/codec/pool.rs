@@ -1,0 +1,59 @@
+//! Recycling, so that steady decoding allocates nothing of picture size.
+
+use std::ops::{Deref, DerefMut};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+
+/// What comes back beyond this is freed, so that a burst held downstream is not kept for ever.
+const MOST_KEPT: usize = 24;
+
+/// Locks a mutex whose content stays valid even if a holder panicked.
+pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Values that wait to be used again, as their last user left them.
+#[derive(Default)]
+pub(super) struct Pool<T>(Arc<Mutex<Vec<T>>>);
+
+impl<T: Default> Pool<T> {
+    /// The value that came back last, since it is the most likely to be in cache, or a new one.
+    pub(super) fn take_or(&self, make: impl FnOnce() -> T) -> Pooled<T> {
+        let recycled = lock(&self.0).pop();
+        Pooled { value: recycled.unwrap_or_else(make), home: Arc::downgrade(&self.0) }
+    }
+
+    pub(super) fn take(&self) -> Pooled<T> {
+        self.take_or(T::default)
+    }
+}
+
+/// A value that goes back to its pool when dropped.
+pub(super) struct Pooled<T: Default> {
+    value: T,
+    home: Weak<Mutex<Vec<T>>>,
+}
+
+impl<T: Default> Drop for Pooled<T> {
+    fn drop(&mut self) {
+        if let Some(home) = self.home.upgrade() {
+            let mut kept = lock(&home);
+            if kept.len() < MOST_KEPT {
+                kept.push(std::mem::take(&mut self.value));
+            }
+        }
+    }
+}
+
+impl<T: Default> Deref for Pooled<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.value
+    }
+}
+
+impl<T: Default> DerefMut for Pooled<T> {
+    fn deref_mut(&mut self) -> &mut T {
+        &mut self.value
+    }
+}

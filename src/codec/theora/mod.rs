@@ -1,0 +1,190 @@
+//! Theora and On2 VP3.1: one engine behind two front ends.
+//!
+//! Section numbers are those of the Theora specification. As there, block rows count from the
+//! bottom of the picture; only [`layout::PlaneLayout::block_offset`] knows that memory runs from
+//! the top.
+
+mod coded_blocks;
+mod coefficients;
+mod dc_prediction;
+mod headers;
+mod huffman;
+mod idct;
+mod layout;
+mod loop_filter;
+mod motion;
+mod prediction;
+mod quantisers;
+mod reconstruct;
+mod runs;
+mod tags;
+mod theora_front;
+mod tokens;
+mod vp3_front;
+mod vp3_tables;
+
+use std::sync::Arc;
+
+pub use tags::Tags;
+pub(super) use theora_front::Theora;
+pub(super) use vp3_front::Vp3;
+
+use super::bits::BitReader;
+use super::canvas::{CanvasPool, SharedCanvas};
+use super::engine::{Accepted, Packet, Role};
+use super::error::{CUT_SHORT, Fault};
+use super::pool::{Pool, Pooled};
+use super::scheduler::Stages;
+use super::simd::{Level, dispatch};
+use super::{Error, Format, Picture};
+use coded_blocks::CodedBlocks;
+use headers::{Geometry, Setup};
+use layout::PlaneLayout;
+use motion::MotionField;
+use reconstruct::Lane;
+use runs::LongRuns;
+use tokens::Tokens;
+
+/// What stays the same for all frames of a stream.
+struct Stream {
+    geometry: Geometry,
+    setup: Arc<Setup>,
+    long_runs: LongRuns,
+    level: Level,
+    layouts: [PlaneLayout; 3],
+    canvases: [CanvasPool; 3],
+    contents: Pool<Content>,
+}
+
+impl Stream {
+    fn new(geometry: Geometry, setup: Arc<Setup>, long_runs: LongRuns, level: Level) -> Arc<Self> {
+        let layouts: [_; 3] = std::array::from_fn(|plane| PlaneLayout::new(&geometry, plane));
+        let canvases = layouts.map(|layout| CanvasPool::new(8 * layout.columns, 8 * layout.rows));
+        Arc::new(Self { geometry, setup, long_runs, level, layouts, canvases, contents: Pool::default() })
+    }
+}
+
+/// Section 7.1.
+#[derive(Clone, Copy)]
+struct FrameHeader {
+    key: bool,
+    /// The quality indices, `qi` in the specification. The first serves all DC terms.
+    qualities: [u8; 3],
+    quality_count: usize,
+    /// How many bits of the packet it takes.
+    length: u32,
+}
+
+pub(super) struct Job {
+    stream: Arc<Stream>,
+    /// `None` for a frame that codes nothing.
+    packet: Option<(FrameHeader, Packet)>,
+}
+
+/// Everything that a packet says.
+#[derive(Default)]
+struct Content {
+    blocks: CodedBlocks,
+    motion: MotionField,
+    tokens: Tokens,
+    /// The quantised DC term of each coded block, on each plane's grid.
+    dc: [Vec<i16>; 3],
+}
+
+pub(super) struct Frame {
+    stream: Arc<Stream>,
+    /// `None` if no block is coded.
+    content: Option<(FrameHeader, Pooled<Content>)>,
+    fault: Option<Fault>,
+}
+
+impl Content {
+    /// Sections 7.3 to 7.8. As in libtheora, reading goes on after a fault: most of the picture
+    /// is often right. Gives whether any block is coded.
+    #[inline(always)]
+    fn read(&mut self, stream: &Stream, header: &FrameHeader, bits: &mut BitReader, fault: &mut Option<Fault>) -> bool {
+        self.blocks.read(stream, header.key, bits, fault);
+        if self.blocks.is_empty() {
+            return false;
+        }
+        self.motion.read(stream, header.key, &self.blocks, bits);
+        self.blocks.read_qualities(stream, header.quality_count, bits, fault);
+        self.tokens.read(stream, self.blocks.counts(), bits, fault);
+        for plane in 0..3 {
+            let (blocks, dc) = (&mut self.blocks.planes[plane], &mut self.dc[plane]);
+            let motion = (!header.key).then(|| self.motion.of_plane(plane));
+            dc_prediction::place(&stream.layouts[plane], blocks, motion, self.tokens.list(plane, 0), dc);
+            dc_prediction::undo(&stream.layouts[plane], &blocks.kinds, dc);
+        }
+        true
+    }
+}
+
+/// The engine that both front ends drive.
+pub(super) struct Core;
+
+impl Stages for Core {
+    type Job = Job;
+    type Frame = Frame;
+    type Lane = Lane;
+
+    fn unpack(Job { stream, packet }: Job) -> Frame {
+        let mut fault = None;
+        let content = packet.and_then(|(header, packet)| {
+            let mut bits = BitReader::new((*packet).as_ref());
+            bits.read(header.length);
+            let mut content = stream.contents.take();
+            let coded = dispatch!(stream.level, _ => content.read(&stream, &header, &mut bits, &mut fault));
+            if bits.overran() {
+                fault = Some(CUT_SHORT);
+            }
+            coded.then_some((header, content))
+        });
+        Frame { stream, content, fault }
+    }
+
+    fn reconstruct(lane: &mut Lane, frame: &Frame, plane: usize) -> SharedCanvas {
+        lane.reconstruct(frame, plane)
+    }
+}
+
+/// What the two front ends do alike once they know the stream.
+struct Playback {
+    stream: Arc<Stream>,
+    /// Whether there is a picture for an empty packet to repeat.
+    started: bool,
+}
+
+impl Playback {
+    fn new(stream: Arc<Stream>) -> Self {
+        Self { stream, started: false }
+    }
+
+    fn accept(
+        &mut self,
+        packet: Packet,
+        read_header: impl FnOnce(&[u8]) -> Result<FrameHeader, Error>,
+    ) -> Result<Accepted<Job>, Error> {
+        let bytes = (*packet).as_ref();
+        let header = match (!bytes.is_empty()).then(|| read_header(bytes)).transpose() {
+            Ok(None) if self.started => return Ok(Accepted::Repeat(None)),
+            Err(error) if self.started && !error.is_fatal() => return Ok(Accepted::Repeat(Some(error))),
+            header => header?,
+        };
+        self.started = true;
+        let role = Role { key: header.is_some_and(|header| header.key), reference: true };
+        let job = Job { stream: Arc::clone(&self.stream), packet: header.map(|header| (header, packet)) };
+        Ok(Accepted::Picture(job, role))
+    }
+
+    fn format(&self) -> Format {
+        self.stream.geometry.format
+    }
+}
+
+impl Frame {
+    fn picture(&self, planes: [SharedCanvas; 3]) -> Picture {
+        let Geometry { format, origin, .. } = self.stream.geometry;
+        Picture::new(format, origin, planes, self.fault)
+    }
+}

@@ -1,0 +1,112 @@
+//! Theora's front end: three header packets, then frames.
+
+use std::sync::Arc;
+
+use super::headers::{Identification, Setup};
+use super::runs::LongRuns;
+use super::{Core, Frame, FrameHeader, Job, Playback, Stream, Tags};
+use crate::codec::bits::BitReader;
+use crate::codec::canvas::SharedCanvas;
+use crate::codec::engine::{Accepted, Codec, Packet};
+use crate::codec::simd::Level;
+use crate::codec::{Error, Format, Limits, Picture, Settings};
+
+const IDENTIFICATION: u8 = 0x80;
+const COMMENT: u8 = 0x81;
+const SETUP: u8 = 0x82;
+
+pub(in crate::codec) struct Theora {
+    limits: Limits,
+    level: Level,
+    identification: Option<Identification>,
+    tags: Option<Tags>,
+    /// The setup header in use, to know it when it comes again.
+    setup: Vec<u8>,
+    playback: Option<Playback>,
+    has_played: bool,
+}
+
+impl Theora {
+    pub(in crate::codec) fn new(settings: &Settings) -> Self {
+        Self {
+            limits: settings.limits,
+            level: Level::detect(settings.max_simd),
+            identification: None,
+            tags: None,
+            setup: Vec::new(),
+            playback: None,
+            has_played: false,
+        }
+    }
+
+    /// Headers that repeat the current ones leave the stream and its references alone.
+    fn read_header(&mut self, kind: u8, body: &[u8]) -> Result<(), Error> {
+        match (kind, &self.identification) {
+            (IDENTIFICATION, _) => {
+                let read = Identification::read(body, &self.limits);
+                if read.as_ref().ok() != self.identification.as_ref() {
+                    self.identification = read.as_ref().ok().copied();
+                    self.tags = self.identification.as_ref().map(|header| Tags::read(header, &[]));
+                    self.playback = None;
+                }
+                read?;
+            }
+            (COMMENT, Some(identification)) => self.tags = Some(Tags::read(identification, body)),
+            (SETUP, Some(identification)) if self.playback.is_none() || self.setup != body => {
+                let setup = Arc::new(Setup::read(body)?);
+                let stream = Stream::new(identification.geometry, setup, LongRuns::Theora, self.level);
+                self.playback = Some(Playback::new(stream));
+                self.setup = body.to_vec();
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+impl Codec for Theora {
+    type Stages = Core;
+
+    fn accept(&mut self, packet: Packet) -> Result<Accepted<Job>, Error> {
+        if let [kind @ IDENTIFICATION..=u8::MAX, rest @ ..] = (*packet).as_ref()
+            && let Some(body) = rest.strip_prefix(b"theora")
+        {
+            self.read_header(*kind, body).map_err(|error| error.into_damage_if(self.has_played))?;
+            return Ok(Accepted::Header);
+        }
+        let playback = self.playback.as_mut().ok_or(Error::MissingHeaders)?;
+        self.has_played = true;
+        playback.accept(packet, read_frame_header)
+    }
+
+    fn present(&mut self, frame: &Frame, planes: [SharedCanvas; 3]) -> Result<Picture, Error> {
+        Ok(frame.picture(planes))
+    }
+
+    fn format(&self) -> Option<Format> {
+        self.playback.as_ref().map(Playback::format)
+    }
+
+    fn tags(&self) -> Option<&Tags> {
+        self.tags.as_ref()
+    }
+}
+
+/// Section 7.1.
+fn read_frame_header(packet: &[u8]) -> Result<FrameHeader, Error> {
+    let mut bits: BitReader = BitReader::new(packet);
+    if bits.read_flag() {
+        return Err(Error::Damaged(format!("a packet of type {:#x} is neither a header nor a frame", packet[0])));
+    }
+    let key = !bits.read_flag();
+    let mut qualities = [bits.read(6) as u8; 3];
+    let mut quality_count = 1;
+    while quality_count < 3 && bits.read_flag() {
+        qualities[quality_count] = bits.read(6) as u8;
+        quality_count += 1;
+    }
+    if key && let reserved @ 1.. = bits.read(3) {
+        return Err(Error::Damaged(format!("a key frame has the reserved bits {reserved:03b}")));
+    }
+    Ok(FrameHeader { key, qualities, quality_count, length: bits.position() as u32 })
+}

@@ -1,0 +1,53 @@
+//! Between the cores' descriptions of a stream and GStreamer's.
+
+use gst_video::VideoFormat;
+
+use crate::codec::dsv2::Revision;
+use crate::codec::{Error, Subsampling};
+
+pub(super) const DSV2: &str = "video/x-dsv2";
+
+/// For timing a stream that states no frame rate.
+pub(super) const FALLBACK_RATE: (u32, u32) = (25, 1);
+
+const REVISIONS: [(Revision, &str); 2] = [(Revision::June2025, "2025-06"), (Revision::September2025, "2025-09")];
+
+pub(super) fn revision_name(revision: Revision) -> Option<&'static str> {
+    REVISIONS.iter().find(|(known, _)| *known == revision).map(|(_, name)| *name)
+}
+
+pub(super) fn revision_in(caps: &gst::StructureRef) -> Option<Revision> {
+    let name = caps.get::<&str>("revision").ok()?;
+    REVISIONS.iter().find(|(_, known)| *known == name).map(|(revision, _)| *revision)
+}
+
+pub(super) fn video_format(subsampling: Subsampling) -> VideoFormat {
+    match subsampling {
+        Subsampling::Yuv444 => VideoFormat::Y444,
+        Subsampling::Yuv422 => VideoFormat::Y42b,
+        Subsampling::Yuv420 => VideoFormat::I420,
+        Subsampling::Yuv411 => VideoFormat::Y41b,
+        Subsampling::Yuv410 => VideoFormat::Yuv9,
+    }
+}
+
+/// Terms past 31 bits lose their lowest bit.
+pub(super) fn fraction((numerator, denominator): (u32, u32)) -> gst::Fraction {
+    let shift = numerator.max(denominator) >> 31;
+    gst::Fraction::new((numerator >> shift).max(1) as i32, (denominator >> shift).max(1) as i32)
+}
+
+/// The picture size of a format that leaves it to the container.
+pub(super) fn size_in(caps: &gst::StructureRef) -> Result<(u32, u32), Error> {
+    let side = |name| caps.get::<i32>(name).ok().and_then(|side| u32::try_from(side).ok());
+    side("width").zip(side("height")).ok_or_else(|| Error::InvalidHeader("the container gives no picture size".into()))
+}
+
+pub(super) fn bytes_of(buffer: &gst::Buffer) -> Vec<u8> {
+    buffer.map_readable().map(|bytes| bytes.to_vec()).unwrap_or_default()
+}
+
+/// Empty if there is none.
+pub(super) fn codec_data_in(caps: &gst::StructureRef) -> Vec<u8> {
+    caps.get("codec_data").map(|buffer| bytes_of(&buffer)).unwrap_or_default()
+}

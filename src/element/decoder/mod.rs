@@ -1,0 +1,91 @@
+//! What all the decoder elements do alike.
+//!
+//! An element is [`VideoDecoder`] with its own [`Flavour`], which says what it accepts and how its
+//! core is set up.
+
+mod imp;
+mod negotiation;
+mod output;
+mod properties;
+mod streaming;
+
+use gst::prelude::*;
+use gst::subclass::prelude::*;
+use gst_video::{VideoChromaSite, VideoColorimetry, VideoFormat};
+pub(super) use imp::VideoDecoder;
+
+use crate::codec::{Decoder, Error, Format, Settings};
+
+/// What sets one decoder element apart.
+pub(super) trait Flavour: Default + Send + Sync + 'static {
+    type Element: IsA<gst_video::VideoDecoder> + IsA<gst::Element> + IsA<gst::Object> + IsA<glib::Object>;
+
+    /// The format's name, as people know it.
+    const NAME: &str;
+    const DESCRIPTION: &str;
+    const FORMATS: &[VideoFormat] = &[VideoFormat::I420];
+
+    fn sink_caps() -> gst::Caps;
+
+    /// The core for new caps. The one for the caps before is `current`, and has been drained.
+    fn open(&self, caps: &gst::StructureRef, current: Option<Decoder>, settings: &Settings) -> Result<Decoder, Error>;
+
+    /// A chance to pass changed properties on.
+    fn before_packet(&self, _decoder: &mut Decoder) {}
+
+    /// Tags beyond the format's name.
+    fn tags(_decoder: &Decoder) -> gst::TagList {
+        gst::TagList::new()
+    }
+
+    /// The colours, given those that the caps name, if any. `None` leaves them to GStreamer's
+    /// rule for the picture size.
+    fn colours(_format: &Format, named: Option<VideoColorimetry>) -> Option<VideoColorimetry> {
+        named.or_else(|| "bt601".parse().ok())
+    }
+
+    /// Properties beyond the common ones.
+    fn properties() -> Vec<glib::ParamSpec> {
+        Vec::new()
+    }
+
+    fn set_property(&self, _name: &str, _value: &glib::Value) {}
+
+    fn property(&self, name: &str) -> glib::Value {
+        unreachable!("GObject asked for the unknown property {name}")
+    }
+}
+
+/// Midway between luma samples, in all five formats.
+const CHROMA_SITE: VideoChromaSite = VideoChromaSite::JPEG;
+
+/// Declares the GObject type of a decoder element.
+macro_rules! decoder_element {
+    ($element:ident, $type_name:literal, $flavour:ty) => {
+        glib::wrapper! {
+            pub(super) struct $element(ObjectSubclass<$crate::element::decoder::VideoDecoder<$flavour>>)
+                @extends gst_video::VideoDecoder, gst::Element, gst::Object;
+        }
+
+        const _: () = {
+            // The attribute takes only a plain name.
+            type Implementation = $crate::element::decoder::VideoDecoder<$flavour>;
+
+            #[glib::object_subclass]
+            impl gst::subclass::prelude::ObjectSubclass for Implementation {
+                const NAME: &str = $type_name;
+                type Type = $element;
+                type ParentType = gst_video::VideoDecoder;
+            }
+        };
+    };
+}
+pub(super) use decoder_element;
+
+/// Holds for a [`VideoDecoder`] whose type has been declared.
+pub(super) trait Declared<F: Flavour>:
+    ObjectSubclass<Type = F::Element, ParentType = gst_video::VideoDecoder>
+{
+}
+
+impl<F: Flavour, T: ObjectSubclass<Type = F::Element, ParentType = gst_video::VideoDecoder>> Declared<F> for T {}

@@ -1,0 +1,91 @@
+use gst_tag::prelude::*;
+use gst_video::{
+    VideoColorMatrix, VideoColorPrimaries, VideoColorRange, VideoColorimetry, VideoFormat, VideoTransferFunction,
+};
+
+use crate::codec::{Decoder, Error, Format, Primaries, Settings, Tags};
+use crate::element::caps::{bytes_of, codec_data_in};
+use crate::element::decoder::Flavour;
+
+#[derive(Default)]
+pub(in crate::element) struct Theora;
+
+impl Flavour for Theora {
+    type Element = super::TheoraDec;
+
+    const NAME: &str = "Theora";
+    const DESCRIPTION: &str = "Decodes Theora video, in safe Rust";
+    const FORMATS: &[VideoFormat] = &[VideoFormat::I420, VideoFormat::Y42b, VideoFormat::Y444];
+
+    fn sink_caps() -> gst::Caps {
+        gst::Caps::new_empty_simple("video/x-theora")
+    }
+
+    /// The core itself tells repeated headers from new ones.
+    fn open(&self, caps: &gst::StructureRef, current: Option<Decoder>, settings: &Settings) -> Result<Decoder, Error> {
+        let mut decoder = current.unwrap_or_else(|| Decoder::theora(settings));
+        // Anything else there would be taken for a frame.
+        let is_header = |packet: &Vec<u8>| matches!(packet[..], [0x80..=0xff, b't', b'h', b'e', b'o', b'r', b'a', ..]);
+        for header in headers_in(caps).into_iter().filter(is_header) {
+            if let Err(error) = decoder.send(header)
+                && error.is_fatal()
+            {
+                return Err(error);
+            }
+        }
+        Ok(decoder)
+    }
+
+    fn tags(decoder: &Decoder) -> gst::TagList {
+        decoder.tags().map(tag_list).unwrap_or_default()
+    }
+
+    fn colours(format: &Format, _named: Option<VideoColorimetry>) -> Option<VideoColorimetry> {
+        let primaries = match format.primaries {
+            Some(Primaries::Bt470M) => VideoColorPrimaries::Bt470m,
+            Some(Primaries::Bt470Bg) => VideoColorPrimaries::Bt470bg,
+            None => VideoColorPrimaries::Unknown,
+        };
+        Some(VideoColorimetry::new(
+            VideoColorRange::Range16_235,
+            VideoColorMatrix::Bt601,
+            VideoTransferFunction::Bt709,
+            primaries,
+        ))
+    }
+}
+
+/// From `streamheader`, and from `codec_data`, where each is behind a 16-bit length.
+fn headers_in(caps: &gst::StructureRef) -> Vec<Vec<u8>> {
+    let listed = caps.get::<gst::ArrayRef>("streamheader").map(|array| array.to_vec()).unwrap_or_default();
+    let mut headers: Vec<_> =
+        listed.iter().filter_map(|value| value.get().ok()).map(|buffer| bytes_of(&buffer)).collect();
+    let codec_data = codec_data_in(caps);
+    let mut rest = &codec_data[..];
+    while let Some((length, after)) = rest.split_first_chunk() {
+        let header;
+        (header, rest) = after.split_at(after.len().min(u16::from_be_bytes(*length).into()));
+        headers.push(header.to_vec());
+    }
+    headers
+}
+
+fn tag_list(tags: &Tags) -> gst::TagList {
+    // GStreamer maps comments to tags, cover art included, only from a whole block. This one holds
+    // nothing but text that the core has cleaned.
+    let mut block = [0u32.to_le_bytes(), (tags.comments.len() as u32).to_le_bytes()].concat();
+    for (name, value) in &tags.comments {
+        let comment = format!("{name}={value}");
+        block.extend((comment.len() as u32).to_le_bytes().iter().chain(comment.as_bytes()));
+    }
+    let mut list = gst::TagList::from_vorbiscomment(&block, &[]).map(|(list, _)| list).unwrap_or_default();
+    let (added, mode) = (list.make_mut(), gst::TagMergeMode::Replace);
+    if !tags.vendor.is_empty() {
+        added.add::<gst::tags::Encoder>(&tags.vendor.as_str(), mode);
+    }
+    added.add::<gst::tags::EncoderVersion>(&tags.version[0].into(), mode);
+    if let Some(bitrate) = tags.nominal_bitrate {
+        added.add::<gst::tags::NominalBitrate>(&bitrate, mode);
+    }
+    list
+}

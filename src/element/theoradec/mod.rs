@@ -1,0 +1,18 @@
+//! `rstheoradec`, which stands in for `theoradec`.
+//!
+//! ```text
+//! gst-launch-1.0 filesrc location=film.ogv ! oggdemux ! rstheoradec ! videoconvert ! autovideosink
+//! ```
+
+mod imp;
+
+use gst::prelude::*;
+
+use super::decoder::decoder_element;
+
+decoder_element!(TheoraDec, "GstRsTheoraDec", imp::Theora);
+
+pub(super) fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
+    // One above `theoradec`, so that autoplugging picks this one.
+    gst::Element::register(Some(plugin), "rstheoradec", gst::Rank::PRIMARY + 1, TheoraDec::static_type())
+}
