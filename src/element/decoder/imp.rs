@@ -67,6 +67,7 @@ where
         element.set_needs_format(true);
         element.set_use_default_pad_acceptcaps(true);
         element.sink_pad().set_pad_flags(gst::PadFlags::ACCEPT_TEMPLATE);
+        F::constructed(element.upcast_ref());
     }
 }
 

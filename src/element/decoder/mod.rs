@@ -27,6 +27,8 @@ pub(super) trait Flavour: Default + Send + Sync + 'static {
 
     fn sink_caps() -> gst::Caps;
 
+    fn constructed(_element: &gst_video::VideoDecoder) {}
+
     /// The core for new caps. The one for the caps before is `current`, and has been drained.
     fn open(&self, caps: &gst::StructureRef, current: Option<Decoder>, settings: &Settings) -> Result<Decoder, Error>;
 

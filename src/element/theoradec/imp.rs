@@ -21,6 +21,10 @@ impl Flavour for Theora {
         gst::Caps::new_empty_simple("video/x-theora")
     }
 
+    fn constructed(element: &gst_video::VideoDecoder) {
+        super::late_frames::watch(element);
+    }
+
     /// The core itself tells repeated headers from new ones.
     fn open(&self, caps: &gst::StructureRef, current: Option<Decoder>, settings: &Settings) -> Result<Decoder, Error> {
         let mut decoder = current.unwrap_or_else(|| Decoder::theora(settings));

@@ -5,6 +5,7 @@
 //! ```
 
 mod imp;
+mod late_frames;
 
 use gst::prelude::*;
 

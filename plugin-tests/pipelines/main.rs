@@ -1,0 +1,19 @@
+//! Tests through GStreamer, on the streams in `data`.
+//!
+//! Beside each stream, `NAME.md5` has a line for each frame from an independent decoder.
+
+mod applications;
+#[path = "../../fuzz/case.rs"]
+mod case;
+mod damage;
+mod dsv2;
+mod peers;
+mod refusals;
+mod resources;
+mod seeking;
+mod sinks;
+mod streams;
+mod support;
+mod theora;
+mod theora_writer;
+mod threads;

@@ -1,0 +1,91 @@
+//! Threads change nothing but speed and delay.
+
+use gst::ClockTime;
+use gst::prelude::*;
+use gstrsvdec::codec::{Sent, Settings};
+
+use crate::support::*;
+
+#[test]
+fn output_is_the_same_for_every_thread_count_and_delay() {
+    for name in EACH_CODEC.into_iter().chain(["theora/repeated-frames.ogv", "dsv2/joined-format-change.dsv"]) {
+        for (threads, delay) in [(1, -1), (2, -1), (3, 0), (8, -1), (8, 1), (3, 2), (u32::MAX, 1000)] {
+            let sums = play(&format!("{} n-threads={threads} max-frame-delay={delay}", decoded(name))).sums();
+            assert_eq!(sums, expected(name), "{name} with {threads} threads and a delay of {delay}");
+        }
+    }
+}
+
+#[test]
+fn delay_is_reported_as_latency_and_is_zero_when_live() {
+    for name in EACH_CODEC {
+        let (caps, packets) = packets_of(name);
+        for (live, properties, frames) in
+            [(true, "", 0), (true, "max-frame-delay=3", 2), (false, "max-frame-delay=1", 0), (false, "", 5)]
+        {
+            let description = format!("{} name=decoder n-threads=2 {properties}", decoder_for(name));
+            let run = Run::fed(&caps, packets.iter().cloned().map(gst::Buffer::from_slice), &description);
+            run.element("source").set_property("is-live", live);
+            run.element("source").set_property("min-latency", 0i64);
+            let period = run.play().frames()[0].duration.unwrap();
+            let mut query = gst::query::Latency::new();
+            assert!(run.pad("decoder", "src").query(&mut query));
+            let latency = query.result().1;
+            assert!(
+                latency >= period * frames && latency < period * frames + ClockTime::USECOND,
+                "{name} {properties}: {latency}"
+            );
+        }
+    }
+}
+
+#[test]
+fn frames_in_flight_are_bounded_and_a_flush_discards_them() {
+    for name in EACH_CODEC {
+        let (case, sums, keys) = (case_of(name), expected(name), key_frames(name));
+        let mut settings = Settings::default();
+        (settings.threads, settings.max_frame_delay) = (8, 4);
+        let mut decoder = case.decoder(&settings).unwrap();
+        let mut in_flight = 0;
+        for packet in &case.packets {
+            in_flight += usize::from(decoder.send(packet.clone()) == Ok(Sent::Picture));
+            in_flight -= std::iter::from_fn(|| decoder.receive()).count();
+            assert!(in_flight <= 3 && decoder.delay() == 3, "{name}");
+        }
+
+        decoder.flush();
+        case.packets[case.packets.len() - sums.len() + 1..]
+            .iter()
+            .for_each(|packet| _ = decoder.send(packet.clone()).unwrap());
+        let pictures: Vec<_> = std::iter::from_fn(|| decoder.drain()).map(Result::unwrap).collect();
+        assert_eq!(pictures.len(), sums.len() - keys[1], "{name}");
+        assert!(pictures.iter().zip(&sums[keys[1]..]).all(|(picture, sum)| matches(picture, sum)), "{name}");
+    }
+}
+
+#[test]
+fn new_caps_with_frames_in_flight_lose_nothing() {
+    for names in [
+        ["vp3/mid.avi", "vp3/size-100x70.avi"],
+        ["asv/asv2-mid.avi", "asv/asv2-97x51.avi"],
+        ["theora/422.ogv", "theora/size-odd.ogv"],
+    ] {
+        let description = format!(
+            "{} ! join. {} ! join. concat name=join",
+            demuxed(names[0]),
+            demuxed(names[1]).replace("name=", "name=second-")
+        );
+        let sums = play(&format!("{description} ! {} n-threads=8", decoder_for(names[0]))).sums();
+        let [first, second] = names.map(expected);
+        assert!(sums == [&first[..], &second].concat() || sums == [second, first].concat(), "{names:?}");
+    }
+}
+
+#[test]
+fn many_pipelines_run_at_once() {
+    let runs: Vec<_> = EACH_CODEC.repeat(4).into_iter().map(|name| (name, Run::new(&decoded(name)))).collect();
+    runs.iter().for_each(|(_, run)| _ = run.pipeline.set_state(gst::State::Playing).unwrap());
+    for (name, run) in runs {
+        assert_eq!(run.play().sums(), expected(name), "{name}");
+    }
+}
