@@ -7,14 +7,20 @@ use gst::prelude::*;
 
 use crate::support::*;
 
-/// A copy of a stream with an audio track beside it, if its container can have one.
+/// `playbin3` in GStreamer 1.22 can hang, with any decoder, if a file has been read to its end
+/// before the decoders are linked. A stream that is played this often is too long for that.
+const LOOPS: usize = 40;
+
+/// A stream [`LOOPS`] times over, with an audio track beside it if its container can have one.
 fn with_audio(name: &str, folder: &tempfile::TempDir) -> String {
-    let mut path = data(name);
-    if !name.starts_with("dsv2") {
-        path = folder.path().join(name.replace('/', "-"));
+    let path = folder.path().join(name.replace('/', "-"));
+    if name.starts_with("dsv2") {
+        std::fs::write(&path, read(name).repeat(LOOPS)).unwrap();
+    } else {
         let audio = if name.starts_with("theora") { "libvorbis" } else { "pcm_s16le" };
-        let options = format!("-y -f lavfi -i sine=duration=3 -c:v copy -c:a {audio}");
-        output_of(Command::new("ffmpeg").arg("-i").arg(data(name)).args(options.split(' ')).arg(&path));
+        let input = ["-y", "-stream_loop", &(LOOPS - 1).to_string(), "-i"];
+        let options = format!("-f lavfi -i sine=duration=30:sample_rate=8000 -c:v copy -c:a {audio}");
+        output_of(Command::new("ffmpeg").args(input).arg(data(name)).args(options.split(' ')).arg(&path));
     }
     gst::glib::filename_to_uri(path, None).unwrap().into()
 }
@@ -24,14 +30,15 @@ fn both_playbins_play_with_audio_alongside() {
     init();
     let folder = tempfile::tempdir().unwrap();
     for name in EACH_CODEC {
+        let uri = with_audio(name, &folder);
         for playbin in ["playbin", "playbin3"] {
             let (video, audio) = (gst::parse::launch(SINK).unwrap(), gst::parse::launch("fakesink").unwrap());
-            let player = gst::ElementFactory::make(playbin).property("uri", with_audio(name, &folder));
+            let player = gst::ElementFactory::make(playbin).property("uri", &uri);
             let player = player.property("video-sink", &video).property("audio-sink", audio);
             let player = player.property_from_str("flags", "video+audio+native-video").build().unwrap();
             assert_eq!(
                 Run::with_sink(&video, player.downcast().unwrap()).play().sums(),
-                expected(name),
+                vec![expected(name); LOOPS].concat(),
                 "{name} in {playbin}"
             );
         }
@@ -56,7 +63,10 @@ fn the_discoverer_finds_size_length_and_seekability() {
         let report = output_of(tool("gst-discoverer-1.0").args(["--timeout", "100", &with_audio(name, &folder)]));
         let width = expected(name)[0].split([' ', 'x']).nth(1).unwrap().to_owned();
         assert!(report.contains(&format!("Width: {width}")) && report.contains("Seekable: yes"), "{report}");
-        assert!(report.contains("Duration: 0:00:0") && !report.contains("Duration: 0:00:00.000"), "{report}");
+        assert!(
+            ["30.0", "26.666"].iter().any(|seconds| report.contains(&format!("Duration: 0:00:{seconds}"))),
+            "{report}"
+        );
     }
 }
 

@@ -2,6 +2,7 @@
 
 use gst::prelude::*;
 use gst::{ClockTime, SeekFlags};
+use gstrsvdec::codec::dsv2::Revision;
 
 use crate::support::*;
 use crate::theora_writer::BitWriter;
@@ -146,6 +147,16 @@ fn the_revision_property_serves_a_stream_without_evidence() {
 }
 
 #[test]
+fn damage_is_not_taken_for_evidence_of_another_revision() {
+    let (file, offsets) = (read(STREAM), picture_offsets(&read(STREAM)));
+    for bit in 8 * (offsets[1] + 14)..8 * (offsets[1] + 60) {
+        let mut damaged = file[..offsets[2]].to_vec();
+        damaged[bit / 8] ^= 1 << (bit % 8);
+        assert_ne!(Revision::detect(&damaged), Some(Revision::June2025), "bit {bit}");
+    }
+}
+
+#[test]
 fn files_of_both_revisions_can_be_joined() {
     let names = ["dsv2/june-420.dsv", STREAM, "dsv2/june-intra-blocks.dsv"];
     assert_eq!(sums(&play_file(&names.map(read).concat())), names.map(expected).concat());
@@ -161,7 +172,10 @@ fn a_cut_file_plays_up_to_the_cut() {
 
 #[test]
 fn a_file_that_starts_within_a_packet_plays_from_its_first_metadata() {
-    assert_eq!(sums(&play_file(&read(STREAM)[100..])), expected(STREAM)[key_frames(STREAM)[1]..]);
+    let file = read(STREAM);
+    for start in [5, 100, file.len() - 100] {
+        assert_eq!(sums(&play_file(&[&file[start..], &file].concat())), expected(STREAM), "from {start}");
+    }
 }
 
 #[test]

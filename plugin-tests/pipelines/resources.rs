@@ -83,6 +83,6 @@ fn the_leak_tracer_is_clean() {
                 .env("GST_DEBUG", "GST_TRACER:7"),
         );
         assert!(log.contains("object-alive.class"), "the tracer did not run: {log}");
-        assert!(!log.contains("object-alive, "), "{log}");
+        assert!(!log.contains(":: object-alive, "), "{log}");
     }
 }

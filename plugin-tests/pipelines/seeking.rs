@@ -32,7 +32,7 @@ fn an_accurate_seek_gives_exactly_that_frame() {
 
 #[test]
 fn a_key_unit_seek_starts_at_the_key_frame_before() {
-    for name in ["theora/420.mkv", "vp3/mid.avi", "asv/asv1-mid.avi", "dsv2/420-mid.dsv"] {
+    for name in ["theora/420.mkv", "vp3/mid.avi", "asv/asv1-12-frames.avi", "dsv2/420-mid.dsv"] {
         let ((run, times), keys) = (prepare(name), key_frames(name));
         let target = keys[1] + 2;
         run.seek(1.0, SeekFlags::FLUSH | SeekFlags::KEY_UNIT | SeekFlags::SNAP_BEFORE, times[target], None);
@@ -79,11 +79,16 @@ fn double_rate_gives_every_frame() {
 
 #[test]
 fn reverse_gives_every_frame_backward() {
-    for name in
-        ["theora/420.ogv", "vp3/mid.mov", "asv/asv1-mid.avi", "asv/asv2-mid.avi", "dsv2/420-mid.dsv", "dsv2/joined.dsv"]
-    {
-        let (run, times) = prepare(name);
-        run.seek(-1.0, EXACT, ClockTime::ZERO, times.last().copied());
+    for name in [
+        "theora/420.ogv",
+        "vp3/mid.mov",
+        "asv/asv1-12-frames.avi",
+        "asv/asv2-12-frames.avi",
+        "dsv2/420-mid.dsv",
+        "dsv2/joined.dsv",
+    ] {
+        let (run, _) = prepare(name);
+        run.seek(-1.0, EXACT, ClockTime::ZERO, run.pipeline.query_duration());
         assert_eq!(run.play().sums(), expected(name).into_iter().rev().collect::<Vec<_>>(), "{name}");
     }
 }

@@ -16,7 +16,7 @@ pub const PATIENCE: ClockTime = ClockTime::from_seconds(120);
 
 /// One stream for each decoder.
 pub const EACH_CODEC: [&str; 5] =
-    ["theora/420.ogv", "vp3/mid.avi", "asv/asv1-mid.avi", "asv/asv2-mid.avi", "dsv2/420-mid.dsv"];
+    ["theora/420.ogv", "vp3/mid.avi", "asv/asv1-12-frames.avi", "asv/asv2-12-frames.avi", "dsv2/420-mid.dsv"];
 
 pub const SINK: &str = "fakesink name=sink signal-handoffs=true enable-last-sample=false";
 
@@ -299,9 +299,15 @@ pub fn key_frames(name: &str) -> Vec<usize> {
 
 /// One of GStreamer's programs, with the plugin that was built for these tests.
 pub fn tool(program: &str) -> Command {
+    // A folder of its own, since GStreamer would try to load every library beside it.
+    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("plugin");
+    std::fs::create_dir_all(&folder).unwrap();
     let plugin = std::env::current_exe().unwrap().with_file_name("libgstrsvdec.so");
+    if let Err(error) = std::os::unix::fs::symlink(plugin, folder.join("libgstrsvdec.so")) {
+        assert_eq!(error.kind(), std::io::ErrorKind::AlreadyExists);
+    }
     let mut command = Command::new(program);
-    command.env("GST_PLUGIN_PATH", plugin).env("GST_REGISTRY", Path::new(env!("CARGO_TARGET_TMPDIR")).join("registry"));
+    command.env("GST_REGISTRY", folder.with_file_name("registry")).env("GST_PLUGIN_PATH", folder);
     command
 }
 

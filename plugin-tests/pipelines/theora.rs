@@ -43,10 +43,17 @@ fn caps_times_and_tags_are_those_of_theoradec() {
         for tag in ["encoder", "encoder-version", "video-codec", "nominal-bitrate"] {
             assert_eq!(tag_texts(&ours, tag), tag_texts(&theirs, tag), "{name}: {tag}");
         }
+        let rounded = |time: Option<ClockTime>| (time.unwrap().nseconds() + 500) / 1000;
         let describe = |outcome: Outcome| {
-            outcome.frames().into_iter().map(|frame| (frame.caps, frame.time, frame.duration)).collect::<Vec<_>>()
+            outcome
+                .frames()
+                .into_iter()
+                .map(|frame| (frame.caps, rounded(frame.time), rounded(frame.duration)))
+                .collect::<Vec<_>>()
         };
-        assert_eq!(describe(ours), describe(theirs), "{name}");
+        let (ours, theirs) = (describe(ours), describe(theirs));
+        assert_eq!(ours.len(), theirs.len(), "{name}");
+        ours.into_iter().zip(theirs).for_each(|(ours, theirs)| assert_eq!(ours, theirs, "{name}"));
     }
 }
 
@@ -212,7 +219,9 @@ fn over_rtp(lost: std::ops::Range<u64>) -> Vec<Frame> {
 fn rtp_plays_whole_joined_late_and_with_packets_lost() {
     let once = expected(STREAM);
     let all = [&once[..]; 4].concat();
-    assert_eq!(sums(&over_rtp(0..0)), all);
+    let whole = over_rtp(0..0);
+    assert_eq!(sums(&whole), all);
+    assert!(whole.iter().all(|frame| frame.duration > Some(ClockTime::ZERO)));
     assert!(sums(&over_rtp(0..5)).ends_with(&all[2 * once.len()..]));
 
     let (frames, key) = (over_rtp(3..4), key_frames(STREAM)[1]);

@@ -71,13 +71,12 @@ fn new_caps_with_frames_in_flight_lose_nothing() {
         ["theora/422.ogv", "theora/size-odd.ogv"],
     ] {
         let description = format!(
-            "{} ! join. {} ! join. concat name=join",
+            "{} ! queue ! join. {} ! queue ! join. concat name=join",
             demuxed(names[0]),
             demuxed(names[1]).replace("name=", "name=second-")
         );
         let sums = play(&format!("{description} ! {} n-threads=8", decoder_for(names[0]))).sums();
-        let [first, second] = names.map(expected);
-        assert!(sums == [&first[..], &second].concat() || sums == [second, first].concat(), "{names:?}");
+        assert_eq!(sums, names.map(expected).concat());
     }
 }
 

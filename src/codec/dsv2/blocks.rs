@@ -188,8 +188,9 @@ impl Blocks {
             let quiet = 14 - rng.u32(0..=[1, 2, 5, 14][speed as usize]);
             let mut flags = rng.u8(..8);
             if header.inter {
-                flags =
-                    flags & !INTRA | INTRA * u8::from(rng.u8(..) < intra) | SKIPPED * u8::from(rng.u8(..) < skipped);
+                flags = flags & !INTRA
+                    | (INTRA * u8::from(rng.u8(..) < intra))
+                    | (SKIPPED * u8::from(rng.u8(..) < skipped));
             }
             Block {
                 vector: [(); 2].map(|()| rng.i16(..) >> quiet),

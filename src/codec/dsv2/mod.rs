@@ -110,6 +110,7 @@ struct Scratch {
     luma_filter: LumaFilter,
 }
 
+#[expect(clippy::large_enum_variant, reason = "nearly every picture is of the large kind")]
 enum Body {
     Intra([SharedCanvas; 3]),
     Inter(Header, Pooled<Content>),

@@ -1,13 +1,14 @@
 //! The revisions that all call themselves 2.8: everything in which they differ, and how to tell
 //! them apart.
 
-use super::codes::{flag_places, take_section};
+use super::codes::{Codes, flag_places, take_section};
 use super::framing::Framer;
 use super::header::Header;
 use super::look_ahead::LookAhead;
 use super::packet::Metadata;
 use super::transform::{Filter, Scale, Update};
 use crate::codec::Limits;
+use crate::codec::bits::BitReader;
 
 /// A revision of bitstream 2.8. Each decodes the others' streams wrongly.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -53,18 +54,32 @@ impl Revision {
         LookAhead::new(Framer::new(Limits::default())).run(&mut file, true).ok()?
     }
 
-    /// An inter picture with skipped blocks shows by the number of its mode flags.
+    /// An inter picture with skipped blocks shows by the number of its mode and wide flags.
     pub(crate) fn shown_by(mut body: &[u8], metadata: &Metadata) -> Option<Self> {
         let header = Header::read(&mut body, metadata, true, Self::default()).ok()?;
         let blocks = header.columns * header.rows;
-        let ones = flag_places(take_section(&mut body).ok()?).take_while(|&index| index < blocks).count();
-        let skipped = if header.inverted[0] { blocks - ones } else { ones };
-        // The one that closes the last run is no flag, so its index is their number.
-        match flag_places(take_section(&mut body).ok()?).last()? {
-            _ if skipped == 0 => None,
-            flags if flags == blocks => Some(Self::June2025),
-            flags if flags == blocks - skipped => Some(Self::September2025),
+        let [skips, modes, vectors, _, _, wide] = [(); 6].map(|()| take_section(&mut body).ok());
+        let ones = flag_places(skips?).take_while(|&index| index < blocks).count();
+        let coded = if header.inverted[0] { ones } else { blocks - ones };
+        // All sections must agree: damage taken for evidence would mislead past the next intra picture.
+        if coded == blocks || flag_count(skips?)? != blocks || !holds_numbers(vectors?, coded) {
+            return None;
+        }
+        match [flag_count(modes?)?, flag_count(wide?)?] {
+            flags if flags == [blocks; 2] => Some(Self::June2025),
+            flags if flags == [coded; 2] => Some(Self::September2025),
             _ => None,
         }
     }
+}
+
+/// The one that closes the last run is no flag, so its index is their number.
+fn flag_count(section: &[u8]) -> Option<usize> {
+    flag_places(section).last()
+}
+
+/// Whether a section is exactly `count` signed numbers.
+fn holds_numbers(section: &[u8], count: usize) -> bool {
+    let mut bits: BitReader = BitReader::new(section);
+    (0..count).all(|_| bits.signed().is_ok()) && bits.unsigned().is_err()
 }

@@ -3,9 +3,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{i16x8, i16x16, u8x16, u64x2};
 
-use crate::codec::simd::{
-    Plain, Vector, load_quarters, load_u64, shift_rounded, store_quarter, transpose_words, unpack,
-};
+use crate::codec::simd::{Plain, Vector, load_quarters, load_u64, store_quarter, transpose_words, unpack};
 
 /// Table 7.65: `cos(index * pi / 16)` in 16 bits.
 const COSINES: [i32; 8] = [65536, 64277, 60547, 54491, 46341, 36410, 25080, 12785];
@@ -42,7 +40,8 @@ pub(super) trait InverseDct: Copy {
     fn add_flat(self, value: i16, samples: &mut [u8], stride: usize);
 }
 
-/// What the one-dimensional transform is made of. All of it wraps at 16 bits.
+/// What the one-dimensional transform is made of. All of it wraps at 16 bits. So does the final
+/// rounding, as in libtheora on x86; the specification differs there for residuals past 2047.
 trait Term: Copy {
     fn plus(self, other: Self) -> Self;
     fn minus(self, other: Self) -> Self;
@@ -90,7 +89,10 @@ impl InverseDct for Plain {
                 std::array::from_fn(|row| transform(std::array::from_fn(|column| dequantised(8 * column + row))));
             for column in 0..8 {
                 for (row, value) in transform(rows.map(|row| row[column])).into_iter().enumerate() {
-                    add_to_sample(&mut samples[offset + (7 - row) * stride + column], (i32::from(value) + 8) >> 4);
+                    add_to_sample(
+                        &mut samples[offset + (7 - row) * stride + column],
+                        i32::from(value.wrapping_add(8) >> 4),
+                    );
                 }
             }
         }
@@ -148,8 +150,7 @@ impl<S: Vector> InverseDct for S {
             let [b, d] = [a + stride, c + stride];
             let [upper, lower] =
                 unpack(load_quarters(self, [&samples[a..], &samples[b..], &samples[c..], &samples[d..]]));
-            let sums =
-                self.pack_unsigned(upper + shift_rounded(rows[7 - line], 4), lower + shift_rounded(rows[6 - line], 4));
+            let sums = self.pack_unsigned(upper + ((rows[7 - line] + 8) >> 4), lower + ((rows[6 - line] + 8) >> 4));
             for (quarter, start) in [a, b, c, d].into_iter().enumerate() {
                 store_quarter(sums, quarter, &mut samples[start..]);
             }

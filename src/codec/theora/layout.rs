@@ -35,7 +35,7 @@ impl PlaneLayout {
     pub(super) fn new(geometry: &Geometry, plane: usize) -> Self {
         let shifts = geometry.format.subsampling.shifts(plane);
         let (columns, rows) = geometry.macroblocks;
-        Self { columns: (2 * columns >> shifts.0) as usize, rows: (2 * rows >> shifts.1) as usize, shifts }
+        Self { columns: ((2 * columns) >> shifts.0) as usize, rows: ((2 * rows) >> shifts.1) as usize, shifts }
     }
 
     #[inline(always)]

@@ -82,8 +82,8 @@ impl Predictor<'_> {
                 if motion[first] == motion[first + 1] && first + 1 < count {
                     self.predict::<16>(kernels, motion[first], start + first, row, samples);
                 } else {
-                    for at in first..count.min(first + 2) {
-                        self.predict::<8>(kernels, motion[at], start + at, row, samples);
+                    for (at, &motion) in (first..count).zip(&motion[first..first + 2]) {
+                        self.predict::<8>(kernels, motion, start + at, row, samples);
                     }
                 }
             }

@@ -119,10 +119,11 @@ struct Residuals<'a> {
 impl<'a> Residuals<'a> {
     fn new(stream: &Stream, header: &FrameHeader, content: &'a Content, plane: usize) -> Self {
         let mut steps = [[Block::ZERO; 2]; 4];
-        for (choice, &quality) in header.qualities[..header.quality_count].iter().enumerate() {
-            for inter in 0..2 {
-                steps[choice][inter] = *stream.setup.quantisers.matrix(inter == 1, plane, quality);
-                steps[choice][inter].0[0] = steps[0][inter].0[0];
+        let matrix = |inter, quality| stream.setup.quantisers.matrix(inter, plane, quality);
+        for (pair, &quality) in steps.iter_mut().zip(&header.qualities[..header.quality_count]) {
+            for (steps, inter) in pair.iter_mut().zip([false, true]) {
+                *steps = *matrix(inter, quality);
+                steps.0[0] = matrix(inter, header.qualities[0]).0[0];
             }
         }
         let blocks = &content.blocks.planes[plane];

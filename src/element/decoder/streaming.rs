@@ -27,6 +27,8 @@ pub(super) struct Streaming {
     waiting: VecDeque<Waiting>,
     /// The frame of the last packet, if that was a header.
     header: Option<u32>,
+    /// Where the last picture ended, if that is known.
+    next_time: Option<gst::ClockTime>,
     has_decoded: bool,
     /// Whether a warning has gone out since the last sound picture.
     has_warned: bool,
@@ -70,7 +72,7 @@ impl Streaming {
             return Err(gst::FlowError::Error);
         };
         let input = frame.input_buffer_owned().unwrap_or_default();
-        if self.has_decoded
+        if (self.has_decoded || !self.waiting.is_empty())
             && input.flags().contains(gst::BufferFlags::DISCONT)
             && !input.flags().contains(gst::BufferFlags::HEADER)
         {
@@ -82,7 +84,7 @@ impl Streaming {
             Ok(packet) => decoder.send(packet),
             Err(_) => Err(Error::Damaged("a buffer cannot be read".into())),
         };
-        let number = frame.system_frame_number();
+        let (number, is_last) = (frame.system_frame_number(), ends_segment(element, &frame));
         // It holds the stream lock, which the base class wants to give up while it pushes.
         drop(frame);
 
@@ -97,7 +99,7 @@ impl Streaming {
             self.drain(context)?;
             self.report(context, &error)?;
         }
-        self.output(context, Decoder::receive)
+        self.output(context, if is_last { Decoder::drain } else { Decoder::receive })
     }
 
     pub(super) fn drain<F: Flavour>(&mut self, context: &Context<F>) -> Flow {
@@ -138,6 +140,7 @@ impl Streaming {
     pub(super) fn flush(&mut self) {
         self.decoder.iter_mut().for_each(Decoder::flush);
         self.waiting.clear();
+        self.next_time = None;
     }
 
     fn output<F: Flavour>(
@@ -180,8 +183,12 @@ impl Streaming {
                 return Err(flow);
             }
         };
-        // No format here reorders pictures, and AVI gives only decoding times.
-        frame.set_pts(frame.pts().or(frame.dts()));
+        // No format here reorders pictures, and AVI gives only decoding times. In reverse,
+        // `oggdemux` gives the last frame none.
+        frame.set_pts(frame.pts().or(frame.dts()).or(self.next_time));
+        // RTP depayloaders give zero. Without one, the base class takes it from the frame rate.
+        frame.set_duration(frame.duration().filter(|duration| !duration.is_zero()));
+        self.next_time = frame.pts().opt_checked_add(frame.duration()).ok().flatten();
         if is_late(element, &frame) {
             return element.drop_frame(frame);
         }
@@ -215,6 +222,16 @@ impl Streaming {
         tags.make_mut().add::<gst::tags::VideoCodec>(&F::NAME, gst::TagMergeMode::Replace);
         context.element.merge_tags(Some(&tags), gst::TagMergeMode::Replace);
     }
+}
+
+/// A demuxer posts `SEGMENT_DONE` before it tells the decoder. If nothing has prerolled by then,
+/// the seek that an application answers with deadlocks, so these frames are not left in flight.
+fn ends_segment(element: &gst_video::VideoDecoder, frame: &VideoCodecFrame) -> bool {
+    let Ok(segment) = element.input_segment().downcast::<gst::ClockTime>() else { return false };
+    let end = frame.pts().or(frame.dts()).map(|start| start.saturating_add(frame.duration().unwrap_or_default()));
+    let is_past = |(end, stop)| end >= stop;
+    segment.flags().contains(gst::SegmentFlags::SEGMENT)
+        && end.zip(segment.stop().or(segment.duration())).is_some_and(is_past)
 }
 
 fn is_late(element: &gst_video::VideoDecoder, frame: &VideoCodecFrame) -> bool {

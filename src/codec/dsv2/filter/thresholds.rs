@@ -249,5 +249,5 @@ fn of_inter_half<S: Vector>(cells: &Cells<S>, brief: &Brief<u8x32<S>>, strength:
 #[inline(always)]
 fn blend<S: Vector>(texture: i16x16<S>, coarse: i16x16<S>, speed: i16x16<S>) -> i16x16<S> {
     let flatness = u16x16::splat(speed.simd, 128).saturating_sub(coarse.bitcast::<u16x16<S>>());
-    texture + speed.simd.multiply_rounded(flatness.bitcast::<i16x16<S>>() - texture << 1, speed << 9)
+    texture + speed.simd.multiply_rounded((flatness.bitcast::<i16x16<S>>() - texture) << 1, speed << 9)
 }

@@ -240,6 +240,7 @@ fn within_reach<S: Vector>([near, far]: [u8x32<S>; 2], reach: u8x32<S>) -> Optio
 }
 
 #[inline(always)]
+#[expect(clippy::needless_range_loop, reason = "it indexes three cells at once")]
 fn smooth_across<S: Vector>(ring: &mut Ring<S>, step: usize, [near, far]: [u8x32<S>; 2]) {
     let [left, own, right] = [(step + 15) % 16, step % 16, (step + 1) % 16];
     for line in 0..4 {
@@ -253,6 +254,7 @@ fn smooth_across<S: Vector>(ring: &mut Ring<S>, step: usize, [near, far]: [u8x32
 
 /// The cell above is one lane down and was passed [`LAG`] steps ago; the one below is the opposite.
 #[inline(always)]
+#[expect(clippy::needless_range_loop, reason = "it indexes three cells at once")]
 fn smooth_down<S: Vector>(ring: &mut Ring<S>, step: usize, [near, far]: [u8x32<S>; 2]) {
     let [above, own, below] = [(step + 16 - LAG) % 16, step % 16, (step + LAG) % 16];
     for column in 0..4 {
