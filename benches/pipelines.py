@@ -1,0 +1,137 @@
+"""Times this plugin and its peers through whole pipelines, interleaved, on one core and on two."""
+
+import argparse
+import os
+import shlex
+import subprocess
+import tempfile
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from report import Result, chart, table
+
+DEMUXERS = {".ogv": "oggdemux", ".ogg": "oggdemux", ".avi": "avidemux", ".mkv": "matroskademux", ".dsv": "dsv2parse"}
+OURS = {"theora": "rstheoradec", "vp3": "rsvp3dec", "asv1": "asv1dec", "asv2": "asv2dec", "dsv2": "dsv2dec"}
+Command = list[str]
+
+
+@dataclass
+class Contender:
+    name: str
+    command: Command
+    # The same up to its first frame, on one thread.
+    start_up: Command | None
+    times: list[float] = field(default_factory=list)
+    start_up_times: list[float] = field(default_factory=list)
+    peak_kilobytes: int = 0
+
+    def run(self, cores: list[int]) -> None:
+        seconds, kilobytes = measure(self.command, cores)
+        self.times.append(seconds)
+        self.peak_kilobytes = max(self.peak_kilobytes, kilobytes)
+        if self.start_up:
+            self.start_up_times.append(measure(self.start_up, cores)[0])
+
+    def frames_a_second(self, frames: int) -> float:
+        """From the fastest runs: other load on a machine only ever adds time."""
+        if not self.start_up:
+            return frames / min(self.times)
+        return (frames - 1) / max(min(self.times) - min(self.start_up_times), 1e-6)
+
+
+def measure(command: Command, cores: list[int]) -> tuple[float, int]:
+    """Seconds, and peak memory in kilobytes."""
+    pinned = ["taskset", "--cpu-list", ",".join(map(str, cores)), "/usr/bin/time", "--format=%M", *command]
+    start = time.perf_counter()
+    done = subprocess.run(pinned, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+    seconds = time.perf_counter() - start
+    if done.returncode != 0:
+        raise SystemExit(f"{shlex.join(command)} failed:\n{done.stderr.decode(errors='replace')}")
+    return seconds, int(done.stderr.split()[-1])
+
+
+def output_of(command: Command) -> str:
+    return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+
+
+def codec_of(clip: Path) -> str:
+    if clip.suffix == ".dsv":
+        return "dsv2"
+    query = "-loglevel error -select_streams v:0 -show_entries stream=codec_name -of csv=p=0".split()
+    return output_of(["ffprobe", *query, str(clip)]).strip().strip(",")
+
+
+def pipeline(clip: Path, decoder: str, sink: str = "fakevideosink sync=false qos=false") -> Command:
+    rest = f"! {DEMUXERS[clip.suffix]} ! {decoder} ! {sink}"
+    return ["gst-launch-1.0", "filesrc", f"location={clip}", *rest.split()]
+
+
+def count_frames(clip: Path, codec: str) -> int:
+    return output_of([*pipeline(clip, OURS[codec], "fakesink silent=false"), "--verbose"]).count("= chain ")
+
+
+def contenders(clip: Path, codec: str, cores: int, programs: list[list[str]]) -> list[Contender]:
+    """Ours comes first."""
+
+    def element(name: str, threads: str = "") -> Contender:
+        own, single = (f"{name} {threads}={count}" if threads else name for count in (cores, 1))
+        return Contender(name, pipeline(clip, own), [*pipeline(clip, single), "num-buffers=1"])
+
+    def ffmpeg(threads: int, *limit: str) -> Command:
+        return [*f"ffmpeg -loglevel quiet -threads {threads} -i".split(), str(clip), *limit, *"-an -f null -".split()]
+
+    found = [element(OURS[codec], "n-threads")]
+    if codec != "dsv2":
+        found.append(element("theoradec") if codec == "theora" else element(f"avdec_{codec}", "max-threads"))
+        for threads in range(1, cores + 1):
+            found.append(Contender(f"ffmpeg -threads {threads}", ffmpeg(threads), ffmpeg(1, "-frames:v", "1")))
+    for name, own_codec, command in programs:
+        if own_codec == codec:
+            found.append(Contender(name, [word.replace("{}", str(clip)) for word in shlex.split(command)], None))
+    return found
+
+
+def encode_clips(folder: Path) -> None:
+    source = "-f lavfi -i testsrc2=size=1280x720:rate=25,noise=alls=6:allf=t -frames:v 200 -pix_fmt yuv420p".split()
+    for name, encoder in [("theora.ogv", "libtheora"), ("asv1.avi", "asv1"), ("asv2.avi", "asv2")]:
+        output_of(["ffmpeg", "-nostdin", *source, "-c:v", encoder, "-q:v", "6", str(folder / name)])
+
+
+def compare(folder: Path, rounds: int, programs: list[list[str]]) -> list[Result]:
+    results = []
+    available = sorted(os.sched_getaffinity(0))
+    for clip in sorted(path for path in folder.iterdir() if path.suffix in DEMUXERS):
+        codec = codec_of(clip)
+        if codec not in OURS:
+            continue
+        frames = count_frames(clip, codec)
+        for cores in range(1, min(len(available), 2) + 1):
+            ours, *peers = everyone = contenders(clip, codec, cores, programs)
+            for _ in range(rounds):
+                for contender in everyone:
+                    contender.run(available[:cores])
+            speeds = {peer.name: peer.frames_a_second(frames) for peer in peers}
+            results.append(Result(clip.name, codec, cores, ours.frames_a_second(frames), ours.peak_kilobytes, speeds))
+    return results
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path, help="clips to decode (default: some that FFmpeg encodes)")
+    parser.add_argument("--rounds", type=int, default=7, help="runs of each contender on each clip (default: 7)")
+    parser.add_argument("--peer", nargs=3, action="append", default=[], metavar=("NAME", "CODEC", "COMMAND"),
+                        help=f"another decoder for one of {', '.join(OURS)}; {{}} in COMMAND is the clip")
+    parser.add_argument("--chart", type=Path, help="an SVG file to draw the ratios in")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        if not arguments.folder:
+            encode_clips(Path(scratch))
+        results = compare(arguments.folder or Path(scratch), arguments.rounds, arguments.peer)
+    print(table(results))
+    if arguments.chart:
+        arguments.chart.write_text(chart(results))
+
+
+if __name__ == "__main__":
+    main()
