@@ -83,7 +83,8 @@ def contenders(clip: Path, codec: str, cores: int, programs: list[list[str]]) ->
 
     found = [element(OURS[codec], "n-threads")]
     if codec != "dsv2":
-        found.append(element("theoradec") if codec == "theora" else element(f"avdec_{codec}", "max-threads"))
+        peer = "theoradec" if codec == "theora" else f"avdec_{codec}"
+        found.append(element(peer, "max-threads" if codec == "vp3" else ""))
         for threads in range(1, cores + 1):
             found.append(Contender(f"ffmpeg -threads {threads}", ffmpeg(threads), ffmpeg(1, "-frames:v", "1")))
     for name, own_codec, command in programs:

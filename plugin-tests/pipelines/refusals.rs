@@ -37,6 +37,15 @@ fn bad_theora_headers() {
 }
 
 #[test]
+fn a_bad_header_in_the_caps_is_named_through_decodebin() {
+    let (_, mut packets) = packets_of("theora/420.ogv");
+    packets[2].truncate(500);
+    let headers = gst::Array::new(packets[..3].iter().cloned().map(gst::Buffer::from_slice));
+    let caps = gst::Caps::builder("video/x-theora").field("streamheader", headers).build();
+    assert_refused(feed(&caps, &packets[3..], "decodebin"), "after 500 bytes");
+}
+
+#[test]
 fn other_members_of_the_vp3_family() {
     let (caps, packets) = packets_of("vp3/mid.avi");
     for (place, value, cause) in
@@ -60,7 +69,9 @@ fn container_sizes_that_are_missing_or_past_the_limits() {
             (", width=9000, height=9000", "9000x9000"),
             ("", "no picture size"),
         ] {
-            assert_refused(feed(&caps(&format!("{kind}{size}")), &[vec![0; 64]], decoder), cause);
+            for decoder in [decoder, "decodebin"] {
+                assert_refused(feed(&caps(&format!("{kind}{size}")), &[vec![0; 64]], decoder), cause);
+            }
         }
     }
 }

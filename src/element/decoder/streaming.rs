@@ -33,6 +33,8 @@ pub(super) struct Streaming {
     /// Whether a warning has gone out since the last sound picture.
     has_warned: bool,
     last_error: Option<Error>,
+    /// Why there is no decoder.
+    bad_caps: Option<Error>,
     refused: bool,
 }
 
@@ -50,10 +52,11 @@ impl Streaming {
         match context.flavour.open(caps, self.decoder.take(), settings) {
             Ok(decoder) => {
                 self.decoder = Some(decoder);
-                self.refused = false;
+                (self.bad_caps, self.refused) = (None, false);
                 self.update_tags(context);
             }
-            Err(error) => _ = self.refuse(context, &error),
+            // `decodebin` swallows an error that is posted while it links, so this waits for data.
+            Err(error) => self.bad_caps = Some(error),
         }
     }
 
@@ -69,7 +72,7 @@ impl Streaming {
         }
         let (Some(decoder), false) = (&mut self.decoder, self.refused) else {
             element.release_frame(frame);
-            return Err(gst::FlowError::Error);
+            return self.check_caps(context).and(Err(gst::FlowError::Error));
         };
         let input = frame.input_buffer_owned().unwrap_or_default();
         if (self.has_decoded || !self.waiting.is_empty())
@@ -116,6 +119,7 @@ impl Streaming {
 
     pub(super) fn finish<F: Flavour>(&mut self, context: &Context<F>) -> Flow {
         self.drain(context)?;
+        self.check_caps(context)?;
         if self.refused {
             return Err(gst::FlowError::Error);
         }
@@ -210,6 +214,10 @@ impl Streaming {
             gst::element_warning!(context.element, gst::StreamError::Decode, ("Damaged video: {}.", error));
         }
         Ok(gst::FlowSuccess::Ok)
+    }
+
+    fn check_caps<F>(&mut self, context: &Context<F>) -> Flow {
+        self.bad_caps.take().map_or(Ok(gst::FlowSuccess::Ok), |error| Err(self.refuse(context, &error)))
     }
 
     fn refuse<F>(&mut self, context: &Context<F>, error: &Error) -> gst::FlowError {
