@@ -1,6 +1,8 @@
 //! Pull mode: the parser reads the file itself. It indexes all of it first, by hopping from header
 //! to header, so that the duration and every seek are exact.
 
+use std::time::Duration;
+
 use gst::ClockTime;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
@@ -13,6 +15,10 @@ use crate::element::refuse;
 
 /// Small packets are read several at a time.
 const LEAST_READ: usize = 4096;
+
+/// The task starts within the change of state. `decodebin` swallows an error that comes before it
+/// is done with that, and `gst-launch-1.0` hangs on one. Neither says when it is done.
+const REFUSAL_DELAY: Duration = Duration::from_millis(200);
 
 struct PulledFile<'a> {
     pad: &'a gst::Pad,
@@ -104,6 +110,7 @@ impl Dsv2Parse {
             }
         };
         if let Some(error) = refusal {
+            std::thread::sleep(REFUSAL_DELAY);
             return Err(refuse(&*self.obj(), &error));
         }
         index.complete(&cursor);
