@@ -76,7 +76,8 @@ impl<'a, Order: BitOrder> BitReader<'a, Order> {
         Self { data, next_byte: 0, window: 0, available: 0, order: PhantomData }
     }
 
-    /// Tops the window up. Its only branch is the bounds check.
+    /// Tops the window up. Its only branch is the bounds check. All 64 bits of the window are then
+    /// true, though only [`Self::REFILLED`] may be taken.
     #[inline(always)]
     pub(super) fn refill(&mut self) {
         let start = self.next_byte as usize;

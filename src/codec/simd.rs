@@ -88,6 +88,18 @@ macro_rules! dispatch {
 }
 pub(super) use dispatch;
 
+/// Repeats a block for each index below a constant of at most 16. The compiler leaves a long loop
+/// rolled, and then works out at run time what follows from the index.
+macro_rules! unrolled {
+    ($index:ident in 0..$count:expr => $body:block) => {
+        unrolled!(@each [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] $index, $count, $body)
+    };
+    (@each [$($value:literal)*] $index:ident, $count:expr, $body:block) => {{
+        $(if let Some($index) = (0usize..$count).nth($value) $body)*
+    }};
+}
+pub(super) use unrolled;
+
 /// Declares [`Vector`] and implements it from a table of intrinsics.
 macro_rules! operations {
     ($($(#[$doc:meta])* fn $name:ident($left:ident, $right:ident) -> $result:ident = $avx2:ident, $sse:ident;)*) => {

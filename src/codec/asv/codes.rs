@@ -1,18 +1,34 @@
-//! The variable-length codes, and tables that give a whole group of coefficients in one look-up.
+//! The variable-length codes, as a state machine that takes as much of a group as fits one look-up.
+//!
+//! A group is a pattern, and a level for each coefficient in it. Where the levels do not fit, the
+//! next state is the rest of the pattern. Long groups thus cost a step more, but no branch.
 
 use std::marker::PhantomData;
 
+use super::idct::Block;
 use crate::codec::bits::{BitOrder, BitReader};
 
-/// A group that fits this many bits takes one look-up.
-const GROUP_BITS: u32 = 13;
+/// What a step looks at. No code is longer, once an escape is split from its byte.
+const STEP_BITS: u32 = 12;
 
-/// No level is longer.
-const LEVEL_BITS: u32 = 13;
+/// The coefficients of the group that are yet to be read, and [`ESCAPED`].
+type State = u8;
 
-/// Beside the masks of coded coefficients, a pattern can be one of these.
-pub(super) const END_OF_BLOCK: u8 = 0x10;
-pub(super) const INVALID: u8 = 0x20;
+/// The next level is a plain byte.
+const ESCAPED: State = 0x10;
+const STATES: usize = 32;
+
+/// The states that expect a pattern.
+const GROUP: State = 0;
+const FIRST_GROUP: State = ESCAPED;
+
+/// How far the end code and an invalid one advance, which is past any group.
+pub(super) const ENDED: usize = 32;
+pub(super) const INVALID: usize = 64;
+
+/// Where the level of coefficient 0 to 3 goes in a group's word. The coefficients run down and
+/// then across, and the bytes across and then down.
+const SHIFTS: [u32; 4] = [0, 16, 8, 24];
 
 /// A code as it is read, first bit highest, and its length.
 #[derive(Clone, Copy)]
@@ -31,80 +47,127 @@ impl Code {
     pub(super) fn reversed(self) -> Self {
         Self(self.0.reverse_bits().unbounded_shr(32 - self.1), self.1)
     }
-
-    /// The entries that start with this code, in a table with an index of `bits`.
-    fn entries<Order: BitOrder>(self, bits: u32) -> impl Iterator<Item = usize> {
-        let spare = bits - self.1;
-        let (first, step) = if Order::LOW_FIRST { (self.reversed().0, 1 << self.1) } else { (self.0 << spare, 1) };
-        (0..1 << spare).map(move |index| (first + index * step) as usize)
-    }
 }
 
-/// The length and value of a level, by the next bits.
-pub(super) struct LevelTable([(u8, i8); 1 << LEVEL_BITS]);
-
-impl LevelTable {
-    pub(super) fn new<Order: BitOrder>(levels: &[(Code, i8)]) -> Box<Self> {
-        let mut table = Box::new(Self([(0, 0); _]));
-        for &(code, level) in levels {
-            code.entries::<Order>(LEVEL_BITS).for_each(|entry| table.0[entry] = (code.1 as u8, level));
-        }
-        table
-    }
+/// The codes of one version.
+pub(super) struct Syntax {
+    /// With the mask of the coefficients that each one codes.
+    pub(super) first_patterns: Vec<(Code, u8)>,
+    pub(super) patterns: Vec<(Code, u8)>,
+    /// In place of a pattern.
+    pub(super) end: Option<Code>,
+    /// Shortest first. A sign follows each.
+    pub(super) magnitudes: Vec<(Code, u8)>,
+    pub(super) escape: Code,
 }
 
-/// Where the level of coefficient 0 to 3 goes in a group's word. The coefficients run down and
-/// then across, and the bytes across and then down.
-const SHIFTS: [u32; 4] = [0, 16, 8, 24];
+#[derive(Clone, Copy, Default)]
+#[repr(align(8))]
+struct Step {
+    levels: u32,
+    length: u8,
+    /// By how many groups.
+    advance: u8,
+    next_table: u16,
+}
 
-/// A pattern with as many of its levels as fit, by the next bits.
-pub(super) struct GroupTable<Order> {
-    /// Apart, since only they stand between one look-up and the next.
-    lengths: [u8; 1 << GROUP_BITS],
-    /// The part of the pattern whose levels did not fit.
-    unread: [u8; 1 << GROUP_BITS],
-    levels: [u32; 1 << GROUP_BITS],
+/// A table's place is kept in 16 bits, in units of this many steps.
+const TABLE_UNIT: usize = (STATES << STEP_BITS) >> 16;
+
+fn table_of(state: State) -> u16 {
+    ((usize::from(state) << STEP_BITS) / TABLE_UNIT) as u16
+}
+
+pub(in crate::codec) struct Machine<Order> {
+    /// A table for each state. With one to spare, no 16-bit place needs a bounds check.
+    steps: Box<[Step; (STATES + 1) << STEP_BITS]>,
     order: PhantomData<Order>,
 }
 
-impl<Order: BitOrder> GroupTable<Order> {
-    pub(super) fn new(patterns: &[(Code, u8)], levels: &[(Code, i8)]) -> Box<Self> {
-        let mut table = Box::new(Self { lengths: [0; _], unread: [INVALID; _], levels: [0; _], order: PhantomData });
-        for &(code, pattern) in patterns {
-            table.insert(code, pattern, 0, levels);
+impl<Order: BitOrder> Machine<Order> {
+    pub(super) fn new(syntax: &Syntax) -> Self {
+        let invalid = Step { advance: INVALID as u8, ..Step::default() };
+        let steps = vec![invalid; (STATES + 1) << STEP_BITS].try_into().ok().expect("the lengths are equal");
+        let mut machine = Self { steps, order: PhantomData };
+        for (state, patterns) in [(FIRST_GROUP, &syntax.first_patterns), (GROUP, &syntax.patterns)] {
+            patterns.iter().for_each(|&(code, pattern)| machine.insert(syntax, state, code, pattern, 0));
+            machine.insert_end(syntax, state, Code(0, 0), Step::default());
         }
-        table
+        for state in (0..STATES as State).filter(|state| state & !ESCAPED != 0) {
+            machine.insert_levels(syntax, state, Code(0, 0), state, 0);
+        }
+        machine
     }
 
-    /// Enters a start of a group, and then each longer one over it.
-    fn insert(&mut self, code: Code, unread: u8, group: u32, levels: &[(Code, i8)]) {
-        for entry in code.entries::<Order>(GROUP_BITS) {
-            (self.lengths[entry], self.unread[entry], self.levels[entry]) = (code.1 as u8, unread, group);
-        }
-        if let Some(shift) = SHIFTS.get(unread.trailing_zeros() as usize) {
-            for &(next, level) in levels.iter().take_while(|(next, _)| code.1 + next.1 <= GROUP_BITS) {
-                self.insert(code.then(next), unread & (unread - 1), group | u32::from(level as u8) << shift, levels);
+    /// Enters a step from `state` that leaves `unread`, and then each longer one over it.
+    fn insert(&mut self, syntax: &Syntax, state: State, code: Code, unread: State, levels: u32) {
+        let step = Step { levels, length: 0, advance: (unread == GROUP).into(), next_table: table_of(unread) };
+        if self.fill(state, code, step) {
+            match unread {
+                // The last group that there is room for needs no end code, and it is empty.
+                GROUP if levels == 0 => {}
+                GROUP => self.insert_end(syntax, state, code, step),
+                _ => self.insert_levels(syntax, state, code, unread, levels),
             }
         }
     }
 
-    /// The levels of a group, or else [`END_OF_BLOCK`] or [`INVALID`].
-    ///
-    /// It needs `GROUP_BITS` at hand, and leaves as many.
-    #[inline(always)]
-    pub(super) fn read(&self, level_table: &LevelTable, bits: &mut BitReader<Order>) -> Result<u32, u8> {
-        let entry = bits.peek(GROUP_BITS) as usize;
-        bits.refill();
-        bits.consume(self.lengths[entry].into());
-        let (mut group, mut unread) = (self.levels[entry], self.unread[entry]);
-        while unread != 0 {
-            let shift = SHIFTS.get(unread.trailing_zeros() as usize).ok_or(unread)?;
-            let (length, level) = level_table.0[bits.peek(LEVEL_BITS) as usize];
-            bits.refill();
-            bits.consume(length.into());
-            group |= u32::from(level as u8) << shift;
-            unread &= unread - 1;
+    fn insert_end(&mut self, syntax: &Syntax, state: State, code: Code, step: Step) {
+        if let Some(end) = syntax.end {
+            self.fill(state, code.then(end), Step { advance: step.advance + ENDED as u8, ..step });
         }
-        Ok(group)
+    }
+
+    fn insert_levels(&mut self, syntax: &Syntax, state: State, code: Code, unread: State, levels: u32) {
+        let (shift, rest) = (SHIFTS[unread.trailing_zeros() as usize], unread & (unread - 1) & !ESCAPED);
+        let mut insert =
+            |next, level: u8| self.insert(syntax, state, code.then(next), rest, levels | u32::from(level) << shift);
+        let fits = |length| code.1 + length <= STEP_BITS;
+        if unread & ESCAPED == 0 {
+            for &(next, size) in syntax.magnitudes.iter().take_while(|(next, _)| fits(next.1 + 1)) {
+                insert(next.then(Code(0, 1)), size);
+                insert(next.then(Code(1, 1)), size.wrapping_neg());
+            }
+            self.insert(syntax, state, code.then(syntax.escape), unread | ESCAPED, levels);
+        } else if fits(8) {
+            for level in 0..=255 {
+                let byte = Code(level.into(), 8);
+                insert(if Order::LOW_FIRST { byte.reversed() } else { byte }, level);
+            }
+        }
+    }
+
+    /// Writes the entries that start with `code`, and gives whether it fits.
+    fn fill(&mut self, state: State, code: Code, step: Step) -> bool {
+        let Some(spare) = STEP_BITS.checked_sub(code.1) else { return false };
+        let (first, pitch) = if Order::LOW_FIRST { (code.reversed().0, 1 << code.1) } else { (code.0 << spare, 1) };
+        let entries = self.steps[(usize::from(state) << STEP_BITS) + first as usize..].iter_mut().step_by(pitch).take(1 << spare);
+        entries.for_each(|entry| *entry = Step { length: code.1 as u8, ..step });
+        true
+    }
+
+    /// Reads `count` groups into a block that is zero, and gives how far that has advanced.
+    ///
+    /// It takes at most two steps' bits after a refill. That leaves at hand what starts a block,
+    /// and in the window what the look-up after that needs.
+    #[inline(always)]
+    pub(super) fn read(&self, bits: &mut BitReader<Order>, count: usize, block: &mut Block) -> usize {
+        let (mut table, mut group) = (table_of(FIRST_GROUP), 0);
+        loop {
+            for refills in [true, false] {
+                if group >= count.min(block.groups.len()) {
+                    return group;
+                }
+                let step = &self.steps[TABLE_UNIT * usize::from(table) + bits.peek(STEP_BITS) as usize];
+                // After the look-up, so that it does not wait for this.
+                if refills {
+                    bits.refill();
+                }
+                bits.consume(step.length.into());
+                block.groups[group] |= step.levels;
+                group += usize::from(step.advance);
+                table = step.next_table;
+            }
+        }
     }
 }

@@ -6,7 +6,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{i8x32, i16x16, i32x8, mask16x16, u8x32, u32x8};
 
-use crate::codec::simd::{Plain, Vector, mix, store_quarter};
+use crate::codec::simd::{Plain, Vector, mix, store_quarter, unrolled};
 
 /// The row and column of each group's top left coefficient.
 #[rustfmt::skip]
@@ -142,15 +142,17 @@ impl<S: Vector> InverseDct for S {
         let rounding = 1 << (ROW_SHIFT - 1);
         let mut sums = [i32x8::splat(self, rounding); 8];
         sums[0] = i32x8::splat(self, rounding + dc * i32::from(BASIS[0][0]) + flat_row_extra);
-        for (group, &(row, column)) in GROUP_CORNERS.iter().enumerate().take(GROUPS) {
+        unrolled!(group in 0..GROUPS => {
+            let (row, column) = GROUP_CORNERS[group];
             let weights = i16x16::from_fn(self, |lane| BASIS[column + lane % 2][lane / 2]);
             sums[row] += self.weigh_words(i32x8::splat(self, pairs[2 * group]).bitcast(), weights);
             sums[row + 1] += self.weigh_words(i32x8::splat(self, pairs[2 * group + 1]).bitcast(), weights);
-        }
+        });
 
         let rows = [(0, 2), (1, 3), (4, 6), (5, 7)];
         let mut halves = [[i32x8::splat(self, COLUMN_BIAS * i32::from(BASIS[0][0])), i32x8::splat(self, 0)]; 4];
-        for (parity, &(first, second)) in rows.iter().enumerate().take(if GROUPS > 4 { 4 } else { 2 }) {
+        unrolled!(parity in 0..if GROUPS > 4 { 4 } else { 2 } => {
+            let (first, second) = rows[parity];
             let low_words = mask16x16::from_slice(self, &[-1, 0, -1, 0, -1, 0, -1, 0, -1, 0, -1, 0, -1, 0, -1, 0]);
             let terms: i16x16<S> =
                 low_words.select((sums[first] >> ROW_SHIFT).bitcast(), (sums[second] << (16 - ROW_SHIFT)).bitcast());
@@ -158,7 +160,7 @@ impl<S: Vector> InverseDct for S {
                 let weights = i16x16::from_fn(self, |lane| BASIS[if lane % 2 == 0 { first } else { second }][line]);
                 half[parity % 2] += self.weigh_words(terms, weights);
             }
-        }
+        });
         let mut lines = [i32x8::splat(self, 0); 8];
         for (line, [even, odd]) in halves.into_iter().enumerate() {
             (lines[line], lines[7 - line]) = ((even + odd) >> COLUMN_SHIFT, (even - odd) >> COLUMN_SHIFT);

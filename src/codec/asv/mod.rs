@@ -143,12 +143,13 @@ fn decode<V: Version>(
     packet: &[u8],
     planes: [(usize, &mut [u8]); 3],
 ) -> Result<(), (usize, Fault)> {
-    let codes = V::codes();
+    let machine = V::machine();
     let mut bits = BitReader::new(packet);
-    let mut block = Block::default();
+    bits.refill();
     for (index, (column, row)) in stream.macroblocks().enumerate() {
         for (plane, across, down) in BLOCKS {
-            let Some(groups) = V::read_block(codes, &mut bits, &mut block) else {
+            let mut block = Block::default();
+            let Some(groups) = V::read_block(machine, &mut bits, &mut block) else {
                 return Err((index, if bits.overran() { CUT_SHORT } else { "a block has an invalid code" }));
             };
             let (side, stride) = (macroblock_side(plane), usize::from(planes[plane].0 as u16));
