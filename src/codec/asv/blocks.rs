@@ -18,7 +18,11 @@ pub(in crate::codec) trait Version: Send + 'static {
 
     /// Reads into a block that is zero, and gives how many of its groups may now be non-zero, or
     /// `None` for an invalid code.
-    fn read_block(machine: &Machine<Self::Order>, bits: &mut BitReader<Self::Order>, block: &mut Block) -> Option<usize>;
+    fn read_block(
+        machine: &Machine<Self::Order>,
+        bits: &mut BitReader<Self::Order>,
+        block: &mut Block,
+    ) -> Option<usize>;
 }
 
 pub(in crate::codec) struct Asv1;
@@ -54,7 +58,11 @@ impl Version for Asv1 {
     }
 
     #[inline(always)]
-    fn read_block(machine: &Machine<SwappedWords>, bits: &mut BitReader<SwappedWords>, block: &mut Block) -> Option<usize> {
+    fn read_block(
+        machine: &Machine<SwappedWords>,
+        bits: &mut BitReader<SwappedWords>,
+        block: &mut Block,
+    ) -> Option<usize> {
         let dc = bits.take(8) as u8;
         // A level for coefficient 0 takes the place of the DC term.
         block.dc = if Self::CODES_FIRST_COEFFICIENT >> bits.peek(5) & 1 == 1 { 0 } else { dc };

@@ -9,7 +9,7 @@ use super::idct::Block;
 use crate::codec::bits::{BitOrder, BitReader};
 
 /// What a step looks at. No code is longer, once an escape is split from its byte.
-const STEP_BITS: u32 = 12;
+const STEP_BITS: u32 = 11;
 
 /// The coefficients of the group that are yet to be read, and [`ESCAPED`].
 type State = u8;
@@ -22,9 +22,9 @@ const STATES: usize = 32;
 const GROUP: State = 0;
 const FIRST_GROUP: State = ESCAPED;
 
-/// How far the end code and an invalid one advance, which is past any group.
-pub(super) const ENDED: usize = 32;
-pub(super) const INVALID: usize = 64;
+/// How far the end code and an invalid one advance, which is past the last group of ASV1.
+pub(super) const ENDED: usize = 16;
+pub(super) const INVALID: usize = 31;
 
 /// Where the level of coefficient 0 to 3 goes in a group's word. The coefficients run down and
 /// then across, and the bytes across and then down.
@@ -61,37 +61,53 @@ pub(super) struct Syntax {
     pub(super) escape: Code,
 }
 
-#[derive(Clone, Copy, Default)]
-#[repr(align(8))]
-struct Step {
-    levels: u32,
-    length: u8,
-    /// By how many groups.
-    advance: u8,
-    next_table: u16,
+/// The next state, how many groups are done, and the length. Each look-up waits for the one
+/// before it, so this is kept small enough to stay in the fastest cache.
+#[derive(Clone, Copy)]
+struct Step(u16);
+
+impl Step {
+    fn new(next: State, advance: usize, length: u32) -> Self {
+        Self(u16::from(next) << STEP_BITS | (advance as u16) << 6 | length as u16)
+    }
+
+    /// Where the next state's entries start.
+    #[inline(always)]
+    fn next_entries(self) -> usize {
+        usize::from(self.0) >> STEP_BITS << STEP_BITS
+    }
+
+    #[inline(always)]
+    fn advance(self) -> usize {
+        usize::from(self.0) >> 6 & 31
+    }
+
+    #[inline(always)]
+    fn length(self) -> u32 {
+        u32::from(self.0) & 63
+    }
 }
 
-/// A table's place is kept in 16 bits, in units of this many steps.
-const TABLE_UNIT: usize = (STATES << STEP_BITS) >> 16;
-
-fn table_of(state: State) -> u16 {
-    ((usize::from(state) << STEP_BITS) / TABLE_UNIT) as u16
+/// Both tables are by state, and then by the next bits.
+struct Tables {
+    steps: [Step; STATES << STEP_BITS],
+    levels: [u32; STATES << STEP_BITS],
 }
 
 pub(in crate::codec) struct Machine<Order> {
-    /// A table for each state. With one to spare, no 16-bit place needs a bounds check.
-    steps: Box<[Step; (STATES + 1) << STEP_BITS]>,
+    tables: Box<Tables>,
     order: PhantomData<Order>,
 }
 
 impl<Order: BitOrder> Machine<Order> {
     pub(super) fn new(syntax: &Syntax) -> Self {
-        let invalid = Step { advance: INVALID as u8, ..Step::default() };
-        let steps = vec![invalid; (STATES + 1) << STEP_BITS].try_into().ok().expect("the lengths are equal");
-        let mut machine = Self { steps, order: PhantomData };
+        let tables = Box::new(Tables { steps: [Step::new(GROUP, INVALID, 0); _], levels: [0; _] });
+        let mut machine = Self { tables, order: PhantomData };
         for (state, patterns) in [(FIRST_GROUP, &syntax.first_patterns), (GROUP, &syntax.patterns)] {
             patterns.iter().for_each(|&(code, pattern)| machine.insert(syntax, state, code, pattern, 0));
-            machine.insert_end(syntax, state, Code(0, 0), Step::default());
+            if let Some(end) = syntax.end {
+                machine.fill(state, end, (GROUP, ENDED), 0);
+            }
         }
         for state in (0..STATES as State).filter(|state| state & !ESCAPED != 0) {
             machine.insert_levels(syntax, state, Code(0, 0), state, 0);
@@ -101,20 +117,14 @@ impl<Order: BitOrder> Machine<Order> {
 
     /// Enters a step from `state` that leaves `unread`, and then each longer one over it.
     fn insert(&mut self, syntax: &Syntax, state: State, code: Code, unread: State, levels: u32) {
-        let step = Step { levels, length: 0, advance: (unread == GROUP).into(), next_table: table_of(unread) };
-        if self.fill(state, code, step) {
-            match unread {
-                // The last group that there is room for needs no end code, and it is empty.
-                GROUP if levels == 0 => {}
-                GROUP => self.insert_end(syntax, state, code, step),
-                _ => self.insert_levels(syntax, state, code, unread, levels),
-            }
+        if !self.fill(state, code, (unread, (unread == GROUP).into()), levels) {
+            return;
         }
-    }
-
-    fn insert_end(&mut self, syntax: &Syntax, state: State, code: Code, step: Step) {
-        if let Some(end) = syntax.end {
-            self.fill(state, code.then(end), Step { advance: step.advance + ENDED as u8, ..step });
+        if unread != GROUP {
+            self.insert_levels(syntax, state, code, unread, levels);
+        // An empty group may be the last that there is room for, and no end code follows that.
+        } else if let Some(end) = syntax.end.filter(|_| levels != 0) {
+            self.fill(state, code.then(end), (GROUP, 1 + ENDED), levels);
         }
     }
 
@@ -138,11 +148,13 @@ impl<Order: BitOrder> Machine<Order> {
     }
 
     /// Writes the entries that start with `code`, and gives whether it fits.
-    fn fill(&mut self, state: State, code: Code, step: Step) -> bool {
+    fn fill(&mut self, state: State, code: Code, (next, advance): (State, usize), levels: u32) -> bool {
         let Some(spare) = STEP_BITS.checked_sub(code.1) else { return false };
         let (first, pitch) = if Order::LOW_FIRST { (code.reversed().0, 1 << code.1) } else { (code.0 << spare, 1) };
-        let entries = self.steps[(usize::from(state) << STEP_BITS) + first as usize..].iter_mut().step_by(pitch).take(1 << spare);
-        entries.for_each(|entry| *entry = Step { length: code.1 as u8, ..step });
+        for bits in (0..1 << spare).map(|index| first + index * pitch) {
+            let entry = usize::from(state) << STEP_BITS | bits as usize;
+            (self.tables.steps[entry], self.tables.levels[entry]) = (Step::new(next, advance, code.1), levels);
+        }
         true
     }
 
@@ -152,21 +164,21 @@ impl<Order: BitOrder> Machine<Order> {
     /// and in the window what the look-up after that needs.
     #[inline(always)]
     pub(super) fn read(&self, bits: &mut BitReader<Order>, count: usize, block: &mut Block) -> usize {
-        let (mut table, mut group) = (table_of(FIRST_GROUP), 0);
+        let (mut step, mut group) = (Step::new(FIRST_GROUP, 0, 0), 0);
         loop {
             for refills in [true, false] {
                 if group >= count.min(block.groups.len()) {
                     return group;
                 }
-                let step = &self.steps[TABLE_UNIT * usize::from(table) + bits.peek(STEP_BITS) as usize];
+                let entry = step.next_entries() | bits.peek(STEP_BITS) as usize;
+                step = self.tables.steps[entry];
                 // After the look-up, so that it does not wait for this.
                 if refills {
                     bits.refill();
                 }
-                bits.consume(step.length.into());
-                block.groups[group] |= step.levels;
-                group += usize::from(step.advance);
-                table = step.next_table;
+                bits.consume(step.length());
+                block.groups[group] |= self.tables.levels[entry];
+                group += step.advance();
             }
         }
     }
