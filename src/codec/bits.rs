@@ -63,7 +63,8 @@ pub(super) struct BitReader<'a, Order = HighFirst> {
     data: &'a [u8],
     next_byte: u32,
     window: u64,
-    available: u32,
+    /// Wide, or the compiler packs it into one register with `next_byte`.
+    available: u64,
     order: PhantomData<Order>,
 }
 
@@ -86,8 +87,8 @@ impl<'a, Order: BitOrder> BitReader<'a, Order> {
             None => padded_tail(self.data, start),
         });
         self.window |= if Order::LOW_FIRST { loaded << self.available } else { loaded >> self.available };
-        self.next_byte = self.next_byte.wrapping_add(((self.available ^ 63) & Self::REFILLED) / 8);
-        self.available |= Self::REFILLED;
+        self.next_byte = self.next_byte.wrapping_add(((self.available as u32 ^ 63) & Self::REFILLED) / 8);
+        self.available |= u64::from(Self::REFILLED);
     }
 
     /// The next 0 to 32 bits, which must be at hand.
@@ -107,7 +108,7 @@ impl<'a, Order: BitOrder> BitReader<'a, Order> {
     #[inline(always)]
     pub(super) fn consume(&mut self, count: u32) {
         self.window = if Order::LOW_FIRST { self.window.wrapping_shr(count) } else { self.window.wrapping_shl(count) };
-        self.available -= count;
+        self.available -= u64::from(count);
     }
 
     /// Takes 0 to 32 bits that are at hand.
@@ -132,7 +133,7 @@ impl<'a, Order: BitOrder> BitReader<'a, Order> {
 
     /// Skips to the next byte boundary.
     pub(super) fn align(&mut self) {
-        self.consume(self.available % 8);
+        self.consume(self.available as u32 % 8);
     }
 
     /// The bytes from the next byte boundary on.
@@ -143,7 +144,7 @@ impl<'a, Order: BitOrder> BitReader<'a, Order> {
     /// How many bits have been taken.
     #[inline(always)]
     pub(super) fn position(&self) -> u64 {
-        (u64::from(self.next_byte) * 8).wrapping_sub(self.available.into())
+        (u64::from(self.next_byte) * 8).wrapping_sub(self.available)
     }
 
     /// Whether more bits were taken than there are.

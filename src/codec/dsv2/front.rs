@@ -143,7 +143,7 @@ impl Codec for Dsv2 {
             return Ok(Accepted::Orphan);
         }
         if kind.inter && !self.options.force_revision {
-            self.revision = Revision::shown_by(&bytes[start..], &metadata).unwrap_or(self.revision);
+            self.revision = self.revision.corrected_by(&bytes[start..], &metadata);
         }
         self.has_reference |= kind.reference;
         self.has_played = true;

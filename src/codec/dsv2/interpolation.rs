@@ -5,7 +5,7 @@ use fearless_simd::{i8x32, i16x16, u16x16};
 
 use super::header::LARGEST_BLOCK;
 use crate::codec::canvas::copy_block;
-use crate::codec::simd::{Plain, Vector, both_halves, load_halves, shift_rounded};
+use crate::codec::simd::{Plain, Vector, both_halves, load_halves, shift_rounded, unrolled};
 
 /// A block to read and one to write. Each slice starts at its block.
 pub(super) struct Area<'a> {
@@ -140,29 +140,26 @@ impl<S: Vector> Interpolate for S {
             let (source, target) = (&source[..18 * source_stride + 19], &mut target[..15 * stride + 16]);
             // The even columns and the odd ones: that way no sample has to be moved.
             let mut rows = [[i16x16::splat(self, 0); 2]; 11];
-            for line in 0..11 {
-                let (top, bottom) =
-                    (&source[line * source_stride..][..19], &source[(line + 8) * source_stride..][..19]);
+            unrolled!(line in 0..11 => {
+                let (top, bottom) = (&source[line * source_stride..][..19], &source[(line + 8) * source_stride..][..19]);
                 for parity in 0..2 {
-                    let first = self.weigh_bytes(load_halves(self, &top[parity..], &bottom[parity..]), across[0]);
-                    let last =
-                        self.weigh_bytes(load_halves(self, &top[parity + 2..], &bottom[parity + 2..]), across[1]);
-                    rows[line][parity] = shift_rounded(first + last, 6);
+                    let first = load_halves(self, &top[parity..], &bottom[parity..]);
+                    let last = load_halves(self, &top[parity + 2..], &bottom[parity + 2..]);
+                    let sum = self.weigh_bytes(first, across[0]) + self.weigh_bytes(last, across[1]);
+                    rows[line][parity] = shift_rounded(sum, 6);
                 }
-            }
-            for line in 0..8 {
-                let mut sums = [i16x16::splat(self, 0); 2];
-                for (parity, sum) in sums.iter_mut().enumerate() {
-                    let ends = rows[line][parity] + rows[line + 3][parity];
-                    *sum = shift_rounded(
-                        ends * outer + rows[line + 1][parity] * upper + rows[line + 2][parity] * lower,
-                        6,
-                    );
+                if let Some(line) = line.checked_sub(3) {
+                    let mut sums = [i16x16::splat(self, 0); 2];
+                    for (parity, sum) in sums.iter_mut().enumerate() {
+                        let ends = rows[line][parity] + rows[line + 3][parity];
+                        let middle = rows[line + 1][parity] * upper + rows[line + 2][parity] * lower;
+                        *sum = shift_rounded(ends * outer + middle, 6);
+                    }
+                    let (top, bottom) = self.shuffle(self.pack_unsigned(sums[0], sums[1]), alternate).split();
+                    top.store_slice(&mut target[line * stride..][..16]);
+                    bottom.store_slice(&mut target[(line + 8) * stride..][..16]);
                 }
-                let (top, bottom) = self.shuffle(self.pack_unsigned(sums[0], sums[1]), alternate).split();
-                top.store_slice(&mut target[line * stride..][..16]);
-                bottom.store_slice(&mut target[(line + 8) * stride..][..16]);
-            }
+            });
         }
     }
 

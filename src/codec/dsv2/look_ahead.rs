@@ -42,7 +42,8 @@ impl LookAhead {
             if let (Piece::Picture(kind), Some(metadata)) = (piece, self.framer.metadata()) {
                 self.pictures += 1;
                 if kind.inter
-                    && let Some(shown) = Revision::shown_by(rest.read(HEADER_LENGTH, length - HEADER_LENGTH), &metadata)
+                    && let Some(shown) =
+                        Revision::shown_by(rest.read(HEADER_LENGTH, length - HEADER_LENGTH), &metadata, None)
                 {
                     return Ok(Some(shown));
                 }

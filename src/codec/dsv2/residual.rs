@@ -34,14 +34,16 @@ impl Residual {
             self.tiles.extend((0..count).map(empty));
         }
         let first = self.tiles.len() - count;
-        let clip = |target: &mut [i8], values: &[i32]| {
-            target.iter_mut().zip(values).for_each(|(target, value)| *target = (*value).clamp(-128, 127) as i8);
-        };
+        let clip = |value: i32| value.clamp(-128, 127) as i8;
         let (whole, rest) = values.as_chunks::<TILE_WIDTH>();
         for (tile, values) in self.tiles[first..].iter_mut().zip(whole) {
-            clip(&mut tile.rows[y % 2], values);
+            // By way of a copy, which cannot overlap the values: only then is it vectorised.
+            let mut row = [0; TILE_WIDTH];
+            row.iter_mut().zip(values).for_each(|(target, value)| *target = clip(*value));
+            tile.rows[y % 2] = row;
         }
-        clip(&mut self.tiles[first + count - 1].rows[y % 2], rest);
+        let last = &mut self.tiles[first + count - 1].rows[y % 2];
+        last.iter_mut().zip(rest).for_each(|(target, value)| *target = clip(*value));
     }
 
     pub(super) fn rows(&self, header: &Header, plane: usize) -> Rows<'_> {

@@ -54,22 +54,28 @@ impl Revision {
         LookAhead::new(Framer::new(Limits::default())).run(&mut file, true).ok()?
     }
 
+    /// The revision after an inter picture's evidence, if it has any.
+    pub(crate) fn corrected_by(self, body: &[u8], metadata: &Metadata) -> Self {
+        Self::shown_by(body, metadata, Some(self)).unwrap_or(self)
+    }
+
     /// An inter picture with skipped blocks shows by the number of its mode and wide flags.
-    pub(crate) fn shown_by(mut body: &[u8], metadata: &Metadata) -> Option<Self> {
+    ///
+    /// Damage that is taken for evidence would mislead past the next intra picture. So for any
+    /// revision but the `expected` one, the skip flags and the vectors must agree too.
+    pub(super) fn shown_by(mut body: &[u8], metadata: &Metadata, expected: Option<Self>) -> Option<Self> {
         let header = Header::read(&mut body, metadata, true, Self::default()).ok()?;
         let blocks = header.columns * header.rows;
         let [skips, modes, vectors, _, _, wide] = [(); 6].map(|()| take_section(&mut body).ok());
         let ones = flag_places(skips?).take_while(|&index| index < blocks).count();
         let coded = if header.inverted[0] { ones } else { blocks - ones };
-        // All sections must agree: damage taken for evidence would mislead past the next intra picture.
-        if coded == blocks || flag_count(skips?)? != blocks || !holds_numbers(vectors?, coded) {
-            return None;
-        }
-        match [flag_count(modes?)?, flag_count(wide?)?] {
-            flags if flags == [blocks; 2] => Some(Self::June2025),
-            flags if flags == [coded; 2] => Some(Self::September2025),
-            _ => None,
-        }
+        let shown = match [flag_count(modes?)?, flag_count(wide?)?] {
+            _ if coded == blocks => return None,
+            flags if flags == [blocks; 2] => Self::June2025,
+            flags if flags == [coded; 2] => Self::September2025,
+            _ => return None,
+        };
+        (expected == Some(shown) || (flag_count(skips?)? == blocks && holds_numbers(vectors?, coded))).then_some(shown)
     }
 }
 

@@ -1,5 +1,7 @@
 //! Predicts a row of blocks (section 7.9.1), straight onto the canvas.
 
+use std::hint::select_unpredictable;
+
 use fearless_simd::prelude::*;
 use fearless_simd::{u8x16, u64x2};
 
@@ -76,7 +78,8 @@ impl Predictor<'_> {
                 }
             }
             let coded = &self.motion[cell..][..8];
-            let motion: [_; 8] = std::array::from_fn(|at| if kinds[at] == 0 { Motion::STILL } else { coded[at] });
+            let motion: [_; 8] =
+                std::array::from_fn(|at| select_unpredictable(kinds[at] == 0, Motion::STILL, coded[at]));
             // Two neighbours mostly move alike.
             for first in (0..count).step_by(2) {
                 if motion[first] == motion[first + 1] && first + 1 < count {

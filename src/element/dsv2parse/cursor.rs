@@ -199,7 +199,7 @@ impl Cursor {
         if !found.key
             && let (Some(metadata), Some(body)) = (self.framer.metadata(), packet.get(HEADER_LENGTH..))
         {
-            self.revision = Revision::shown_by(body, &metadata).unwrap_or(self.revision);
+            self.revision = self.revision.corrected_by(body, &metadata);
         }
         let mut buffer = gst::Buffer::from_mut_slice([found.metadata.as_deref().unwrap_or_default(), packet].concat());
         let marked = buffer.make_mut();

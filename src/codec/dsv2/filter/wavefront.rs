@@ -18,7 +18,7 @@ use super::sharpen::sharpen_cells;
 use super::smooth::{edges_in_reach, smooth_lines};
 use super::thresholds::{self, ANY_SMOOTHING, Brief, FAR, NEAR, SHARPEN, has, only};
 use crate::codec::canvas::Canvas;
-use crate::codec::simd::{Vector, load_halves, mix};
+use crate::codec::simd::{Vector, load_halves, mix, unrolled};
 
 const LANES: usize = 32;
 
@@ -142,9 +142,10 @@ impl<S: Vector> WalkRows for S {
         let stride = canvas.stride();
         let samples = canvas.samples_mut();
         let origin = y(0).wrapping_mul(stride).wrapping_add(4 * LAG);
-        let place =
-            |group: usize, line: usize| origin.wrapping_add(group.wrapping_mul(4 * GROUP)).wrapping_add(line * stride);
-        let lane_pitch = 4 * (stride - LAG);
+        let lanes_at = |group: usize, line: usize| {
+            let start = origin.wrapping_add(group.wrapping_mul(4 * GROUP)).wrapping_add(line * stride);
+            move |lane: usize| start.wrapping_add(lane * 4 * (stride - LAG))
+        };
 
         let busy = |group: usize| wavefront.busy.get(group) == Some(&true);
         let needed = |group: usize| busy(group.wrapping_sub(1)) || busy(group) || busy(group.wrapping_add(1));
@@ -153,7 +154,7 @@ impl<S: Vector> WalkRows for S {
             let [ahead, group, behind] = [1, 2, 3].map(|back| turn.wrapping_sub(back));
             if needed(ahead) {
                 for line in 0..4 {
-                    let columns = load_lanes(self, samples, place(ahead, line), lane_pitch);
+                    let columns = load_lanes(self, samples, lanes_at(ahead, line));
                     for (cells, row) in ring[ahead % 4 * GROUP..].iter_mut().zip(columns.as_chunks().0) {
                         cells[line] = *row;
                     }
@@ -163,14 +164,7 @@ impl<S: Vector> WalkRows for S {
                 let mut words = [[front.x; 16]; 3];
                 for (words, briefs) in words.iter_mut().zip(&wavefront.briefs) {
                     let briefs = briefs[group * GROUP..].as_flattened();
-                    for (lane, vector) in words.iter_mut().enumerate() {
-                        *vector = load_halves(
-                            self,
-                            &briefs[4 * brief_starts[lane]..],
-                            &briefs[4 * brief_starts[lane + 16]..],
-                        );
-                    }
-                    *words = transpose(*words);
+                    *words = load_lanes(self, briefs, |lane| 4 * brief_starts[lane]);
                 }
                 for step in 0..GROUP {
                     let brief = Brief::from_words([
@@ -187,7 +181,7 @@ impl<S: Vector> WalkRows for S {
                     for (cells, row) in ring[behind % 4 * GROUP..].iter().zip(columns.as_chunks_mut().0) {
                         *row = cells[line];
                     }
-                    store_lanes(columns, samples, place(behind, line), lane_pitch);
+                    store_lanes(columns, samples, lanes_at(behind, line));
                 }
             }
         }
@@ -282,29 +276,27 @@ fn lower<S: Vector>(vector: u8x32<S>) -> u8x32<S> {
     vector.slide::<1>(vector)
 }
 
-/// Sixteen columns of one line of each lane. Lanes outside the canvas read as zero.
+/// Sixteen columns of bytes, from where each lane starts. Lanes that start outside, which are idle,
+/// take the last sixteen: that needs no branch.
 #[inline(always)]
-fn load_lanes<S: Vector>(simd: S, samples: &[u8], start: usize, pitch: usize) -> [u8x32<S>; 16] {
+fn load_lanes<S: Vector>(simd: S, bytes: &[u8], start_of: impl Fn(usize) -> usize) -> [u8x32<S>; 16] {
+    let last = bytes.len().checked_sub(16).expect("there is room for one lane");
     let mut rows = [u8x32::splat(simd, 0); 16];
-    let lane =
-        |lane: usize| samples.get(start.wrapping_add(lane * pitch)..).and_then(<[u8]>::first_chunk).unwrap_or(&[0; 16]);
-    for (index, row) in rows.iter_mut().enumerate() {
-        *row = load_halves(simd, lane(index), lane(index + 16));
-    }
+    unrolled!(lane in 0..16 => {
+        rows[lane] = load_halves(simd, &bytes[start_of(lane).min(last)..], &bytes[start_of(lane + 16).min(last)..]);
+    });
     transpose(rows)
 }
 
 #[inline(always)]
-fn store_lanes<S: Vector>(columns: [u8x32<S>; 16], samples: &mut [u8], start: usize, pitch: usize) {
-    for (index, row) in transpose(columns).into_iter().enumerate() {
-        let (low, high): (u8x16<S>, _) = row.split();
-        for (lane, half) in [(index, low), (index + 16, high)] {
-            if let Some(target) = samples.get_mut(start.wrapping_add(lane * pitch)..).and_then(<[u8]>::first_chunk_mut)
-            {
-                half.store_array(target);
-            }
-        }
-    }
+fn store_lanes<S: Vector>(columns: [u8x32<S>; 16], bytes: &mut [u8], start_of: impl Fn(usize) -> usize) {
+    let last = bytes.len().checked_sub(16).expect("there is room for one lane");
+    let rows = transpose(columns);
+    unrolled!(lane in 0..16 => {
+        let (low, high): (u8x16<S>, _) = rows[lane].split();
+        low.store_slice(&mut bytes[start_of(lane).min(last)..][..16]);
+        high.store_slice(&mut bytes[start_of(lane + 16).min(last)..][..16]);
+    });
 }
 
 /// Transposes the 16 x 16 bytes in each half.

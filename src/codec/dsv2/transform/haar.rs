@@ -298,13 +298,14 @@ impl<S: Vector> HaarRow<i16> for S {
             let Some([a, b, c, d]) = i16x16::synthesise(self, cells, index * TILE_WIDTH / 2) else { continue };
             let upper: i8x32<S> = self.shuffle(self.pack_signed(a, b).bitcast(), alternate).bitcast();
             let lower: i8x32<S> = self.shuffle(self.pack_signed(c, d).bitcast(), alternate).bitcast();
-            if (upper | lower).simd_eq(0).any_false() {
-                tiles.push(Tile {
-                    rows: [upper.to_array(), lower.to_array()],
-                    x: (index * TILE_WIDTH) as u16,
-                    y: y as u16,
-                });
-            }
+            // Pushed and taken back, since a branch on this would be mispredicted.
+            let count = tiles.len() + usize::from((upper | lower).simd_eq(0).any_false());
+            tiles.push(Tile {
+                rows: [upper.to_array(), lower.to_array()],
+                x: (index * TILE_WIDTH) as u16,
+                y: y as u16,
+            });
+            tiles.truncate(count);
         }
     }
 }
