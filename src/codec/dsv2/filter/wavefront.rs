@@ -18,6 +18,7 @@ use super::sharpen::sharpen_cells;
 use super::smooth::{edges_in_reach, smooth_lines};
 use super::thresholds::{self, ANY_SMOOTHING, Brief, FAR, NEAR, SHARPEN, has, only};
 use crate::codec::canvas::Canvas;
+use crate::codec::dsv2::header::LARGEST_BLOCK;
 use crate::codec::simd::{Vector, load_halves, mix, unrolled};
 
 const LANES: usize = 32;
@@ -30,6 +31,9 @@ const LAG: usize = 2;
 
 /// Steps are loaded and stored in groups, 16 samples of each row at a time.
 const GROUP: usize = 4;
+
+/// No block has more cells in a row.
+const BLOCK_CELLS: usize = LARGEST_BLOCK / 4;
 
 /// Idle cells on each side of a row of briefs, for where the front overhangs.
 const OVERHANG: usize = LAG * LANES + 2 * GROUP;
@@ -60,7 +64,7 @@ impl Wavefront {
         let length = columns + 2 * OVERHANG;
         let block_row = |row: usize| walk.rules.map_or(0, |rules| rules.block_row(row));
         let (first_block_row, block_columns) =
-            (block_row(rows.start), walk.rules.map_or(1, |rules| rules.header.columns));
+            (block_row(rows.start), walk.rules.map_or(columns.div_ceil(BLOCK_CELLS) + 1, |rules| rules.header.columns));
         if rows.start == 0 {
             self.first_cells.clear();
             self.first_cells.extend(
@@ -100,12 +104,10 @@ impl Wavefront {
             };
             brief.reach = NEAR | FAR;
             let (words, cells) = (brief.to_words(), cells[0]..cells[1]);
-            // Whole groups: what spills over is the next block's to overwrite.
-            for cell in cells.clone().step_by(GROUP) {
-                first[cell..][..GROUP].fill(words[0]);
-                second[cell..][..GROUP].fill(words[1]);
-                third[cell..][..GROUP].fill(words[2]);
-            }
+            // What spills over is the next block's to overwrite.
+            first[cells.start..][..BLOCK_CELLS].fill(words[0]);
+            second[cells.start..][..BLOCK_CELLS].fill(words[1]);
+            third[cells.start..][..BLOCK_CELLS].fill(words[2]);
             if brief.actions != 0 && !cells.is_empty() {
                 for group in (cells.start + lags.start) / GROUP..(cells.end + lags.end).div_ceil(GROUP) {
                     self.busy[group] = true;
@@ -113,7 +115,7 @@ impl Wavefront {
             }
         }
         let columns = walk.cells().0;
-        first[columns..][..GROUP].fill([0; 4]);
+        first[columns..][..BLOCK_CELLS].fill([0; 4]);
         for cell in [0, columns - 1] {
             let mut brief = Brief::from_words([first[cell]; 3]);
             brief.reach = reach(4 * cell, walk.width);

@@ -6,6 +6,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{i8x32, i16x16, i32x8};
 
 use super::{LowBand, Output, Region};
+use crate::codec::bits::set_bits;
 use crate::codec::dsv2::residual::{TILE_WIDTH, Tile};
 use crate::codec::simd::{Plain, Vector, both_halves};
 
@@ -227,9 +228,35 @@ trait Terms<S: Vector>: SimdInt<S, Element: Term> + Neg<Output = Self> {
         self + least.simd_eq(most).select(zero, change)
     }
 
-    /// The four outputs of the cells from `first` on, in raster order, or `None` if all is zero.
+    /// Calls `work` with the first cell of each vector whose outputs may not be zero.
     #[inline(always)]
-    fn synthesise(simd: S, cells: &Cells<Self::Element>, first: usize) -> Option<[Self; 4]> {
+    fn for_each_active(simd: S, cells: &Cells<Self::Element>, mut work: impl FnMut(usize)) {
+        let length = cells.width.div_ceil(2).next_multiple_of(Self::LEN);
+        for start in (0..length).step_by(64 * Self::LEN) {
+            let end = length.min(start + 64 * Self::LEN);
+            // A slope needs both neighbours of a zero to be non-zero, so one of each pair will do.
+            let rows = [&cells.low[1..], cells.across, cells.down, cells.diagonal, cells.low, cells.low_above];
+            let [a, b, c, d, left, above] = rows.map(
+                #[inline(always)]
+                |row| row[start..end].chunks_exact(Self::LEN),
+            );
+            let mut active = 0;
+            for (index, (((a, b), (c, d)), (left, above))) in a.zip(b).zip(c.zip(d)).zip(left.zip(above)).enumerate() {
+                let mut any = Self::from_slice(simd, a);
+                for terms in [b, c, d, left, above] {
+                    any |= Self::from_slice(simd, terms);
+                }
+                active |= u64::from(any.simd_eq(Self::constant(simd, 0)).any_false()) << index;
+            }
+            for index in set_bits(active) {
+                work(start + index * Self::LEN);
+            }
+        }
+    }
+
+    /// The four outputs of the cells from `first` on, in raster order.
+    #[inline(always)]
+    fn synthesise(simd: S, cells: &Cells<Self::Element>, first: usize) -> [Self; 4] {
         let zero = Self::constant(simd, 0);
         let (mut a, d) = (Self::at(simd, cells.low, first + 1), Self::at(simd, cells.diagonal, first));
         let (mut b, mut c) = (Self::at(simd, cells.across, first), Self::at(simd, cells.down, first));
@@ -243,35 +270,36 @@ trait Terms<S: Vector>: SimdInt<S, Element: Term> + Neg<Output = Self> {
         if cells.smoothing > 0 {
             let (left, right) = (Self::at(simd, cells.low, first), Self::at(simd, cells.low, first + 2));
             let (above, below) = (Self::at(simd, cells.low_above, first), Self::at(simd, cells.low_below, first));
-            // A slope needs both neighbours of a zero to be non-zero, so one of each pair will do.
-            if (a | b | c | d | left | above).simd_eq(zero).all_true() {
-                return None;
-            }
             b = b.smoothed(simd, [left, a, right], limit);
             c = c.smoothed(simd, [above, a, below], limit);
-        } else if (a | b | c | d).simd_eq(zero).all_true() {
-            return None;
         }
         let (top, bottom) = ((a + c, b + d), (a - c, b - d));
-        Some([
+        [
             (top.0 + top.1).quarter(simd),
             (top.0 - top.1).quarter(simd),
             (bottom.0 + bottom.1).quarter(simd),
             (bottom.0 - bottom.1).quarter(simd),
-        ])
+        ]
     }
 
     #[inline(always)]
     fn to_rows(simd: S, cells: &Cells<Self::Element>, upper: &mut [Self::Element], lower: &mut [Self::Element]) {
         let length = cells.width.next_multiple_of(2 * Self::LEN);
-        let rows = upper[..length].chunks_exact_mut(2 * Self::LEN).zip(lower[..length].chunks_exact_mut(2 * Self::LEN));
-        for (index, (upper, lower)) in rows.enumerate() {
-            let [a, b, c, d] = Self::synthesise(simd, cells, index * Self::LEN).unwrap_or([Self::constant(simd, 0); 4]);
-            for (row, (first, second)) in [(upper, a.interleave(b)), (lower, c.interleave(d))] {
-                first.store_slice(&mut row[..Self::LEN]);
-                second.store_slice(&mut row[Self::LEN..]);
-            }
-        }
+        upper[..length].fill(Term::new(0));
+        lower[..length].fill(Term::new(0));
+        Self::for_each_active(
+            simd,
+            cells,
+            #[inline(always)]
+            |cell| {
+                let [a, b, c, d] = Self::synthesise(simd, cells, cell);
+                for (row, (first, second)) in [(&mut *upper, a.interleave(b)), (&mut *lower, c.interleave(d))] {
+                    let row = &mut row[2 * cell..][..2 * Self::LEN];
+                    first.store_slice(&mut row[..Self::LEN]);
+                    second.store_slice(&mut row[Self::LEN..]);
+                }
+            },
+        );
     }
 }
 
@@ -294,18 +322,19 @@ impl<S: Vector> HaarRow<i16> for S {
     #[inline(always)]
     fn to_tiles(self, cells: &Cells<i16>, y: usize, tiles: &mut Vec<Tile>) {
         let alternate = both_halves(self, [0, 8, 1, 9, 2, 10, 3, 11, 4, 12, 5, 13, 6, 14, 7, 15]);
-        for index in 0..cells.width.div_ceil(TILE_WIDTH) {
-            let Some([a, b, c, d]) = i16x16::synthesise(self, cells, index * TILE_WIDTH / 2) else { continue };
-            let upper: i8x32<S> = self.shuffle(self.pack_signed(a, b).bitcast(), alternate).bitcast();
-            let lower: i8x32<S> = self.shuffle(self.pack_signed(c, d).bitcast(), alternate).bitcast();
-            // Pushed and taken back, since a branch on this would be mispredicted.
-            let count = tiles.len() + usize::from((upper | lower).simd_eq(0).any_false());
-            tiles.push(Tile {
-                rows: [upper.to_array(), lower.to_array()],
-                x: (index * TILE_WIDTH) as u16,
-                y: y as u16,
-            });
-            tiles.truncate(count);
-        }
+        i16x16::for_each_active(
+            self,
+            cells,
+            #[inline(always)]
+            |cell| {
+                let [a, b, c, d] = i16x16::synthesise(self, cells, cell);
+                let upper: i8x32<S> = self.shuffle(self.pack_signed(a, b).bitcast(), alternate).bitcast();
+                let lower: i8x32<S> = self.shuffle(self.pack_signed(c, d).bitcast(), alternate).bitcast();
+                // Pushed and taken back, since a branch on this would be mispredicted.
+                let count = tiles.len() + usize::from((upper | lower).simd_eq(0).any_false());
+                tiles.push(Tile { rows: [upper.to_array(), lower.to_array()], x: 2 * cell as u16, y: y as u16 });
+                tiles.truncate(count);
+            },
+        );
     }
 }
