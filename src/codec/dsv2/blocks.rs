@@ -113,11 +113,11 @@ impl Blocks {
             let (earlier, blocks) = self.all.split_at_mut(row * header.columns);
             let row_above = &earlier[earlier.len().saturating_sub(header.columns)..];
             let (mut left, mut above_left) = ([0; 2], [0; 2]);
-            for (column, (slot, &flags)) in
+            for (column, (block, &flags)) in
                 blocks.iter_mut().zip(&skips[row * header.columns..][..header.columns]).enumerate()
             {
                 let above = row_above.get(column).map_or([0; 2], |block| block.vector);
-                let mut block = Block { flags, ..Block::default() };
+                block.flags = flags;
                 if flags == 0 || flags_skipped {
                     block.flags |= modes.next().copied().unwrap_or(0);
                 }
@@ -132,9 +132,8 @@ impl Blocks {
                     block.flags &= !WIDE;
                 }
                 if block.has(INTRA) {
-                    read_intra_details(&mut details, &mut block);
+                    read_intra_details(&mut details, block);
                 }
-                *slot = block;
                 (left, above_left) = (block.vector, above);
             }
         }

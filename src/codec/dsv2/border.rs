@@ -8,6 +8,9 @@ use super::header::LARGEST_BLOCK;
 /// The stride of a [`Patch`], with room for filter taps and whole vectors.
 pub(super) const PATCH_STRIDE: usize = 64;
 
+/// No block needs more columns, and a copy of fixed length is cheap.
+const SPAN: usize = 48;
+
 /// A block of the bordered plane, with the taps around it.
 pub(super) type Patch = [u8; PATCH_STRIDE * (LARGEST_BLOCK + 4)];
 
@@ -38,6 +41,7 @@ impl Border {
         for (row, y) in self.rows.iter_mut().zip([0, height - 1]) {
             samples[y * stride..][..width].clone_into(row);
             average_groups(row);
+            row.resize(width + SPAN, 0);
         }
         // A corner takes the nearest *full* group of each line.
         let last_full = |length: usize| length / 4 * 4 - 1;
@@ -55,9 +59,6 @@ impl Border {
     /// Fills `patch` with `rows` rows of the bordered plane, from `(x, y)` on.
     #[inline(never)]
     pub(super) fn cut(&mut self, reference: Reference, (x, y): (isize, isize), rows: usize, patch: &mut Patch) {
-        /// No block needs more columns, and a copy of fixed length is cheap.
-        const SPAN: usize = 48;
-
         if self.rows[0].is_empty() {
             self.measure(reference);
         }
@@ -65,20 +66,18 @@ impl Border {
         let outside_left = (-x).clamp(0, SPAN as isize) as usize;
         let inside_end = (width as isize - x).clamp(0, SPAN as isize) as usize;
         let first = x.clamp(0, width as isize) as usize;
-        for (line, target) in patch.as_chunks_mut::<PATCH_STRIDE>().0.iter_mut().take(rows).enumerate() {
+        for line in 0..rows {
             let level = (y + line as isize + 1).clamp(0, height as isize + 1) as usize;
             let source = match level {
                 0 => &self.rows[0][first..],
                 _ if level > height => &self.rows[1][first..],
                 _ => &samples[(level - 1) * stride + first..],
             };
-            let mut joined = [self.columns[0][level]; 2 * SPAN];
-            match source.first_chunk::<SPAN>() {
-                Some(source) => joined[outside_left..][..SPAN].copy_from_slice(source),
-                None => joined[outside_left..][..source.len()].copy_from_slice(source),
-            }
-            joined[inside_end..][..SPAN].fill(self.columns[1][level]);
-            target[..SPAN].copy_from_slice(&joined[..SPAN]);
+            // Each write spills over into what the next one, or the next row, overwrites.
+            let target = &mut patch[line * PATCH_STRIDE..][..2 * SPAN];
+            target[..SPAN].fill(self.columns[0][level]);
+            target[outside_left..][..SPAN].copy_from_slice(&source[..SPAN]);
+            target[inside_end..][..SPAN].fill(self.columns[1][level]);
         }
     }
 }

@@ -83,11 +83,11 @@ impl Rows<'_> {
         stride: usize,
     ) {
         let (block_width, block_height) = self.block;
-        let tiles;
-        (tiles, self.tiles) =
-            self.tiles.split_at(self.tiles.partition_point(|tile| usize::from(tile.y) < (row + 1) * block_height));
-        let any_wide = self.sum == Sum::ByBlock && !tiles.is_empty() && blocks.iter().any(|block| block.has(WIDE));
-        for tile in tiles {
+        let any_wide = self.sum == Sum::ByBlock && blocks.iter().any(|block| block.has(WIDE));
+        while let [tile, rest @ ..] = self.tiles
+            && usize::from(tile.y) < (row + 1) * block_height
+        {
+            self.tiles = rest;
             let target = &mut samples[usize::from(tile.y) * stride + usize::from(tile.x)..];
             kernels.add(tile, self.sum == Sum::Wrapping, target, stride);
             if any_wide {

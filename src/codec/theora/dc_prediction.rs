@@ -78,12 +78,12 @@ pub(super) fn undo(layout: &PlaneLayout, kinds: &[u8], dc: &mut [i16]) {
 #[inline(always)]
 fn predict(kind: u8, neighbours: [u8; 4], values: [i32; 4], last: i16) -> i16 {
     let [left, below_left, below, _] = values;
-    if neighbours[..3] != [kind; 3] {
-        let usable = (0..4).fold(0, |mask, index| mask | usize::from(neighbours[index] == kind) << index);
-        let sum: i32 = (0..4).map(|index| WEIGHTS[usable][index] * values[index]).sum();
-        return std::hint::select_unpredictable(usable == 0, last, (sum / 128) as i16);
+    let usable = (0..4).fold(0, |mask, index| mask | usize::from(neighbours[index] == kind) << index);
+    let mean = (0..4).map(|index| WEIGHTS[usable][index] * values[index]).sum::<i32>() / 128;
+    // Such a wild guess is rare, whereas a branch on the corner alone would often be mispredicted.
+    let is_wild = |neighbour: &i32| (mean - neighbour).abs() > 128;
+    if (usable & CORNER == CORNER) & (is_wild(&below) | is_wild(&left) | is_wild(&below_left)) {
+        return [below, left].into_iter().find(is_wild).unwrap_or(below_left) as i16;
     }
-    let [side, diagonal, ..] = WEIGHTS[CORNER];
-    let mean = (side * (left + below) + diagonal * below_left) / 128;
-    [below, left, below_left].into_iter().find(|neighbour| (mean - neighbour).abs() > 128).unwrap_or(mean) as i16
+    std::hint::select_unpredictable(usable == 0, last, mean as i16)
 }

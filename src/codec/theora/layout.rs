@@ -43,8 +43,9 @@ impl PlaneLayout {
         self.columns + GRID_MARGIN
     }
 
+    /// With room to load a whole vector from any cell.
     pub(super) fn grid_length(&self) -> usize {
-        (self.rows + 2) * self.grid_stride() + GRID_MARGIN
+        (self.rows + 2) * self.grid_stride() + 32
     }
 
     #[inline(always)]
