@@ -20,6 +20,18 @@ fn random_valid_theora_streams_match_theoradec() {
 }
 
 #[test]
+fn theora_packets_that_are_cut_short_match_theoradec() {
+    for seed in 1..200 {
+        let mut packets = random_stream(seed);
+        let length = packets[3].len();
+        packets[3].truncate(4.max(length / 2));
+        let [ours, theirs] =
+            ["rstheoradec", "theoradec"].map(|decoder| feed(&caps("video/x-theora"), &packets[..4], decoder));
+        assert_eq!(ours.sums(), theirs.sums(), "seed {seed}");
+    }
+}
+
+#[test]
 fn ffmpegs_asv_streams_give_ffmpegs_frames() {
     let folder = tempfile::tempdir().unwrap();
     let clip = folder.path().join("clip.avi");

@@ -92,6 +92,13 @@ fn read_list(
                 position = usize::MAX;
                 break;
             }
+            // Past the end it repeats. Searching for each would make a tiny packet cost many frames.
+            if bits.overran() && !token.ends_block() {
+                list[position..].fill(token);
+                counts[token.coefficients()] += (list.len() - position) as u32;
+                position = list.len();
+                break;
+            }
         }
         bits.consume(token.length());
         list[position] = token;
