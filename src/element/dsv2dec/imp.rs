@@ -71,7 +71,7 @@ impl Flavour for Dsv2 {
         vec![
             glib::ParamSpecEnum::builder::<RevisionChoice>(REVISION)
                 .nick("Revision")
-                .blurb("Revision of bitstream 2.8, for streams that give no evidence of theirs")
+                .blurb("Revision of bitstream 2.8 to force, for streams that give no evidence of theirs")
                 .mutable_playing()
                 .build(),
             glib::ParamSpecBoolean::builder(POST_SHARPEN)
