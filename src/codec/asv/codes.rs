@@ -88,21 +88,24 @@ impl Step {
     }
 }
 
-/// Both tables are by state, and then by the next bits.
-struct Tables {
-    steps: [Step; STATES << STEP_BITS],
-    levels: [u32; STATES << STEP_BITS],
+/// By state, and then by the next bits.
+type Table<T> = Box<[T; STATES << STEP_BITS]>;
+
+/// It is too large to be built on the stack.
+fn table_of<T: Clone>(value: T) -> Table<T> {
+    vec![value; STATES << STEP_BITS].try_into().ok().expect("the lengths are equal")
 }
 
 pub(in crate::codec) struct Machine<Order> {
-    tables: Box<Tables>,
+    steps: Table<Step>,
+    levels: Table<u32>,
     order: PhantomData<Order>,
 }
 
 impl<Order: BitOrder> Machine<Order> {
     pub(super) fn new(syntax: &Syntax) -> Self {
-        let tables = Box::new(Tables { steps: [Step::new(GROUP, INVALID, 0); _], levels: [0; _] });
-        let mut machine = Self { tables, order: PhantomData };
+        let steps = table_of(Step::new(GROUP, INVALID, 0));
+        let mut machine = Self { steps, levels: table_of(0), order: PhantomData };
         for (state, patterns) in [(FIRST_GROUP, &syntax.first_patterns), (GROUP, &syntax.patterns)] {
             patterns.iter().for_each(|&(code, pattern)| machine.insert(syntax, state, code, pattern, 0));
             if let Some(end) = syntax.end {
@@ -121,9 +124,10 @@ impl<Order: BitOrder> Machine<Order> {
             return;
         }
         if unread != GROUP {
-            self.insert_levels(syntax, state, code, unread, levels);
+            return self.insert_levels(syntax, state, code, unread, levels);
+        }
         // An empty group may be the last that there is room for, and no end code follows that.
-        } else if let Some(end) = syntax.end.filter(|_| levels != 0) {
+        if let Some(end) = syntax.end.filter(|_| levels != 0) {
             self.fill(state, code.then(end), (GROUP, 1 + ENDED), levels);
         }
     }
@@ -153,7 +157,7 @@ impl<Order: BitOrder> Machine<Order> {
         let (first, pitch) = if Order::LOW_FIRST { (code.reversed().0, 1 << code.1) } else { (code.0 << spare, 1) };
         for bits in (0..1 << spare).map(|index| first + index * pitch) {
             let entry = usize::from(state) << STEP_BITS | bits as usize;
-            (self.tables.steps[entry], self.tables.levels[entry]) = (Step::new(next, advance, code.1), levels);
+            (self.steps[entry], self.levels[entry]) = (Step::new(next, advance, code.1), levels);
         }
         true
     }
@@ -171,13 +175,13 @@ impl<Order: BitOrder> Machine<Order> {
                     return group;
                 }
                 let entry = step.next_entries() | bits.peek(STEP_BITS) as usize;
-                step = self.tables.steps[entry];
+                step = self.steps[entry];
                 // After the look-up, so that it does not wait for this.
                 if refills {
                     bits.refill();
                 }
                 bits.consume(step.length());
-                block.groups[group] |= self.tables.levels[entry];
+                block.groups[group] |= self.levels[entry];
                 group += step.advance();
             }
         }
