@@ -8,6 +8,7 @@ mod negotiation;
 mod output;
 mod properties;
 mod streaming;
+mod timing;
 
 use gst::prelude::*;
 use gst::subclass::prelude::*;

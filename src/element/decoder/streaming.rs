@@ -9,6 +9,7 @@ use gst_video::{VideoCodecFrame, VideoCodecFrameFlags, VideoCodecState};
 use super::Flavour;
 use super::imp::Context;
 use super::negotiation::Negotiation;
+use super::timing::{Timeline, is_late};
 use crate::codec::{Decoder, Error, Picture, Sent, Settings};
 use crate::element::{CAT, refuse};
 
@@ -27,8 +28,7 @@ pub(super) struct Streaming {
     waiting: VecDeque<Waiting>,
     /// The frame of the last packet, if that was a header.
     header: Option<u32>,
-    /// Where the last picture ended, if that is known.
-    next_time: Option<gst::ClockTime>,
+    timeline: Timeline,
     has_decoded: bool,
     /// Whether a warning has gone out since the last sound picture.
     has_warned: bool,
@@ -60,7 +60,7 @@ impl Streaming {
         }
     }
 
-    pub(super) fn decode<F: Flavour>(&mut self, context: &Context<F>, frame: VideoCodecFrame) -> Flow {
+    pub(super) fn decode<F: Flavour>(&mut self, context: &Context<F>, mut frame: VideoCodecFrame) -> Flow {
         let element = context.element;
         if let Some(header) = self.header.take().and_then(|number| element.frame(number as i32)) {
             element.release_frame(header);
@@ -75,10 +75,11 @@ impl Streaming {
             return self.check_caps(context).and(Err(gst::FlowError::Error));
         };
         let input = frame.input_buffer_owned().unwrap_or_default();
-        if (self.has_decoded || !self.waiting.is_empty())
-            && input.flags().contains(gst::BufferFlags::DISCONT)
-            && !input.flags().contains(gst::BufferFlags::HEADER)
-        {
+        // `oggdemux` flags any jump in the numbers of pages, even where no packet is missing.
+        let follows = self.timeline.stamp(&mut frame);
+        let is_jump =
+            input.flags() & (gst::BufferFlags::DISCONT | gst::BufferFlags::HEADER) == gst::BufferFlags::DISCONT;
+        if is_jump && !follows && (self.has_decoded || !self.waiting.is_empty()) {
             decoder.report_loss();
         }
         context.flavour.before_packet(decoder);
@@ -87,7 +88,7 @@ impl Streaming {
             Ok(packet) => decoder.send(packet),
             Err(_) => Err(Error::Damaged("a buffer cannot be read".into())),
         };
-        let (number, is_last) = (frame.system_frame_number(), ends_segment(element, &frame));
+        let number = frame.system_frame_number();
         // It holds the stream lock, which the base class wants to give up while it pushes.
         drop(frame);
 
@@ -102,7 +103,7 @@ impl Streaming {
             self.drain(context)?;
             self.report(context, &error)?;
         }
-        self.output(context, if is_last { Decoder::drain } else { Decoder::receive })
+        self.output(context, if self.timeline.ends_loop(element) { Decoder::drain } else { Decoder::receive })
     }
 
     pub(super) fn drain<F: Flavour>(&mut self, context: &Context<F>) -> Flow {
@@ -144,7 +145,7 @@ impl Streaming {
     pub(super) fn flush(&mut self) {
         self.decoder.iter_mut().for_each(Decoder::flush);
         self.waiting.clear();
-        self.next_time = None;
+        self.timeline = Timeline::default();
     }
 
     fn output<F: Flavour>(
@@ -187,12 +188,6 @@ impl Streaming {
                 return Err(flow);
             }
         };
-        // No format here reorders pictures, and AVI gives only decoding times. In reverse,
-        // `oggdemux` gives the last frame none.
-        frame.set_pts(frame.pts().or(frame.dts()).or(self.next_time));
-        // RTP depayloaders give zero. Without one, the base class takes it from the frame rate.
-        frame.set_duration(frame.duration().filter(|duration| !duration.is_zero()));
-        self.next_time = frame.pts().opt_checked_add(frame.duration()).ok().flatten();
         if is_late(element, &frame) {
             return element.drop_frame(frame);
         }
@@ -230,18 +225,4 @@ impl Streaming {
         tags.make_mut().add::<gst::tags::VideoCodec>(&F::NAME, gst::TagMergeMode::Replace);
         context.element.merge_tags(Some(&tags), gst::TagMergeMode::Replace);
     }
-}
-
-/// A demuxer posts `SEGMENT_DONE` before it tells the decoder. If nothing has prerolled by then,
-/// the seek that an application answers with deadlocks, so these frames are not left in flight.
-fn ends_segment(element: &gst_video::VideoDecoder, frame: &VideoCodecFrame) -> bool {
-    let Ok(segment) = element.input_segment().downcast::<gst::ClockTime>() else { return false };
-    let end = frame.pts().or(frame.dts()).map(|start| start.saturating_add(frame.duration().unwrap_or_default()));
-    let is_past = |(end, stop)| end >= stop;
-    segment.flags().contains(gst::SegmentFlags::SEGMENT)
-        && end.zip(segment.stop().or(segment.duration())).is_some_and(is_past)
-}
-
-fn is_late(element: &gst_video::VideoDecoder, frame: &VideoCodecFrame) -> bool {
-    element.max_decode_time(frame) < 0 && element.is_qos()
 }
