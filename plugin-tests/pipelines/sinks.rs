@@ -76,6 +76,15 @@ fn without_video_meta_the_layout_is_the_default() {
 }
 
 #[test]
+fn the_padding_of_a_copy_is_zero() {
+    for (buffer, _) in play_holding("asv/asv1-97x51.avi", false, None) {
+        // Rows of 97 samples take 100 bytes, and there are 52 of them.
+        let luma = &buffer.map_readable().unwrap()[..5200];
+        assert!(luma.chunks(100).all(|row| row[97..] == [0; 3]) && luma[5100..] == [0; 100]);
+    }
+}
+
+#[test]
 fn a_tiny_pool_is_used_and_never_waited_for() {
     for name in STREAMS {
         let held = play_holding(name, false, Some(1));

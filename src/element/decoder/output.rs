@@ -108,6 +108,10 @@ fn wrap_with_meta(picture: &Picture, info: &VideoInfo) -> Result<gst::Buffer, gl
 }
 
 fn copy_into(mut buffer: gst::Buffer, picture: &Picture, info: &VideoInfo) -> Result<gst::Buffer, glib::BoolError> {
+    // Padding would otherwise carry old heap bytes into raw files.
+    if info.size() > picture.planes().iter().map(|plane| plane.width() * plane.height()).sum::<usize>() {
+        buffer.make_mut().map_writable()?.fill(0);
+    }
     let mut frame = VideoFrameRef::from_buffer_ref_writable(buffer.make_mut(), info)?;
     for (index, plane) in picture.planes().iter().enumerate() {
         let stride = frame.plane_stride()[index] as usize;
