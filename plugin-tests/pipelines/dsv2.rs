@@ -4,8 +4,8 @@ use gst::prelude::*;
 use gst::{ClockTime, SeekFlags};
 use gstrsvdec::codec::dsv2::Revision;
 
+use crate::bit_writer::BitWriter;
 use crate::support::*;
-use crate::theora_writer::BitWriter;
 
 const STREAM: &str = "dsv2/420-mid.dsv";
 

@@ -3,6 +3,7 @@
 //! Beside each stream, `NAME.md5` has a line for each frame from an independent decoder.
 
 mod applications;
+mod bit_writer;
 #[path = "../../fuzz/case.rs"]
 mod case;
 mod damage;

@@ -4,6 +4,7 @@ use std::process::Command;
 
 use fastrand::Rng;
 
+use crate::bit_writer::BitWriter;
 use crate::support::*;
 use crate::theora_writer::random_stream;
 
@@ -60,5 +61,51 @@ fn ffmpegs_asv_streams_give_ffmpegs_frames() {
             theirs,
             "seed {seed}"
         );
+    }
+}
+
+/// Random blocks, with what FFmpeg's encoder never writes: a level in place of the DC term, empty
+/// groups at the end, and eleven groups with no end code.
+fn random_asv1_packet(rng: &mut Rng, blocks: usize) -> Vec<u8> {
+    let mut bits = BitWriter::default();
+    for _ in 0..blocks {
+        bits.put(8, rng.u32(..256));
+        let groups = rng.u32(..=11);
+        for group in 0..groups {
+            let pattern = if group == 10 { 0 } else { rng.u32(..16) };
+            match pattern {
+                0 | 15 => bits.put(2, 2 + pattern / 15),
+                _ => bits.put(5, 15 - pattern),
+            }
+            for _ in 0..pattern.count_ones() {
+                match rng.u32(1..5) {
+                    4 => bits.put(11, rng.u32(..256)),
+                    size => bits.put(size + 1, rng.u32(2..4)),
+                }
+            }
+        }
+        bits.put(if groups < 11 { 5 } else { 0 }, 0b01111);
+    }
+    bits.put(31, 0);
+    bits.bytes.chunks_exact(4).flat_map(|word| word.iter().rev()).copied().collect()
+}
+
+#[test]
+fn random_valid_asv_streams_match_avdec() {
+    for seed in 0..40 {
+        let (rng, version) = (&mut Rng::with_seed(seed), 1 + seed % 2);
+        let header = format!("{:02x}00000041535553", rng.u8(128..));
+        let caps =
+            caps(&format!("video/x-asus, asusversion={version}, width=128, height=96, codec_data=(buffer){header}"));
+        // Any bits are valid in ASV2.
+        let mut packet = || match version {
+            1 => random_asv1_packet(rng, 8 * 6 * 6),
+            _ => std::iter::repeat_with(|| rng.u8(..)).take(20_000).collect(),
+        };
+        let packets = [packet(), packet(), packet()];
+        let [ours, theirs] =
+            [format!("asv{version}dec"), format!("avdec_asv{version}")].map(|name| feed(&caps, &packets, &name));
+        assert!(ours.warnings.is_empty() && ours.frames.len() == 3, "seed {seed}");
+        assert_eq!(ours.sums(), theirs.sums(), "seed {seed}");
     }
 }

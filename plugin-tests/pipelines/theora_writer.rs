@@ -2,23 +2,13 @@
 
 use fastrand::Rng;
 
-#[derive(Default)]
-pub struct BitWriter {
-    pub bytes: Vec<u8>,
-    length: usize,
-}
+use crate::bit_writer::BitWriter;
 
 impl BitWriter {
-    pub fn put(&mut self, count: u32, value: u32) {
-        for bit in (0..count).rev() {
-            self.bytes.resize(self.length / 8 + 1, 0);
-            self.bytes[self.length / 8] |= ((value >> bit & 1) as u8) << (7 - self.length % 8);
-            self.length += 1;
-        }
-    }
-
     fn header(kind: u8) -> Self {
-        Self { bytes: [&[kind][..], b"theora"].concat(), length: 56 }
+        let mut bits = Self::default();
+        [kind].iter().chain(b"theora").for_each(|&byte| bits.put(8, byte.into()));
+        bits
     }
 
     /// `ones` ones, and a zero unless that is the `most`.
