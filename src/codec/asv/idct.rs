@@ -86,29 +86,38 @@ pub(super) trait InverseDct: Copy {
 impl InverseDct for Plain {
     #[inline(never)]
     fn transform<const GROUPS: usize>(self, block: &Block, steps: &Steps, samples: &mut [u8], stride: usize) {
-        let mut rows = [[0i32; 8]; 8];
+        let mut rows = [[0i16; 8]; 8];
         for index in 0..4 * GROUPS {
             let level = i32::from(block.groups[index / 4].to_le_bytes()[index % 4] as i8);
             let step = 16 * i32::from(steps.whole[index]) + i32::from(steps.sixteenths[index]);
-            let dc = if index == 0 { 8 * i32::from(block.dc) } else { 0 };
             let (row, column) = place(index);
-            rows[row][column] = i32::from((((level * step) >> 4) + dc) as i16);
+            rows[row][column] = ((level * step) >> 4) as i16;
         }
-        let weigh = |terms: [i32; 8], position: usize| {
-            (0..8).fold(0i32, |sum, index| sum.wrapping_add(terms[index] * i32::from(BASIS[index][position])))
-        };
-        let mut rows = rows.map(|row| {
-            let exact = |position| weigh(row, position).wrapping_add(1 << (ROW_SHIFT - 1)) >> ROW_SHIFT;
-            let values = if row[1..] == [0; 7] { [8 * row[0]; 8] } else { std::array::from_fn(exact) };
-            values.map(|value| i32::from(value as i16))
-        });
-        rows[0] = rows[0].map(|value| value + COLUMN_BIAS);
+        rows[0][0] = rows[0][0].wrapping_add(8 * i16::from(block.dc));
+        for row in &mut rows {
+            *row = if row[1..] == [0; 7] {
+                [row[0].wrapping_mul(8); 8]
+            } else {
+                weigh(*row, &BASIS, 1 << (ROW_SHIFT - 1)).map(|sum| (sum >> ROW_SHIFT) as i16)
+            };
+        }
         for line in 0..8 {
-            for (column, sample) in samples[line * stride..][..8].iter_mut().enumerate() {
-                *sample = (weigh(rows.map(|row| row[column]), line) >> COLUMN_SHIFT).clamp(0, 255) as u8;
-            }
+            let sums = weigh(BASIS.map(|wave| wave[line]), &rows, COLUMN_BIAS * i32::from(BASIS[0][0]));
+            samples[line * stride..][..8].copy_from_slice(&sums.map(|sum| (sum >> COLUMN_SHIFT).clamp(0, 255) as u8));
         }
     }
+}
+
+/// The sum of `bias` and each row times its weight.
+#[inline(always)]
+fn weigh(weights: [i16; 8], rows: &[[i16; 8]; 8], bias: i32) -> [i32; 8] {
+    let mut sums = [bias; 8];
+    for (&weight, row) in weights.iter().zip(rows) {
+        for (sum, &term) in sums.iter_mut().zip(row) {
+            *sum = sum.wrapping_add(i32::from(weight) * i32::from(term));
+        }
+    }
+    sums
 }
 
 /// A row of eight 32-bit sums fills a vector, so nothing is transposed, and the work on groups
