@@ -64,7 +64,7 @@ impl Blocks {
         &self.all[row * self.columns..][..self.columns]
     }
 
-    /// After a fault, the blocks that could not be read are plain copies.
+    /// The blocks after the one with a fault are plain copies.
     #[inline(always)]
     pub(super) fn read(&mut self, header: &Header, bytes: &mut &[u8]) -> Result<(), Fault> {
         self.columns = header.columns;

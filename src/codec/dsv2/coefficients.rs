@@ -106,19 +106,21 @@ impl Coefficients {
         let mut bits: BitReader = BitReader::new(coded);
         self.mean = bits.signed()?;
         bits.align();
-        let left = bits.read(24);
-        let place = if left > 0 { u64::from(bits.unsigned()?) } else { 0 };
-        let (mut runs, mut rice_state) = (Runs { bits, left, place }, 0);
-        let [base, details @ ..] = &mut self.bands;
-        runs.read_band(base, Codes::non_zero)?;
-        for (index, band) in details.iter_mut().enumerate() {
-            runs.read_band(
-                band,
-                #[inline(always)]
-                |bits| bits.rice(&mut rice_state, 3 + index as u32 / 3),
-            )?;
+        let mut left = bits.read(24);
+        let mut place = if left > 0 { u64::from(bits.unsigned()?) } else { 0 };
+        let mut rice_state = 0;
+        for (index, band) in self.bands.iter_mut().enumerate() {
+            let (area, damping) = ((band.width * band.height) as u64, 3 + (index as u32).saturating_sub(1) / 3);
+            while left > 0 && place < area {
+                let value = if index == 0 { bits.non_zero()? } else { bits.rice(&mut rice_state, damping)? };
+                band.coefficients.push(Coefficient { place: place as u32, value });
+                left -= 1;
+                if left > 0 {
+                    place += 1 + u64::from(bits.unsigned()?);
+                }
+            }
+            place = place.saturating_sub(area);
         }
-        let Runs { bits, left, .. } = runs;
         if left == 0 && bits.rest().first() == Some(&END_OF_PLANE) {
             Ok(())
         } else {
@@ -176,42 +178,6 @@ impl Coefficients {
             }
         }
         self.detail_peak = peak;
-    }
-}
-
-/// The coefficients of a plane that are yet to be read: each a value, and a run of zeros to the next.
-struct Runs<'a> {
-    bits: BitReader<'a>,
-    left: u32,
-    /// That of the next one, from the start of the current band.
-    place: u64,
-}
-
-impl<'a> Runs<'a> {
-    #[inline(always)]
-    fn read_band(
-        &mut self,
-        band: &mut Band,
-        mut read_value: impl FnMut(&mut BitReader<'a>) -> Result<i32, Fault>,
-    ) -> Result<(), Fault> {
-        // Taken out, so that its length lives in a register.
-        let (area, mut list) = ((band.width * band.height) as u64, std::mem::take(&mut band.coefficients));
-        let mut read = Ok(());
-        while self.left > 0 && self.place < area && read.is_ok() {
-            read = read_value(&mut self.bits).and_then(
-                #[inline(always)]
-                |value| {
-                    list.push(Coefficient { place: self.place as u32, value });
-                    self.left -= 1;
-                    if self.left > 0 {
-                        self.place += 1 + u64::from(self.bits.unsigned()?);
-                    }
-                    Ok(())
-                },
-            );
-        }
-        (band.coefficients, self.place) = (list, self.place.saturating_sub(area));
-        read
     }
 }
 

@@ -83,9 +83,11 @@ impl Rows<'_> {
         stride: usize,
     ) {
         let (block_width, block_height) = self.block;
-        let any_wide = self.sum == Sum::ByBlock && blocks.iter().any(|block| block.has(WIDE));
+        let is_in_row = |tile: &Tile| usize::from(tile.y) < (row + 1) * block_height;
+        let has_tiles = self.tiles.first().is_some_and(is_in_row);
+        let any_wide = self.sum == Sum::ByBlock && has_tiles && blocks.iter().any(|block| block.has(WIDE));
         while let [tile, rest @ ..] = self.tiles
-            && usize::from(tile.y) < (row + 1) * block_height
+            && is_in_row(tile)
         {
             self.tiles = rest;
             let target = &mut samples[usize::from(tile.y) * stride + usize::from(tile.x)..];

@@ -63,8 +63,10 @@ impl Wavefront {
         let columns = walk.cells().0;
         let length = columns + 2 * OVERHANG;
         let block_row = |row: usize| walk.rules.map_or(0, |rules| rules.block_row(row));
-        let (first_block_row, block_columns) =
-            (block_row(rows.start), walk.rules.map_or(columns.div_ceil(BLOCK_CELLS) + 1, |rules| rules.header.columns));
+        let (first_block_row, block_columns) = (
+            block_row(rows.start),
+            walk.rules.map_or(walk.width.div_ceil(LARGEST_BLOCK), |rules| rules.header.columns),
+        );
         if rows.start == 0 {
             self.first_cells.clear();
             self.first_cells.extend(
