@@ -9,23 +9,15 @@ mod asv;
 pub mod dsv2;
 mod theora;
 
-mod bits;
-mod canvas;
-mod decoder;
-mod engine;
-mod error;
-mod history;
-#[cfg(test)]
-mod kernel_check;
-mod picture;
-mod pool;
-mod scheduler;
-mod settings;
-mod simd;
+mod api;
+mod runtime;
+mod toolkit;
 
-pub use decoder::{Decoder, Sent};
-pub use error::Error;
-pub use picture::{Format, Picture, Plane, Primaries, Subsampling};
-pub use settings::{Limits, Settings};
-pub use simd::SimdLevel;
-pub use theora::Tags;
+pub use api::decoder::{Decoder, Sent};
+pub use api::error::Error;
+pub use api::format::{Format, Matrix, Primaries, SampleRange, Subsampling};
+pub use api::picture::Picture;
+pub use api::plane::{Edition, Plane};
+pub use api::settings::{Limits, Settings};
+pub use theora::{Granules, Tags};
+pub use toolkit::simd::SimdLevel;

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use super::codes::{Code, ENDED, INVALID, Machine, Syntax};
 use super::idct::Block;
-use crate::codec::bits::{BitOrder, BitReader, LowFirst, SwappedWords};
+use crate::codec::toolkit::bits::{BitOrder, BitReader, LowFirst, SwappedWords};
 
 pub(in crate::codec) trait Version: Send + 'static {
     type Order: BitOrder + 'static;

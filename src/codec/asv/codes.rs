@@ -6,7 +6,7 @@
 use std::marker::PhantomData;
 
 use super::idct::Block;
-use crate::codec::bits::{BitOrder, BitReader};
+use crate::codec::toolkit::bits::{BitOrder, BitReader};
 
 /// What a step looks at. No code is longer, once an escape is split from its byte.
 const STEP_BITS: u32 = 11;

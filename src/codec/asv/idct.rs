@@ -6,7 +6,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{i8x32, i16x16, i32x8, mask16x16, u8x32, u32x8};
 
-use crate::codec::simd::{Plain, Vector, mix, store_quarter, unrolled};
+use crate::codec::toolkit::simd::{Plain, Vector, mix, store_quarter, unrolled};
 
 /// The row and column of each group's top left coefficient.
 #[rustfmt::skip]
@@ -197,8 +197,8 @@ fn store_lines<S: Vector>(lines: [i32x8<S>; 8], samples: &mut [u8], stride: usiz
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::codec::kernel_check::check_kernel;
-    use crate::codec::simd::dispatch;
+    use crate::codec::toolkit::kernel_check::check_kernel;
+    use crate::codec::toolkit::simd::dispatch;
 
     fn check<const GROUPS: usize>(name: &str, loudest: u32) {
         let make = |rng: &mut fastrand::Rng| {
@@ -217,8 +217,8 @@ mod tests {
             };
             ((steps, [(); 32].map(|()| block())), vec![0; 8 * 256])
         };
-        check_kernel(name, 1000, make, |level, (steps, blocks), samples| {
-            dispatch!(level, kernels => for (index, block) in blocks.iter().enumerate() {
+        check_kernel(name, 1000, make, |processor, (steps, blocks), samples| {
+            dispatch!(processor, kernels => for (index, block) in blocks.iter().enumerate() {
                 kernels.transform::<GROUPS>(block, steps, &mut samples[8 * index..], 256);
             });
         });

@@ -12,12 +12,13 @@ use std::sync::Arc;
 
 pub(super) use blocks::{Asv1, Asv2};
 
-use super::bits::BitReader;
-use super::canvas::{CanvasPool, SharedCanvas, copy_block};
-use super::engine::{Accepted, Codec, Packet, Role};
-use super::error::{CUT_SHORT, Fault};
-use super::scheduler::Stages;
-use super::simd::{Level, dispatch};
+use super::api::error::{CUT_SHORT, Fault};
+use super::runtime::crew::Crew;
+use super::runtime::engine::{Accepted, Codec, Packet, Role};
+use super::runtime::tasks::Stages;
+use super::toolkit::bits::BitReader;
+use super::toolkit::canvas::{CanvasPool, SharedCanvas, copy_block, short_stride};
+use super::toolkit::simd::{Processor, dispatch};
 use super::{Error, Format, Picture, Settings, Subsampling};
 use blocks::Version;
 use idct::{Block, InverseDct, Steps};
@@ -28,7 +29,7 @@ const BLOCKS: [(usize, usize, usize); 6] = [(0, 0, 0), (0, 1, 0), (0, 0, 1), (0,
 pub(super) struct Stream {
     format: Format,
     steps: Steps,
-    level: Level,
+    processor: Processor,
     canvases: [CanvasPool; 3],
 }
 
@@ -65,7 +66,7 @@ pub(super) struct Frame {
 pub(super) struct Asv<V> {
     stream: Arc<Stream>,
     started: bool,
-    version: PhantomData<V>,
+    version: PhantomData<fn() -> V>,
 }
 
 impl<V: Version> Asv<V> {
@@ -74,9 +75,9 @@ impl<V: Version> Asv<V> {
         let quantiser = header.first().copied().filter(|&quantiser| quantiser != 0).unwrap_or(V::DEFAULT_QUANTISER);
         let (columns, rows) = (width.div_ceil(16) as usize, height.div_ceil(16) as usize);
         let stream = Stream {
-            format: Format::new(width, height, Subsampling::Yuv420),
+            format: Format::new(width, height, Subsampling::Yuv420).in_bt601(),
             steps: Steps::new(V::SCALE, quantiser),
-            level: Level::detect(settings.max_simd),
+            processor: Processor::detect(settings.max_simd),
             canvases: [0, 1, 2].map(macroblock_side).map(|side| CanvasPool::new(side * columns, side * rows)),
         };
         Ok(Self { stream: Arc::new(stream), started: false, version: PhantomData })
@@ -94,6 +95,10 @@ impl<V: Version> Codec for Asv<V> {
         Ok(Accepted::Picture((Arc::clone(&self.stream), packet), Role { key: true, reference: false }))
     }
 
+    fn is_key(packet: &[u8]) -> bool {
+        !packet.is_empty()
+    }
+
     fn present(&mut self, frame: &Frame, planes: [SharedCanvas; 3]) -> Result<Picture, Error> {
         Ok(Picture::new(self.stream.format, (0, 0), planes, frame.fault.map(|(_, fault)| fault)))
     }
@@ -109,15 +114,15 @@ impl<V: Version> Stages for Asv<V> {
     /// The previous picture.
     type Lane = Option<SharedCanvas>;
 
-    fn unpack((stream, packet): Self::Job) -> Frame {
+    fn unpack((stream, packet): Self::Job, _crew: &Crew) -> Frame {
         let mut canvases = stream.canvases.each_ref().map(CanvasPool::take);
         let planes = canvases.each_mut().map(|canvas| (canvas.stride(), canvas.samples_mut()));
         let packet = (*packet).as_ref();
-        let fault = dispatch!(stream.level, kernels => decode::<V>(kernels, &stream, packet, planes)).err();
+        let fault = dispatch!(stream.processor, kernels => decode::<V>(kernels, &stream, packet, planes)).err();
         Frame { stream, planes: canvases.map(Arc::new), fault }
     }
 
-    fn reconstruct(previous: &mut Self::Lane, frame: &Frame, plane: usize) -> SharedCanvas {
+    fn reconstruct(previous: &mut Self::Lane, frame: &Frame, plane: usize, _crew: &Crew) -> SharedCanvas {
         let Some((decoded, _)) = frame.fault else {
             return Arc::clone(previous.insert(Arc::clone(&frame.planes[plane])));
         };
@@ -152,7 +157,7 @@ fn decode<V: Version>(
             let Some(groups) = V::read_block(machine, &mut bits, &mut block) else {
                 return Err((index, if bits.overran() { CUT_SHORT } else { "a block has an invalid code" }));
             };
-            let (side, stride) = (macroblock_side(plane), usize::from(planes[plane].0 as u16));
+            let (side, stride) = (macroblock_side(plane), short_stride(planes[plane].0));
             let samples = &mut planes[plane].1[(side * row + 8 * down) * stride + side * column + 8 * across..];
             match groups {
                 0 => (0..8).for_each(|line| samples[line * stride..][..8].fill(block.dc)),

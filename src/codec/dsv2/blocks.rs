@@ -2,8 +2,8 @@
 
 use super::codes::{Codes, flag_places, take_section};
 use super::header::Header;
-use crate::codec::bits::BitReader;
-use crate::codec::error::Fault;
+use crate::codec::api::error::Fault;
+use crate::codec::toolkit::bits::BitReader;
 
 /// The flags that choose a coefficient's step are the lowest three, in either kind of picture.
 pub(super) const STABLE: u8 = 1;

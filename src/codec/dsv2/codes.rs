@@ -1,7 +1,7 @@
 //! The variable-length codes, and the sections that block data comes in.
 
-use crate::codec::bits::BitReader;
-use crate::codec::error::{CUT_SHORT, Fault};
+use crate::codec::api::error::{CUT_SHORT, Fault};
+use crate::codec::toolkit::bits::BitReader;
 
 const BAD_CODE: Fault = "a number has no end";
 

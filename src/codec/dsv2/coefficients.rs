@@ -9,9 +9,9 @@ use super::blocks::Blocks;
 use super::codes::Codes;
 use super::header::Header;
 use super::quantiser::{base_step, detail_steps};
-use crate::codec::bits::BitReader;
-use crate::codec::error::{CUT_SHORT, Fault};
-use crate::codec::simd::load_u32;
+use crate::codec::api::error::{CUT_SHORT, Fault};
+use crate::codec::toolkit::bits::BitReader;
+use crate::codec::toolkit::simd::load_u32;
 
 pub(super) const END_OF_PLANE: u8 = 0x55;
 

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::packet::{HEADER_LENGTH, Kind, Metadata, PacketHeader, PictureKind};
+use super::file::packet::{HEADER_LENGTH, Kind, Metadata, PacketHeader, PictureKind};
 use super::{Context, Frame, Job, Revision, Stream};
-use crate::codec::canvas::SharedCanvas;
-use crate::codec::engine::{Accepted, Codec, Packet, Role};
-use crate::codec::simd::Level;
+use crate::codec::runtime::engine::{Accepted, Codec, Packet, Role};
+use crate::codec::toolkit::canvas::SharedCanvas;
+use crate::codec::toolkit::simd::Processor;
 use crate::codec::{Error, Format, Limits, Picture, Settings};
 
 /// A sound picture with this many Rice codes cannot be of the 2026 revision by chance.
@@ -40,7 +40,7 @@ pub struct Options {
 pub(in crate::codec) struct Dsv2 {
     options: Options,
     limits: Limits,
-    level: Level,
+    processor: Processor,
     revision: Revision,
     current: Option<(Metadata, Arc<Stream>)>,
     has_reference: bool,
@@ -56,7 +56,7 @@ impl Dsv2 {
         Self {
             options: options.clone(),
             limits: settings.limits,
-            level: Level::detect(settings.max_simd),
+            processor: Processor::detect(settings.max_simd),
             revision: options.assumed_revision,
             current: None,
             has_reference: false,
@@ -85,7 +85,7 @@ impl Dsv2 {
             Some((old, stream)) if planes(old.format) == planes(metadata.format) => stream,
             _ => {
                 self.has_reference = false;
-                Stream::new(&metadata.format, self.level)
+                Stream::new(&metadata.format, self.processor)
             }
         };
         self.current = Some((metadata, stream));
@@ -150,6 +150,16 @@ impl Codec for Dsv2 {
         let context =
             Context { stream, metadata, kind, revision: self.revision, post_sharpen: self.options.post_sharpen };
         Ok(Accepted::Picture(Job { context, packet, start }, Role { key: !kind.inter, reference: kind.reference }))
+    }
+
+    fn is_key(mut packet: &[u8]) -> bool {
+        while let Some(header) = PacketHeader::read(packet) {
+            if let Kind::Picture(kind) = header.kind {
+                return !kind.inter;
+            }
+            packet = packet.get(header.size.max(HEADER_LENGTH)..).unwrap_or_default();
+        }
+        false
     }
 
     fn present(&mut self, frame: &Frame, planes: [SharedCanvas; 3]) -> Result<Picture, Error> {

@@ -2,10 +2,10 @@
 
 use super::Revision;
 use super::codes::Codes;
-use super::packet::Metadata;
+use super::file::packet::Metadata;
 use crate::codec::Format;
-use crate::codec::bits::BitReader;
-use crate::codec::error::{CUT_SHORT, Fault};
+use crate::codec::api::error::{CUT_SHORT, Fault};
+use crate::codec::toolkit::bits::BitReader;
 
 pub(super) const LARGEST_BLOCK: usize = 32;
 

@@ -4,8 +4,8 @@ use fearless_simd::prelude::*;
 use fearless_simd::{i8x32, i16x16, u16x16};
 
 use super::header::LARGEST_BLOCK;
-use crate::codec::canvas::copy_block;
-use crate::codec::simd::{Plain, Vector, both_halves, load_halves, shift_rounded, unrolled};
+use crate::codec::toolkit::canvas::copy_block;
+use crate::codec::toolkit::simd::{Plain, Vector, both_halves, load_halves, shift_rounded, unrolled};
 
 /// A block to read and one to write. Each slice starts at its block.
 pub(super) struct Area<'a> {

@@ -22,13 +22,11 @@ mod blocks;
 mod border;
 mod codes;
 mod coefficients;
+pub(crate) mod file;
 mod filter;
-pub(crate) mod framing;
 mod front;
 mod header;
 mod interpolation;
-pub(crate) mod look_ahead;
-pub(crate) mod packet;
 mod prediction;
 mod quantiser;
 mod residual;
@@ -37,43 +35,44 @@ mod transform;
 
 use std::sync::Arc;
 
-pub use framing::Packets;
+pub use file::framing::Packets;
 pub(super) use front::Dsv2;
 pub use front::Options;
 pub use revision::Revision;
 
 use super::Format;
-use super::canvas::{Canvas, CanvasPool, GREY, SharedCanvas};
-use super::engine::Packet;
-use super::error::Fault;
-use super::pool::{Pool, Pooled};
-use super::scheduler::Stages;
-use super::simd::{Level, dispatch};
+use super::api::error::Fault;
+use super::runtime::crew::Crew;
+use super::runtime::engine::Packet;
+use super::runtime::tasks::Stages;
+use super::toolkit::canvas::{Canvas, CanvasPool, GREY, SharedCanvas};
+use super::toolkit::pool::{Pool, Pooled};
+use super::toolkit::simd::{Processor, dispatch};
 use blocks::Blocks;
 use border::Border;
 use coefficients::Coefficients;
+use file::packet::{Metadata, PictureKind};
 use filter::{LumaFilter, Walk};
 use header::{Header, LARGEST_BLOCK};
-use packet::{Metadata, PictureKind};
 use prediction::Predictor;
 use residual::Residual;
 use transform::Transform;
 
 /// The memory that serves all pictures of one size.
 struct Stream {
-    level: Level,
+    processor: Processor,
     canvases: [CanvasPool; 3],
     contents: Pool<Content>,
     scratch: Pool<Scratch>,
 }
 
 impl Stream {
-    fn new(format: &Format, level: Level) -> Arc<Self> {
+    fn new(format: &Format, processor: Processor) -> Arc<Self> {
         // Blocks at the right and the bottom are predicted whole.
         let [width, height] = [format.width, format.height].map(|side| (side as usize).next_multiple_of(LARGEST_BLOCK));
         let shifts = [0, 1, 2].map(|plane| format.subsampling.shifts(plane));
         let canvases = shifts.map(|(across, down)| CanvasPool::new(width >> across, height >> down));
-        Arc::new(Self { level, canvases, contents: Pool::default(), scratch: Pool::default() })
+        Arc::new(Self { processor, canvases, contents: Pool::default(), scratch: Pool::default() })
     }
 }
 
@@ -138,7 +137,7 @@ impl Stages for Dsv2 {
     type Frame = Frame;
     type Lane = Lane;
 
-    fn unpack(Job { context, packet, start }: Job) -> Frame {
+    fn unpack(Job { context, packet, start }: Job, _crew: &Crew) -> Frame {
         let mut bytes = &(*packet).as_ref()[start..];
         let header = match Header::read(&mut bytes, &context.metadata, context.kind.inter, context.revision) {
             Ok(header) => header,
@@ -148,13 +147,13 @@ impl Stages for Dsv2 {
         let (mut content, mut scratch) = (stream.contents.take(), stream.scratch.take());
         let Content { blocks, residuals } = &mut *content;
         let Scratch { coefficients, transform, residual, luma_filter } = &mut *scratch;
-        let mut fault = dispatch!(stream.level, _ => blocks.read(&header, &mut bytes)).err();
+        let mut fault = dispatch!(stream.processor, _ => blocks.read(&header, &mut bytes)).err();
         let mut rice_codes = 0;
         let mut read_plane = |plane: usize, residual: &mut Residual| {
-            let read = dispatch!(stream.level, _ => coefficients.read(&header, blocks, plane, &mut bytes));
+            let read = dispatch!(stream.processor, _ => coefficients.read(&header, blocks, plane, &mut bytes));
             fault = fault.or(read.err());
             rice_codes += coefficients.rice_codes();
-            transform.undo(stream.level, &header, blocks, plane, coefficients, residual);
+            transform.undo(stream.processor, &header, blocks, plane, coefficients, residual);
         };
         let body = if header.inter {
             residuals.iter_mut().enumerate().for_each(|(plane, residual)| read_plane(plane, residual));
@@ -163,7 +162,7 @@ impl Stages for Dsv2 {
             Body::Intra([0, 1, 2].map(|plane| {
                 read_plane(plane, residual);
                 let mut canvas = stream.canvases[plane].take();
-                paint(stream.level, &header, blocks, plane, None, residual, luma_filter, &mut canvas);
+                paint(stream.processor, &header, blocks, plane, None, residual, luma_filter, &mut canvas);
                 Arc::new(canvas)
             }))
         };
@@ -171,7 +170,7 @@ impl Stages for Dsv2 {
         Frame { context, body, fault, rice_codes }
     }
 
-    fn reconstruct(lane: &mut Lane, frame: &Frame, plane: usize) -> SharedCanvas {
+    fn reconstruct(lane: &mut Lane, frame: &Frame, plane: usize, _crew: &Crew) -> SharedCanvas {
         let Context { stream, metadata, kind, post_sharpen, .. } = &frame.context;
         let pool = &stream.canvases[plane];
         let reference = || match &lane.reference {
@@ -186,7 +185,7 @@ impl Stages for Dsv2 {
                 let predictor = Predictor::new(header, plane, &reference, &mut lane.border);
                 let (blocks, residual) = (&content.blocks, &content.residuals[plane]);
                 paint(
-                    stream.level,
+                    stream.processor,
                     header,
                     blocks,
                     plane,
@@ -208,7 +207,7 @@ impl Stages for Dsv2 {
         sharpened.copy_from(&canvas);
         let walk = Walk::sharpening(&metadata.format);
         lane.luma_filter.start();
-        lane.luma_filter.advance(stream.level, &walk, usize::MAX, &mut sharpened);
+        lane.luma_filter.advance(stream.processor, &walk, usize::MAX, &mut sharpened);
         Arc::new(sharpened)
     }
 }
@@ -217,7 +216,7 @@ impl Stages for Dsv2 {
 /// An intra picture has no predictor.
 #[expect(clippy::too_many_arguments, reason = "each stage has its own input")]
 fn paint(
-    level: Level,
+    processor: Processor,
     header: &Header,
     blocks: &Blocks,
     plane: usize,
@@ -234,15 +233,15 @@ fn paint(
     for row in 0..header.rows {
         let (blocks, samples) = (blocks.row(row), canvas.samples_mut());
         match &mut predictor {
-            Some(predictor) => dispatch!(level, kernels => predictor.predict_row(kernels, blocks, row, samples)),
+            Some(predictor) => dispatch!(processor, kernels => predictor.predict_row(kernels, blocks, row, samples)),
             None => samples[row * block_height * stride..][..block_height * stride].fill(GREY),
         }
-        dispatch!(level, kernels => residual.add_row(kernels, blocks, row, samples, stride));
+        dispatch!(processor, kernels => residual.add_row(kernels, blocks, row, samples, stride));
         if let Some(walk) = &walk {
-            luma_filter.advance(level, walk, (row + 1) * block_height, canvas);
+            luma_filter.advance(processor, walk, (row + 1) * block_height, canvas);
         }
     }
     if filter_chroma {
-        dispatch!(level, kernels => filter::filter_chroma(kernels, header, blocks, canvas));
+        dispatch!(processor, kernels => filter::filter_chroma(kernels, header, blocks, canvas));
     }
 }

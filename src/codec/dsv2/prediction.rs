@@ -4,7 +4,7 @@ use super::blocks::{ALL_QUARTERS, Block, INTRA};
 use super::border::{Border, PATCH_STRIDE, Patch, Reference};
 use super::header::Header;
 use super::interpolation::{Area, Interpolate, Taps};
-use crate::codec::canvas::Canvas;
+use crate::codec::toolkit::canvas::{Canvas, short_stride};
 
 /// How far a source block may lie outside the plane.
 const BORDER: isize = 32;
@@ -56,7 +56,7 @@ impl<'a> Predictor<'a> {
         row: usize,
         samples: &mut [u8],
     ) {
-        let (stride, (width, height)) = (usize::from(self.reference.stride as u16), size);
+        let (stride, (width, height)) = (short_stride(self.reference.stride), size);
         let is_still = |block: &Block| block.vector == [0, 0] && !block.has(INTRA);
         let mut column = 0;
         while let Some(block) = blocks.get(column) {
@@ -85,7 +85,7 @@ impl<'a> Predictor<'a> {
         target: &mut [u8],
     ) {
         let (reference, bits) = (self.reference, self.fraction_bits);
-        let stride = usize::from(reference.stride as u16);
+        let stride = short_stride(reference.stride);
         let [right, down] = block.vector.map(isize::from);
         let fraction = ((right & ((1 << bits.0) - 1)) as u32, (down & ((1 << bits.1) - 1)) as u32);
         let interpolated = fraction != (0, 0) && !block.has(INTRA);
@@ -138,21 +138,21 @@ mod tests {
     use super::*;
     use crate::codec::dsv2::Stream;
     use crate::codec::dsv2::blocks::Blocks;
-    use crate::codec::kernel_check::{check_kernel, randomise};
-    use crate::codec::simd::{Level, dispatch};
+    use crate::codec::toolkit::kernel_check::{check_kernel, randomise};
+    use crate::codec::toolkit::simd::{Processor, dispatch};
 
     fn check(name: &str, plane: usize) {
         let make = |rng: &mut fastrand::Rng| {
             let header = Header::random(rng, true);
-            let mut reference = Stream::new(&header.format, Level::Plain).canvases[plane].take();
+            let mut reference = Stream::new(&header.format, Processor::Plain).canvases[plane].take();
             randomise(rng, &mut reference);
             let samples = vec![0; reference.samples().len()];
             ((header, Blocks::random(rng, &header), reference), samples)
         };
-        check_kernel(name, 300, make, |level, (header, blocks, reference), samples| {
+        check_kernel(name, 300, make, |processor, (header, blocks, reference), samples| {
             let mut border = Border::default();
             let mut predictor = Predictor::new(header, plane, reference, &mut border);
-            dispatch!(level, kernels => for row in 0..header.rows {
+            dispatch!(processor, kernels => for row in 0..header.rows {
                 predictor.predict_row(kernels, blocks.row(row), row, samples);
             });
         });

@@ -5,7 +5,7 @@ use fearless_simd::{i8x32, u8x32};
 
 use super::blocks::{Block, WIDE};
 use super::header::Header;
-use crate::codec::simd::{Plain, Vector, add_clamped, load, store};
+use crate::codec::toolkit::simd::{Plain, Vector, add_clamped, load, store};
 
 pub(super) const TILE_WIDTH: usize = 32;
 
@@ -157,8 +157,8 @@ impl<S: Vector> AddTile for S {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::codec::kernel_check::{check_kernel, random_samples};
-    use crate::codec::simd::dispatch;
+    use crate::codec::toolkit::kernel_check::{check_kernel, random_samples};
+    use crate::codec::toolkit::simd::dispatch;
 
     #[test]
     fn kernel_add_residual() {
@@ -166,8 +166,8 @@ mod tests {
             let rows = [(); 2].map(|()| std::array::from_fn(|_| rng.i8(..)));
             ((Tile { rows, x: 0, y: 0 }, rng.bool(), rng.u32(..)), random_samples(rng, 1024, 2).0)
         };
-        check_kernel("dsv2 add residual", 200, make, |level, (tile, wrapping, columns), samples| {
-            dispatch!(level, kernels => for x in (0..1024).step_by(TILE_WIDTH) {
+        check_kernel("dsv2 add residual", 200, make, |processor, (tile, wrapping, columns), samples| {
+            dispatch!(processor, kernels => for x in (0..1024).step_by(TILE_WIDTH) {
                 kernels.add(tile, *wrapping, &mut samples[x..], 1024);
                 kernels.add_again(tile, *columns, &mut samples[x..], 1024);
             });

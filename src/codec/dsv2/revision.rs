@@ -2,13 +2,13 @@
 //! them apart.
 
 use super::codes::{Codes, flag_places, take_section};
-use super::framing::Framer;
+use super::file::framing::Framer;
+use super::file::look_ahead::LookAhead;
+use super::file::packet::Metadata;
 use super::header::Header;
-use super::look_ahead::LookAhead;
-use super::packet::Metadata;
 use super::transform::{Filter, Scale, Update};
 use crate::codec::Limits;
-use crate::codec::bits::BitReader;
+use crate::codec::toolkit::bits::BitReader;
 
 /// A revision of bitstream 2.8. Each decodes the others' streams wrongly.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -3,8 +3,8 @@
 use super::Stream;
 use super::layout::{PlaneLayout, Position};
 use super::runs::{RUN_TOO_LONG, ShortRuns};
-use crate::codec::bits::{BitReader, set_bits};
-use crate::codec::error::Fault;
+use crate::codec::api::error::Fault;
+use crate::codec::toolkit::bits::{BitReader, set_bits};
 
 #[derive(Default)]
 pub(super) struct PlaneBlocks {

@@ -6,7 +6,7 @@
 use super::huffman::Token;
 use super::idct::Block;
 use super::tokens::Tokens;
-use crate::codec::bits::set_bits;
+use crate::codec::toolkit::bits::set_bits;
 
 pub(super) const BATCH: usize = 64;
 

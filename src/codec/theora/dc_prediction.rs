@@ -4,7 +4,7 @@ use super::coded_blocks::PlaneBlocks;
 use super::huffman::Token;
 use super::layout::PlaneLayout;
 use super::motion::Motion;
-use crate::codec::simd::load_u64;
+use crate::codec::toolkit::simd::load_u64;
 
 const LEFT: usize = 1;
 const BELOW_LEFT: usize = 2;

@@ -1,9 +1,10 @@
 //! The identification and setup headers (sections 6.2 and 6.4), after their common seven bytes.
 
+use super::Granules;
 use super::huffman::Codebook;
 use super::quantisers::Quantisers;
-use crate::codec::bits::BitReader;
-use crate::codec::picture::known_ratio;
+use crate::codec::api::format::known_ratio;
+use crate::codec::toolkit::bits::BitReader;
 use crate::codec::{Error, Format, Limits, Primaries, Subsampling};
 
 /// The coded frame, and the picture within it.
@@ -21,6 +22,7 @@ pub(super) struct Identification {
     pub(super) version: [u8; 3],
     pub(super) geometry: Geometry,
     pub(super) bitrate: u32,
+    pub(super) granules: Granules,
 }
 
 impl Identification {
@@ -31,7 +33,7 @@ impl Identification {
         let [columns, rows, width, height, left, bottom] = [16, 16, 24, 24, 8, 8].map(|length| bits.read(length));
         let frame_rate = known_ratio(bits.read(32), bits.read(32));
         let pixel_aspect = known_ratio(bits.read(24), bits.read(24));
-        let [colour_space, bitrate, _quality, _granule_shift, pixel_format, reserved] =
+        let [colour_space, bitrate, _quality, granule_shift, pixel_format, reserved] =
             [8, 24, 6, 5, 2, 3].map(|length| bits.read(length));
 
         if body.len() >= 3 && (major, minor) != (3, 2) {
@@ -62,9 +64,11 @@ impl Identification {
             2 => Some(Primaries::Bt470Bg),
             _ => None,
         };
-        let format = Format { width, height, subsampling, frame_rate, pixel_aspect, primaries };
+        let format =
+            Format { frame_rate, pixel_aspect, primaries, ..Format::new(width, height, subsampling).in_bt601() };
         let origin = (left, coded_height - height - bottom);
-        Ok(Self { version, geometry: Geometry { format, macroblocks: (columns, rows), origin }, bitrate })
+        let geometry = Geometry { format, macroblocks: (columns, rows), origin };
+        Ok(Self { version, geometry, bitrate, granules: Granules::new(granule_shift, revision) })
     }
 }
 

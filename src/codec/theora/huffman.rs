@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use crate::codec::bits::BitReader;
+use crate::codec::toolkit::bits::BitReader;
 
 /// Codes that fit this many bits with their extra bits take one look-up.
 pub(super) const TABLE_BITS: u32 = 11;

@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{i16x8, i16x16, u8x16, u64x2};
 
-use crate::codec::simd::{Plain, Vector, load_quarters, load_u64, store_quarter, transpose_words, unpack};
+use crate::codec::toolkit::simd::{Plain, Vector, load_quarters, load_u64, store_quarter, transpose_words, unpack};
 
 /// Table 7.65: `cos(index * pi / 16)` in 16 bits.
 const COSINES: [i32; 8] = [65536, 64277, 60547, 54491, 46341, 36410, 25080, 12785];
@@ -178,8 +178,8 @@ fn load_column<S: Vector>(simd: S, first: &Block, second: &Block, column: usize)
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::codec::kernel_check::{check_kernel, random_samples};
-    use crate::codec::simd::dispatch;
+    use crate::codec::toolkit::kernel_check::{check_kernel, random_samples};
+    use crate::codec::toolkit::simd::dispatch;
 
     fn check_transform<const SPAN: usize>(name: &str) {
         let make = |rng: &mut fastrand::Rng| {
@@ -190,10 +190,10 @@ mod tests {
             let blocks: Vec<_> = (0..32).map(|_| (block(-range - 1..=range), block(1..=9))).collect();
             (blocks, random_samples(rng, 256, 8).0)
         };
-        check_kernel(name, 500, make, |level, blocks, samples| {
+        check_kernel(name, 500, make, |processor, blocks, samples| {
             let residual = |at: usize| Residual { coefficients: &blocks[at].0, steps: &blocks[at].1, offset: 8 * at };
             // The last pair is one block twice.
-            dispatch!(level, kernels => for first in (0..31).step_by(2) {
+            dispatch!(processor, kernels => for first in (0..31).step_by(2) {
                 kernels.add_pair::<SPAN>([residual(first), residual(30.min(first + 1))], samples, 256);
             });
         });
@@ -208,8 +208,8 @@ mod tests {
     #[test]
     fn kernel_flat_block() {
         let make = |rng: &mut fastrand::Rng| (rng.i16(..) >> rng.u32(0..12), random_samples(rng, 256, 8).0);
-        check_kernel("theora DC-only block", 500, make, |level, &value, samples| {
-            dispatch!(level, kernels => for block in 0..32 {
+        check_kernel("theora DC-only block", 500, make, |processor, &value, samples| {
+            dispatch!(processor, kernels => for block in 0..32 {
                 kernels.add_flat(value, &mut samples[8 * block..], 256);
             });
         });

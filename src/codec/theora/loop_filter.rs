@@ -4,8 +4,10 @@ use fearless_simd::prelude::*;
 use fearless_simd::{i8x32, i16x16, mask32x8, u8x32, u32x8};
 
 use super::layout::PlaneLayout;
-use crate::codec::bits::set_bits;
-use crate::codec::simd::{Plain, Vector, ZERO, add_clamped, both_halves, load, load_u32, mix, repeated, store};
+use crate::codec::toolkit::bits::set_bits;
+use crate::codec::toolkit::simd::{
+    Plain, Vector, ZERO, add_clamped, both_halves, load, load_u32, mix, repeated, store,
+};
 
 /// A plane whose coded blocks are to be filtered.
 #[derive(Clone, Copy)]
@@ -214,8 +216,8 @@ fn change_after_edge<S: Vector>([low, high]: [i16x16<S>; 2], limit: u8, active: 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::codec::kernel_check::{check_kernel, random_samples};
-    use crate::codec::simd::dispatch;
+    use crate::codec::toolkit::kernel_check::{check_kernel, random_samples};
+    use crate::codec::toolkit::simd::dispatch;
 
     #[test]
     fn kernel_loop_filter() {
@@ -228,8 +230,8 @@ mod tests {
             let (samples, stride) = random_samples(rng, 8 * layout.columns, 8 * layout.rows);
             ((layout, stride, kinds, rng.u8(1..128)), samples)
         };
-        check_kernel("theora loop filter", 2000, make, |level, &(layout, stride, ref kinds, limit), samples| {
-            dispatch!(level, kernels => for row in 0..layout.rows {
+        check_kernel("theora loop filter", 2000, make, |processor, &(layout, stride, ref kinds, limit), samples| {
+            dispatch!(processor, kernels => for row in 0..layout.rows {
                 kernels.filter_row(Edges { layout, stride, kinds, limit }, row, samples);
             });
         });

@@ -7,6 +7,7 @@
 mod coded_blocks;
 mod coefficients;
 mod dc_prediction;
+mod granules;
 mod headers;
 mod huffman;
 mod idct;
@@ -25,17 +26,19 @@ mod vp3_tables;
 
 use std::sync::Arc;
 
+pub use granules::Granules;
 pub use tags::Tags;
 pub(super) use theora_front::Theora;
 pub(super) use vp3_front::Vp3;
 
-use super::bits::BitReader;
-use super::canvas::{CanvasPool, SharedCanvas};
-use super::engine::{Accepted, Packet, Role};
-use super::error::{CUT_SHORT, Fault};
-use super::pool::{Pool, Pooled};
-use super::scheduler::Stages;
-use super::simd::{Level, dispatch};
+use super::api::error::{CUT_SHORT, Fault};
+use super::runtime::crew::Crew;
+use super::runtime::engine::{Accepted, Packet, Role};
+use super::runtime::tasks::Stages;
+use super::toolkit::bits::BitReader;
+use super::toolkit::canvas::{CanvasPool, SharedCanvas};
+use super::toolkit::pool::{Pool, Pooled};
+use super::toolkit::simd::{Processor, dispatch};
 use super::{Error, Format, Picture};
 use coded_blocks::CodedBlocks;
 use headers::{Geometry, Setup};
@@ -50,17 +53,17 @@ struct Stream {
     geometry: Geometry,
     setup: Arc<Setup>,
     long_runs: LongRuns,
-    level: Level,
+    processor: Processor,
     layouts: [PlaneLayout; 3],
     canvases: [CanvasPool; 3],
     contents: Pool<Content>,
 }
 
 impl Stream {
-    fn new(geometry: Geometry, setup: Arc<Setup>, long_runs: LongRuns, level: Level) -> Arc<Self> {
+    fn new(geometry: Geometry, setup: Arc<Setup>, long_runs: LongRuns, processor: Processor) -> Arc<Self> {
         let layouts: [_; 3] = std::array::from_fn(|plane| PlaneLayout::new(&geometry, plane));
         let canvases = layouts.map(|layout| CanvasPool::new(8 * layout.columns, 8 * layout.rows));
-        Arc::new(Self { geometry, setup, long_runs, level, layouts, canvases, contents: Pool::default() })
+        Arc::new(Self { geometry, setup, long_runs, processor, layouts, canvases, contents: Pool::default() })
     }
 }
 
@@ -128,13 +131,13 @@ impl Stages for Core {
     type Frame = Frame;
     type Lane = Lane;
 
-    fn unpack(Job { stream, packet }: Job) -> Frame {
+    fn unpack(Job { stream, packet }: Job, _crew: &Crew) -> Frame {
         let mut fault = None;
         let content = packet.and_then(|(header, packet)| {
             let mut bits = BitReader::new((*packet).as_ref());
             bits.read(header.length);
             let mut content = stream.contents.take();
-            let coded = dispatch!(stream.level, _ => content.read(&stream, &header, &mut bits, &mut fault));
+            let coded = dispatch!(stream.processor, _ => content.read(&stream, &header, &mut bits, &mut fault));
             if bits.overran() {
                 fault = Some(CUT_SHORT);
             }
@@ -143,7 +146,7 @@ impl Stages for Core {
         Frame { stream, content, fault }
     }
 
-    fn reconstruct(lane: &mut Lane, frame: &Frame, plane: usize) -> SharedCanvas {
+    fn reconstruct(lane: &mut Lane, frame: &Frame, plane: usize, _crew: &Crew) -> SharedCanvas {
         lane.reconstruct(frame, plane)
     }
 }

@@ -3,7 +3,7 @@
 use super::Stream;
 use super::coded_blocks::CodedBlocks;
 use super::layout::{PlaneLayout, Position};
-use crate::codec::bits::BitReader;
+use crate::codec::toolkit::bits::BitReader;
 
 /// What a block is predicted from. All values are odd: in a grid of kinds, bit 0 says "coded".
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -7,8 +7,8 @@ use fearless_simd::{u8x16, u64x2};
 
 use super::layout::PlaneLayout;
 use super::motion::{Motion, Source};
-use crate::codec::canvas::{GREY, copy_block};
-use crate::codec::simd::{Plain, Vector, load_u64};
+use crate::codec::toolkit::canvas::{GREY, copy_block, short_stride};
+use crate::codec::toolkit::simd::{Plain, Vector, load_u64};
 
 pub(super) trait Average: Copy {
     /// Writes the mean of two blocks of `WIDTH` x 8, rounded down. Each slice starts at its block.
@@ -63,7 +63,7 @@ pub(super) struct Predictor<'a> {
 impl Predictor<'_> {
     #[inline(always)]
     pub(super) fn predict_row(self, kernels: impl Average, row: usize, samples: &mut [u8]) {
-        let stride = usize::from(self.stride as u16);
+        let stride = short_stride(self.stride);
         for start in (0..self.layout.columns).step_by(8) {
             let cell = self.layout.cell(start, row);
             let (kinds, stale) = (&self.kinds[cell..][..8], &self.stale[cell..][..8]);
@@ -102,7 +102,7 @@ impl Predictor<'_> {
         row: usize,
         samples: &mut [u8],
     ) {
-        let stride = usize::from(self.stride as u16);
+        let stride = short_stride(self.stride);
         let offset = self.layout.block_offset(column, row, stride);
         let target = &mut samples[offset..];
         if motion == Motion::INTRA {
@@ -157,14 +157,14 @@ fn clamped_block<const WIDTH: usize>(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::codec::kernel_check::{check_kernel, random_samples};
-    use crate::codec::simd::dispatch;
+    use crate::codec::toolkit::kernel_check::{check_kernel, random_samples};
+    use crate::codec::toolkit::simd::dispatch;
 
     #[test]
     fn kernel_average() {
         let make = |rng: &mut fastrand::Rng| (random_samples(rng, 256, 9).0, vec![0; 256 * 8]);
-        check_kernel("theora half-sample prediction", 200, make, |level, reference, samples| {
-            dispatch!(level, kernels => for x in (0..240).step_by(24) {
+        check_kernel("theora half-sample prediction", 200, make, |processor, reference, samples| {
+            dispatch!(processor, kernels => for x in (0..240).step_by(24) {
                 kernels.average::<16>(&mut samples[x..], 256, [&reference[x..], &reference[x + 257..]], 256);
                 kernels.average::<8>(&mut samples[x + 16..], 256, [&reference[x + 1..], &reference[x..]], 256);
             });

@@ -3,7 +3,7 @@
 use std::sync::OnceLock;
 
 use super::idct::Block;
-use crate::codec::bits::BitReader;
+use crate::codec::toolkit::bits::BitReader;
 
 type BaseMatrix = [u8; 64];
 

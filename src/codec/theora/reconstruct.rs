@@ -9,10 +9,10 @@ use super::loop_filter::{Edges, LoopFilter};
 use super::motion::Source;
 use super::prediction::Predictor;
 use super::{Content, Frame, FrameHeader, Stream};
-use crate::codec::bits::set_bits;
-use crate::codec::canvas::{GREY, SharedCanvas};
-use crate::codec::history::History;
-use crate::codec::simd::dispatch;
+use crate::codec::toolkit::bits::set_bits;
+use crate::codec::toolkit::canvas::{GREY, SharedCanvas, short_stride};
+use crate::codec::toolkit::history::History;
+use crate::codec::toolkit::simd::dispatch;
 
 struct References {
     stream: Arc<Stream>,
@@ -62,6 +62,7 @@ impl Lane {
         });
         paint(stream, predictor, Residuals::new(stream, header, content, plane), edges, canvas.samples_mut());
         self.history.record(changed_blocks(edges));
+        self.history.describe(&mut canvas, (0..layout.rows).rev().map(|row| layout.cell(0, row)), layout.columns);
 
         let canvas = Arc::new(canvas);
         let golden = references.map_or_else(|| Arc::clone(&canvas), |references| references.golden);
@@ -76,16 +77,16 @@ fn paint(stream: &Stream, predictor: Option<Predictor>, mut residuals: Residuals
     for first in (0..layout.rows).step_by(4) {
         let end = layout.rows.min(first + 4);
         match predictor {
-            Some(predictor) => dispatch!(stream.level, kernels => for row in first..end {
+            Some(predictor) => dispatch!(stream.processor, kernels => for row in first..end {
                 predictor.predict_row(kernels, row, samples);
             }),
             None => samples[layout.block_offset(0, end - 1, stride)..][..8 * (end - first) * stride].fill(GREY),
         }
-        dispatch!(stream.level, kernels => residuals.add_below(kernels, end, samples, stride));
+        dispatch!(stream.processor, kernels => residuals.add_below(kernels, end, samples, stride));
         if edges.limit > 0 {
             // The filter reaches into the row above, so it runs one row behind.
             let ready = if end == layout.rows { end } else { end - 1 };
-            dispatch!(stream.level, kernels => for row in first.saturating_sub(1)..ready {
+            dispatch!(stream.processor, kernels => for row in first.saturating_sub(1)..ready {
                 kernels.filter_row(edges, row, samples);
             });
         }
@@ -142,7 +143,7 @@ impl<'a> Residuals<'a> {
     /// Adds the blocks below row `end`, which is the top of a row of superblocks.
     #[inline(always)]
     fn add_below(&mut self, kernels: impl InverseDct, end: usize, samples: &mut [u8], stride: usize) {
-        let stride = usize::from(stride as u16);
+        let stride = short_stride(stride);
         let count = self.positions.partition_point(|position| usize::from(position.row) < end);
         let (positions, qualities);
         (positions, self.positions) = self.positions.split_at(count);

@@ -1,7 +1,7 @@
 //! Run-length coded bit strings (section 7.2).
 
-use crate::codec::bits::BitReader;
-use crate::codec::error::Fault;
+use crate::codec::api::error::Fault;
+use crate::codec::toolkit::bits::BitReader;
 
 const LONGEST_RUN: usize = 4129;
 

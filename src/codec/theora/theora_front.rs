@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use super::headers::{Identification, Setup};
 use super::runs::LongRuns;
-use super::{Core, Frame, FrameHeader, Job, Playback, Stream, Tags};
-use crate::codec::bits::BitReader;
-use crate::codec::canvas::SharedCanvas;
-use crate::codec::engine::{Accepted, Codec, Packet};
-use crate::codec::simd::Level;
+use super::{Core, Frame, FrameHeader, Granules, Job, Playback, Stream, Tags};
+use crate::codec::runtime::engine::{Accepted, Codec, Packet};
+use crate::codec::toolkit::bits::BitReader;
+use crate::codec::toolkit::canvas::SharedCanvas;
+use crate::codec::toolkit::simd::Processor;
 use crate::codec::{Error, Format, Limits, Picture, Settings};
 
 const IDENTIFICATION: u8 = 0x80;
@@ -17,7 +17,7 @@ const SETUP: u8 = 0x82;
 
 pub(in crate::codec) struct Theora {
     limits: Limits,
-    level: Level,
+    processor: Processor,
     identification: Option<Identification>,
     tags: Option<Tags>,
     /// The setup header in use, to know it when it comes again.
@@ -30,13 +30,21 @@ impl Theora {
     pub(in crate::codec) fn new(settings: &Settings) -> Self {
         Self {
             limits: settings.limits,
-            level: Level::detect(settings.max_simd),
+            processor: Processor::detect(settings.max_simd),
             identification: None,
             tags: None,
             setup: Vec::new(),
             playback: None,
             has_played: false,
         }
+    }
+
+    pub(in crate::codec) fn tags(&self) -> Option<&Tags> {
+        self.tags.as_ref()
+    }
+
+    pub(in crate::codec) fn granules(&self) -> Option<Granules> {
+        self.identification.map(|header| header.granules)
     }
 
     /// Headers that repeat the current ones leave the stream and its references alone.
@@ -54,7 +62,7 @@ impl Theora {
             (COMMENT, Some(identification)) => self.tags = Some(Tags::read(identification, body)),
             (SETUP, Some(identification)) if self.playback.is_none() || self.setup != body => {
                 let setup = Arc::new(Setup::read(body)?);
-                let stream = Stream::new(identification.geometry, setup, LongRuns::Theora, self.level);
+                let stream = Stream::new(identification.geometry, setup, LongRuns::Theora, self.processor);
                 self.playback = Some(Playback::new(stream));
                 self.setup = body.to_vec();
             }
@@ -79,16 +87,16 @@ impl Codec for Theora {
         playback.accept(packet, read_frame_header)
     }
 
+    fn is_key(packet: &[u8]) -> bool {
+        !packet.is_empty() && read_frame_header(packet).is_ok_and(|header| header.key)
+    }
+
     fn present(&mut self, frame: &Frame, planes: [SharedCanvas; 3]) -> Result<Picture, Error> {
         Ok(frame.picture(planes))
     }
 
     fn format(&self) -> Option<Format> {
         self.playback.as_ref().map(Playback::format)
-    }
-
-    fn tags(&self) -> Option<&Tags> {
-        self.tags.as_ref()
     }
 }
 

@@ -6,8 +6,8 @@
 
 use super::Stream;
 use super::huffman::{Codebook, TABLE_BITS, Token};
-use crate::codec::bits::BitReader;
-use crate::codec::error::Fault;
+use crate::codec::api::error::Fault;
+use crate::codec::toolkit::bits::BitReader;
 
 /// Indexed by any coefficient index plus what any token covers.
 type Counts = [u32; 64 + 256];

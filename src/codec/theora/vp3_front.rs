@@ -8,10 +8,10 @@ use super::quantisers::{Quantisers, Ranges};
 use super::runs::LongRuns;
 use super::vp3_tables::{AC_SCALES, BASE_MATRICES, DC_SCALES, FILTER_LIMITS, TREES};
 use super::{Core, Frame, FrameHeader, Job, Playback, Stream};
-use crate::codec::bits::BitReader;
-use crate::codec::canvas::SharedCanvas;
-use crate::codec::engine::{Accepted, Codec, Packet};
-use crate::codec::simd::Level;
+use crate::codec::runtime::engine::{Accepted, Codec, Packet};
+use crate::codec::toolkit::bits::BitReader;
+use crate::codec::toolkit::canvas::SharedCanvas;
+use crate::codec::toolkit::simd::Processor;
 use crate::codec::{Error, Format, Picture, Settings, Subsampling};
 
 static SETUP: LazyLock<Arc<Setup>> = LazyLock::new(|| {
@@ -36,11 +36,11 @@ impl Vp3 {
     pub(in crate::codec) fn new(width: u32, height: u32, settings: &Settings) -> Result<Self, Error> {
         settings.limits.check(width, height)?;
         let geometry = Geometry {
-            format: Format::new(width, height, Subsampling::Yuv420),
+            format: Format::new(width, height, Subsampling::Yuv420).in_bt601(),
             macroblocks: (width.div_ceil(16), height.div_ceil(16)),
             origin: (0, 0),
         };
-        let stream = Stream::new(geometry, Arc::clone(&SETUP), LongRuns::Vp3, Level::detect(settings.max_simd));
+        let stream = Stream::new(geometry, Arc::clone(&SETUP), LongRuns::Vp3, Processor::detect(settings.max_simd));
         Ok(Self { playback: Playback::new(stream), confirmed: false })
     }
 }
@@ -54,6 +54,10 @@ impl Codec for Vp3 {
             self.confirmed |= header.key;
             Ok(header)
         })
+    }
+
+    fn is_key(packet: &[u8]) -> bool {
+        read_frame_header(packet).is_ok_and(|header| header.key)
     }
 
     fn present(&mut self, frame: &Frame, planes: [SharedCanvas; 3]) -> Result<Picture, Error> {

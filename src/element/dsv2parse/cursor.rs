@@ -6,9 +6,9 @@ use gst::ClockTime;
 use gst::prelude::*;
 
 use crate::codec::dsv2::Revision;
-use crate::codec::dsv2::framing::{Framer, Piece, Source, Step};
-use crate::codec::dsv2::look_ahead::LookAhead;
-use crate::codec::dsv2::packet::{HEADER_LENGTH, PacketHeader};
+use crate::codec::dsv2::file::framing::{Framer, Piece, Source, Step};
+use crate::codec::dsv2::file::look_ahead::LookAhead;
+use crate::codec::dsv2::file::packet::{HEADER_LENGTH, PacketHeader};
 use crate::codec::{Error, Format, Limits};
 use crate::element::caps::{DSV2, FALLBACK_RATE, fraction, revision_name};
 
@@ -189,7 +189,7 @@ impl Cursor {
         if self.looked_to.is_none_or(|looked_to| starts_run && looked_to < self.offset) {
             self.look_ahead = Some(Box::new(LookAhead::new(self.framer.clone())));
         }
-        self.metadata = Some(PacketHeader::with_true_size(packet).into());
+        self.metadata = Some(with_true_size(packet).into());
         self.metadata_is_due = true;
     }
 
@@ -216,4 +216,13 @@ impl Cursor {
         }
         buffer
     }
+}
+
+/// A copy of a whole packet with its size field put right, so that another can follow it.
+fn with_true_size(packet: &[u8]) -> Vec<u8> {
+    let mut copy = packet.to_vec();
+    if let Some(field) = copy.get_mut(HEADER_LENGTH - 4..HEADER_LENGTH) {
+        field.copy_from_slice(&(packet.len() as u32).to_be_bytes());
+    }
+    copy
 }

@@ -1,6 +1,6 @@
 //! Knows a DSV2 stream by its content.
 
-use crate::codec::dsv2::packet::{HEADER_LENGTH, MAGIC, PacketHeader};
+use crate::codec::dsv2::file::packet::{HEADER_LENGTH, MAGIC, PacketHeader};
 use crate::element::caps::DSV2;
 
 /// How far to look in a file that starts within a packet.

@@ -4,10 +4,10 @@ use fearless_simd::prelude::*;
 use fearless_simd::{u8x16, u8x32, u16x16};
 
 use super::smooth::{Surface, edges_in_reach, smooth_lines};
-use crate::codec::canvas::Canvas;
 use crate::codec::dsv2::blocks::{Block, Blocks, INTRA, SKIPPED};
 use crate::codec::dsv2::header::Header;
-use crate::codec::simd::{Plain, Vector, ZERO, both_halves, load_halves, mix};
+use crate::codec::toolkit::canvas::{Canvas, short_stride};
+use crate::codec::toolkit::simd::{Plain, Vector, ZERO, both_halves, load_halves, mix};
 
 pub(in crate::codec::dsv2) trait ChromaEdges: Copy {
     /// Smooths across in a column of `cells`, from `(x, y)` down.
@@ -75,7 +75,7 @@ impl<S: Vector> ChromaEdges for S {
     fn across(self, surface: &mut Surface, x: usize, y: usize, cells: usize, threshold: u8) {
         let [true, far] = edges_in_reach(x, surface.width) else { return };
         let threshold = u16x16::splat(self, u16::from_le_bytes([threshold, threshold * u8::from(far)])).bitcast();
-        let stride = usize::from(surface.stride as u16);
+        let stride = short_stride(surface.stride);
         // Each word has the same sample of both edges.
         let paired = both_halves(self, [0, 10, 1, 9, 2, 8, 3, 7, 4, 6, 5, 5, ZERO, ZERO, ZERO, ZERO]);
         let unpaired = both_halves(self, [ZERO, 0, 2, 4, 6, ZERO, 7, 5, 3, 1, ZERO, ZERO, ZERO, ZERO, ZERO, ZERO]);
@@ -105,7 +105,7 @@ impl<S: Vector> ChromaEdges for S {
     #[inline(always)]
     fn down(self, surface: &mut Surface, x: usize, y: usize, cells: usize, threshold: u8) {
         let [true, far] = edges_in_reach(y, surface.height) else { return };
-        let stride = usize::from(surface.stride as u16);
+        let stride = short_stride(surface.stride);
         // The top edge in the low half and the bottom edge in the high. Without a bottom edge the top one is done twice.
         let mirror = |line: usize| if far { 10 - line } else { line };
         for first in (0..cells).step_by(4) {
@@ -128,8 +128,8 @@ impl<S: Vector> ChromaEdges for S {
 mod tests {
     use super::*;
     use crate::codec::dsv2::filter::luma::tests::random_picture;
-    use crate::codec::kernel_check::check_kernel;
-    use crate::codec::simd::dispatch;
+    use crate::codec::toolkit::kernel_check::check_kernel;
+    use crate::codec::toolkit::simd::dispatch;
 
     #[test]
     fn kernel_chroma_filter() {
@@ -137,8 +137,8 @@ mod tests {
             "dsv2 chroma filter",
             600,
             |rng| random_picture(rng, true, 1),
-            |level, (header, blocks), canvas| {
-                dispatch!(level, kernels => filter_chroma(kernels, header, blocks, canvas));
+            |processor, (header, blocks), canvas| {
+                dispatch!(processor, kernels => filter_chroma(kernels, header, blocks, canvas));
             },
         );
     }

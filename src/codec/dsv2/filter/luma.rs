@@ -8,10 +8,10 @@ use super::sharpen::sharpen;
 use super::smooth::Surface;
 use super::wavefront::{BAND_ROWS, Wavefront};
 use crate::codec::Format;
-use crate::codec::canvas::Canvas;
 use crate::codec::dsv2::blocks::{ALL_QUARTERS, Block, Blocks, INTRA, MAINTAIN, RINGING, SKIPPED, STABLE, WIDE};
 use crate::codec::dsv2::header::Header;
-use crate::codec::simd::{Level, Plain, dispatch};
+use crate::codec::toolkit::canvas::Canvas;
+use crate::codec::toolkit::simd::{Plain, Processor, dispatch};
 
 /// How strongly a picture is smoothed.
 #[derive(Clone, Copy)]
@@ -133,14 +133,20 @@ impl LumaFilter {
     }
 
     /// Filters the bands that reach no further than the `ready` rows of samples.
-    pub(in crate::codec::dsv2) fn advance(&mut self, level: Level, walk: &Walk, ready: usize, canvas: &mut Canvas) {
+    pub(in crate::codec::dsv2) fn advance(
+        &mut self,
+        processor: Processor,
+        walk: &Walk,
+        ready: usize,
+        canvas: &mut Canvas,
+    ) {
         loop {
             let band = self.next_row..walk.cells().1.min(self.next_row + BAND_ROWS);
             if band.is_empty() || 4 * band.end + 4 > ready {
                 return;
             }
             self.next_row = band.end;
-            dispatch!(level, kernels => kernels.walk_rows(walk, band, &mut self.wavefront, canvas));
+            dispatch!(processor, kernels => kernels.walk_rows(walk, band, &mut self.wavefront, canvas));
         }
     }
 }
@@ -291,7 +297,7 @@ pub(super) fn forgiven(block: &Block) -> [i32; 2] {
 pub(super) mod tests {
     use super::*;
     use crate::codec::dsv2::Stream;
-    use crate::codec::kernel_check::{check_kernel, randomise};
+    use crate::codec::toolkit::kernel_check::{check_kernel, randomise};
 
     pub(in crate::codec::dsv2::filter) fn random_picture(
         rng: &mut fastrand::Rng,
@@ -299,7 +305,7 @@ pub(super) mod tests {
         plane: usize,
     ) -> ((Header, Blocks), Canvas) {
         let header = Header::random(rng, inter);
-        let mut canvas = Stream::new(&header.format, Level::Plain).canvases[plane].take();
+        let mut canvas = Stream::new(&header.format, Processor::Plain).canvases[plane].take();
         randomise(rng, &mut canvas);
         ((header, Blocks::random(rng, &header)), std::mem::take(&mut *canvas))
     }
@@ -310,10 +316,10 @@ pub(super) mod tests {
             name,
             400,
             |rng| random_picture(rng, inter, 0),
-            |level, (header, blocks), canvas| {
+            |processor, (header, blocks), canvas| {
                 if let Some(walk) = walk(header, blocks) {
                     filter.borrow_mut().start();
-                    filter.borrow_mut().advance(level, &walk, usize::MAX, canvas);
+                    filter.borrow_mut().advance(processor, &walk, usize::MAX, canvas);
                 }
             },
         );

@@ -4,7 +4,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{mask8x32, u8x32, u16x16};
 
 use super::wavefront::Cells;
-use crate::codec::simd::Vector;
+use crate::codec::toolkit::simd::Vector;
 
 /// Samples are classed by these bits.
 const CLASS: u8 = 0xf0;

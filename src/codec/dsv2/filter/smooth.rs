@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::u8x32;
 
-use crate::codec::simd::{Vector, average_down, mix, repeated, shift_rounded};
+use crate::codec::toolkit::simd::{Vector, average_down, mix, repeated, shift_rounded};
 
 /// A plane, for the plain filters.
 pub(in crate::codec::dsv2) struct Surface<'a> {

@@ -6,9 +6,9 @@ use fearless_simd::prelude::*;
 use fearless_simd::{i8x32, i16x16, i32x8};
 
 use super::{LowBand, Output, Region};
-use crate::codec::bits::set_bits;
 use crate::codec::dsv2::residual::{TILE_WIDTH, Tile};
-use crate::codec::simd::{Plain, Vector, both_halves};
+use crate::codec::toolkit::bits::set_bits;
+use crate::codec::toolkit::simd::{Plain, Vector, both_halves};
 
 /// With inputs up to this, three levels stay within 16 bits: an output is at most one more than
 /// the largest input, and a sum has four terms.

@@ -9,7 +9,7 @@ use super::blocks::Blocks;
 use super::coefficients::Coefficients;
 use super::header::Header;
 use super::residual::Residual;
-use crate::codec::simd::{Level, dispatch};
+use crate::codec::toolkit::simd::{Processor, dispatch};
 use haar::{Haar, NARROW_PEAK};
 use lifting::Lifting;
 
@@ -124,7 +124,7 @@ pub(super) struct Transform {
 impl Transform {
     pub(super) fn undo(
         &mut self,
-        simd: Level,
+        processor: Processor,
         header: &Header,
         blocks: &Blocks,
         plane: usize,
@@ -139,7 +139,8 @@ impl Transform {
         top.rows_mut(0)[0] = coefficients.mean;
 
         // The last three levels of an inter picture are Haar, which never makes values much larger.
-        let may_narrow = header.inter && coefficients.detail_peak <= NARROW_PEAK && !matches!(simd, Level::Plain);
+        let may_narrow =
+            header.inter && coefficients.detail_peak <= NARROW_PEAK && !matches!(processor, Processor::Plain);
         let mut is_narrow = false;
         for level in (1..=levels).rev() {
             let region = Region {
@@ -150,20 +151,20 @@ impl Transform {
             let (wide, next_wide) = input_and_output(&mut self.wide, level);
             let (narrow, next_narrow) = input_and_output(&mut self.narrow, level);
             if may_narrow && level <= 3 && !is_narrow {
-                is_narrow = dispatch!(simd, _ => narrow_band(wide, narrow, region.low_size()));
+                is_narrow = dispatch!(processor, _ => narrow_band(wide, narrow, region.low_size()));
             }
             match Synthesis::choose(header, plane, level, levels) {
                 Synthesis::Haar(haar) if is_narrow => {
                     let output = output(level, &region, next_narrow, residual);
-                    dispatch!(simd, kernels => haar.undo(kernels, region, narrow, &mut self.narrow_rows, output));
+                    dispatch!(processor, kernels => haar.undo(kernels, region, narrow, &mut self.narrow_rows, output));
                 }
                 Synthesis::Haar(haar) => {
                     let output = output(level, &region, next_wide, residual);
-                    dispatch!(simd, kernels => haar.undo(kernels, region, wide, &mut self.wide_rows, output));
+                    dispatch!(processor, kernels => haar.undo(kernels, region, wide, &mut self.wide_rows, output));
                 }
                 Synthesis::Lifting(filter) => {
                     let output = output(level, &region, next_wide, residual);
-                    dispatch!(simd, _ => self.lifting.undo(filter, header, blocks, region, wide, output));
+                    dispatch!(processor, _ => self.lifting.undo(filter, header, blocks, region, wide, output));
                 }
             }
         }
@@ -205,7 +206,7 @@ fn narrow_band(wide: &LowBand<i32>, narrow: &mut LowBand<i16>, (width, height): 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::codec::kernel_check::check_kernel;
+    use crate::codec::toolkit::kernel_check::check_kernel;
     use std::cell::RefCell;
 
     /// One transform serves all cases, as it does all pictures: nothing may leak from one to the next.
@@ -218,8 +219,8 @@ mod tests {
             ((header, blocks, plane, coefficients), Tiles(Residual::default()))
         };
         let transform = RefCell::new(Transform::default());
-        check_kernel(name, 600, make, |level, (header, blocks, plane, coefficients), Tiles(residual)| {
-            transform.borrow_mut().undo(level, header, blocks, *plane, coefficients, residual);
+        check_kernel(name, 600, make, |processor, (header, blocks, plane, coefficients), Tiles(residual)| {
+            transform.borrow_mut().undo(processor, header, blocks, *plane, coefficients, residual);
         });
     }
 

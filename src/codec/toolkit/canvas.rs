@@ -16,71 +16,86 @@ const SLACK: usize = 512;
 const MIN_STRIDE: usize = 80;
 
 /// What stands in for a picture that is missing.
-pub(super) const GREY: u8 = 128;
+pub(in crate::codec) const GREY: u8 = 128;
 
 /// A finished plane, shared by the decoder's references and the pictures that it gave out.
-pub(super) type SharedCanvas = Arc<Pooled<Canvas>>;
+pub(in crate::codec) type SharedCanvas = Arc<Pooled<Canvas>>;
 
 /// The samples of one plane, top row first.
 #[derive(Default)]
 #[cfg_attr(test, derive(Clone, PartialEq))]
-pub(super) struct Canvas {
+pub(in crate::codec) struct Canvas {
     bytes: Vec<u8>,
     start: usize,
     stride: u16,
     /// Which picture a recycled canvas still holds, for codecs that copy only what changed since.
-    pub(super) serial: u64,
+    pub(in crate::codec) serial: u64,
+    /// Only meant if there is a serial.
+    pub(in crate::codec) ages: Ages,
+}
+
+/// For each block of a canvas in raster order, how many pictures have left it unchanged.
+#[derive(Default)]
+#[cfg_attr(test, derive(Clone, PartialEq))]
+pub(in crate::codec) struct Ages {
+    pub(in crate::codec) columns: usize,
+    pub(in crate::codec) blocks: Vec<u8>,
+}
+
+impl Ages {
+    /// The side of a block.
+    pub(in crate::codec) const SIDE: usize = 8;
 }
 
 impl Canvas {
-    pub(super) fn new(width: usize, height: usize) -> Self {
+    pub(in crate::codec) fn new(width: usize, height: usize) -> Self {
         let stride = width.max(MIN_STRIDE);
         let mut bytes = vec![0; ALIGNMENT + stride * height + SLACK];
         let start = bytes.as_ptr().addr().wrapping_neg() % ALIGNMENT;
         bytes.truncate(start + stride * height + SLACK);
-        Self { bytes, start, stride: stride as u16, serial: 0 }
+        Self { bytes, start, stride: stride as u16, serial: 0, ages: Ages::default() }
     }
 
-    /// Its narrow range lets the compiler drop the bounds checks on the rows of a block.
+    /// See [`short_stride`] for why it is kept in 16 bits.
     #[inline(always)]
-    pub(super) fn stride(&self) -> usize {
+    pub(in crate::codec) fn stride(&self) -> usize {
         self.stride.into()
     }
 
     #[inline(always)]
-    pub(super) fn samples(&self) -> &[u8] {
+    pub(in crate::codec) fn samples(&self) -> &[u8] {
         &self.bytes[self.start..]
     }
 
     #[inline(always)]
-    pub(super) fn samples_mut(&mut self) -> &mut [u8] {
+    pub(in crate::codec) fn samples_mut(&mut self) -> &mut [u8] {
         &mut self.bytes[self.start..]
     }
 
     /// Takes over the samples of a canvas of the same size.
-    pub(super) fn copy_from(&mut self, other: &Self) {
+    pub(in crate::codec) fn copy_from(&mut self, other: &Self) {
         self.samples_mut().copy_from_slice(other.samples());
     }
 }
 
 /// Canvases of one size.
-pub(super) struct CanvasPool {
+pub(in crate::codec) struct CanvasPool {
     width: usize,
     height: usize,
     pool: Pool<Canvas>,
 }
 
 impl CanvasPool {
-    pub(super) fn new(width: usize, height: usize) -> Self {
+    pub(in crate::codec) fn new(width: usize, height: usize) -> Self {
         Self { width, height, pool: Pool::default() }
     }
 
     /// A canvas that holds some earlier picture.
-    pub(super) fn take(&self) -> Pooled<Canvas> {
+    pub(in crate::codec) fn take(&self) -> Pooled<Canvas> {
         self.pool.take_or(|| Canvas::new(self.width, self.height))
     }
 
-    pub(super) fn grey(&self) -> SharedCanvas {
+    pub(in crate::codec) fn grey(&self) -> SharedCanvas {
         let mut canvas = self.take();
         canvas.samples_mut().fill(GREY);
         canvas.serial = 0;
@@ -88,9 +103,17 @@ impl CanvasPool {
     }
 }
 
+/// A canvas's stride, unchanged. Once the compiler sees that it fits 16 bits, it knows that offsets
+/// within a block cannot overflow, and one bounds check serves all the block's rows.
+#[inline(always)]
+pub(in crate::codec) fn short_stride(stride: usize) -> usize {
+    debug_assert!(u16::try_from(stride).is_ok());
+    usize::from(stride as u16)
+}
+
 /// Both slices start at their block.
 #[inline(always)]
-pub(super) fn copy_block<const WIDTH: usize>(
+pub(in crate::codec) fn copy_block<const WIDTH: usize>(
     target: &mut [u8],
     stride: usize,
     source: &[u8],

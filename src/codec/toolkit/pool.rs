@@ -7,28 +7,28 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 const MOST_KEPT: usize = 24;
 
 /// Locks a mutex whose content stays valid even if a holder panicked.
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(in crate::codec) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Values that wait to be used again, as their last user left them.
 #[derive(Default)]
-pub(super) struct Pool<T>(Arc<Mutex<Vec<T>>>);
+pub(in crate::codec) struct Pool<T>(Arc<Mutex<Vec<T>>>);
 
 impl<T: Default> Pool<T> {
     /// The value that came back last, since it is the most likely to be in cache, or a new one.
-    pub(super) fn take_or(&self, make: impl FnOnce() -> T) -> Pooled<T> {
+    pub(in crate::codec) fn take_or(&self, make: impl FnOnce() -> T) -> Pooled<T> {
         let recycled = lock(&self.0).pop();
         Pooled { value: recycled.unwrap_or_else(make), home: Arc::downgrade(&self.0) }
     }
 
-    pub(super) fn take(&self) -> Pooled<T> {
+    pub(in crate::codec) fn take(&self) -> Pooled<T> {
         self.take_or(T::default)
     }
 }
 
 /// A value that goes back to its pool when dropped.
-pub(super) struct Pooled<T: Default> {
+pub(in crate::codec) struct Pooled<T: Default> {
     value: T,
     home: Weak<Mutex<Vec<T>>>,
 }

@@ -1,14 +1,11 @@
 //! What the caller chooses: threads, limits and the instruction set.
 
 use std::fmt;
-use std::num::NonZero;
 
-use super::{Error, SimdLevel};
+use crate::codec::runtime::workers::{MAX_THREADS, cores};
+use crate::codec::{Error, SimdLevel};
 
-/// More threads than this find nothing to do.
-const MAX_THREADS: usize = 16;
-
-/// How a [`Decoder`](super::Decoder) works. Only the limits have any effect on its output.
+/// How a [`Decoder`](crate::codec::Decoder) works. Only the limits have any effect on its output.
 ///
 /// ```
 /// use gstrsvdec::codec::Settings;
@@ -21,7 +18,8 @@ const MAX_THREADS: usize = 16;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Settings {
-    /// How many threads decode, the calling one included. 0, the default, is one for each core.
+    /// How many threads may decode at once, the calling one included. 0, the default, is one for each
+    /// core. The others come from a pool that all decoders in the process share.
     pub threads: u32,
     /// How many frames may be in flight. 1 means no delay; 0, the default, suits the threads.
     pub max_frame_delay: u32,
@@ -33,13 +31,12 @@ pub struct Settings {
 }
 
 impl Settings {
-    pub(super) fn thread_count(&self) -> usize {
-        let cores = || std::thread::available_parallelism().map_or(1, NonZero::get);
+    pub(in crate::codec) fn thread_count(&self) -> usize {
         let threads = if self.threads == 0 { cores() } else { self.threads as usize };
         threads.min(MAX_THREADS)
     }
 
-    pub(super) fn frames_in_flight(&self, threads: usize) -> usize {
+    pub(in crate::codec) fn frames_in_flight(&self, threads: usize) -> usize {
         // Frames differ in cost, so each thread needs a spare one to turn to.
         let useful = if threads == 1 { 1 } else { (2 * threads + 2).min(MAX_THREADS + 2) };
         match self.max_frame_delay {

@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 
 /// How a format lays its bits out in bytes.
-pub(super) trait BitOrder: Copy {
+pub(in crate::codec) trait BitOrder: Copy {
     /// Bytes in the unit that is loaded whole.
     const UNIT: u32;
     /// Whether the next bit is the window's lowest.
@@ -15,15 +15,15 @@ pub(super) trait BitOrder: Copy {
 
 /// Each byte from its highest bit.
 #[derive(Clone, Copy)]
-pub(super) struct HighFirst;
+pub(in crate::codec) struct HighFirst;
 
 /// Each byte from its lowest bit. Fields come lowest bit first.
 #[derive(Clone, Copy)]
-pub(super) struct LowFirst;
+pub(in crate::codec) struct LowFirst;
 
 /// Little-endian 32-bit words, each from its highest bit.
 #[derive(Clone, Copy)]
-pub(super) struct SwappedWords;
+pub(in crate::codec) struct SwappedWords;
 
 impl BitOrder for HighFirst {
     const UNIT: u32 = 1;
@@ -59,7 +59,7 @@ impl BitOrder for SwappedWords {
 ///
 /// Hot loops work on a copy, so that it lives in registers.
 #[derive(Clone, Copy)]
-pub(super) struct BitReader<'a, Order = HighFirst> {
+pub(in crate::codec) struct BitReader<'a, Order = HighFirst> {
     data: &'a [u8],
     next_byte: u32,
     window: u64,
@@ -70,9 +70,9 @@ pub(super) struct BitReader<'a, Order = HighFirst> {
 
 impl<'a, Order: BitOrder> BitReader<'a, Order> {
     /// The bits that are at hand after a refill: 56, or 32 where words are swapped.
-    pub(super) const REFILLED: u32 = 64 - 8 * Order::UNIT;
+    pub(in crate::codec) const REFILLED: u32 = 64 - 8 * Order::UNIT;
 
-    pub(super) fn new(data: &'a [u8]) -> Self {
+    pub(in crate::codec) fn new(data: &'a [u8]) -> Self {
         let data = &data[..data.len() - data.len() % Order::UNIT as usize];
         Self { data, next_byte: 0, window: 0, available: 0, order: PhantomData }
     }
@@ -80,7 +80,7 @@ impl<'a, Order: BitOrder> BitReader<'a, Order> {
     /// Tops the window up. Its only branch is the bounds check. All 64 bits of the window are then
     /// true, though only [`Self::REFILLED`] may be taken.
     #[inline(always)]
-    pub(super) fn refill(&mut self) {
+    pub(in crate::codec) fn refill(&mut self) {
         let start = self.next_byte as usize;
         let loaded = Order::window(match self.data.get(start..start.wrapping_add(8)) {
             Some(bytes) => bytes.try_into().unwrap(),
@@ -93,27 +93,27 @@ impl<'a, Order: BitOrder> BitReader<'a, Order> {
 
     /// The next 0 to 32 bits, which must be at hand.
     #[inline(always)]
-    pub(super) fn peek(&self, count: u32) -> u32 {
+    pub(in crate::codec) fn peek(&self, count: u32) -> u32 {
         let bits = if Order::LOW_FIRST { self.window & ((1 << count) - 1) } else { self.window >> 1 >> (63 - count) };
         bits as u32
     }
 
     /// The whole window, for codes that are found by counting zeros.
     #[inline(always)]
-    pub(super) fn window(&self) -> u64 {
+    pub(in crate::codec) fn window(&self) -> u64 {
         self.window
     }
 
     /// Passes over bits that are at hand.
     #[inline(always)]
-    pub(super) fn consume(&mut self, count: u32) {
+    pub(in crate::codec) fn consume(&mut self, count: u32) {
         self.window = if Order::LOW_FIRST { self.window.wrapping_shr(count) } else { self.window.wrapping_shl(count) };
         self.available -= u64::from(count);
     }
 
     /// Takes 0 to 32 bits that are at hand.
     #[inline(always)]
-    pub(super) fn take(&mut self, count: u32) -> u32 {
+    pub(in crate::codec) fn take(&mut self, count: u32) -> u32 {
         let bits = self.peek(count);
         self.consume(count);
         bits
@@ -121,42 +121,42 @@ impl<'a, Order: BitOrder> BitReader<'a, Order> {
 
     /// Refills, and takes 0 to 32 bits.
     #[inline(always)]
-    pub(super) fn read(&mut self, count: u32) -> u32 {
+    pub(in crate::codec) fn read(&mut self, count: u32) -> u32 {
         self.refill();
         self.take(count)
     }
 
     #[inline(always)]
-    pub(super) fn read_flag(&mut self) -> bool {
+    pub(in crate::codec) fn read_flag(&mut self) -> bool {
         self.read(1) == 1
     }
 
     /// Skips to the next byte boundary.
-    pub(super) fn align(&mut self) {
+    pub(in crate::codec) fn align(&mut self) {
         self.consume(self.available as u32 % 8);
     }
 
     /// The bytes from the next byte boundary on.
-    pub(super) fn rest(&self) -> &'a [u8] {
+    pub(in crate::codec) fn rest(&self) -> &'a [u8] {
         self.data.get(self.position().div_ceil(8) as usize..).unwrap_or_default()
     }
 
     /// How many bits have been taken.
     #[inline(always)]
-    pub(super) fn position(&self) -> u64 {
+    pub(in crate::codec) fn position(&self) -> u64 {
         (u64::from(self.next_byte) * 8).wrapping_sub(self.available)
     }
 
     /// Whether more bits were taken than there are.
     #[inline(always)]
-    pub(super) fn overran(&self) -> bool {
+    pub(in crate::codec) fn overran(&self) -> bool {
         self.position() > self.data.len() as u64 * 8
     }
 }
 
 /// The places of the set bits, lowest first.
 #[inline(always)]
-pub(super) fn set_bits(mut mask: u64) -> impl Iterator<Item = usize> {
+pub(in crate::codec) fn set_bits(mut mask: u64) -> impl Iterator<Item = usize> {
     std::iter::from_fn(
         #[inline(always)]
         move || {

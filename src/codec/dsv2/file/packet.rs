@@ -1,8 +1,8 @@
 //! The 14 bytes that start every packet, and the metadata packet.
 
-use super::codes::Codes;
-use crate::codec::bits::BitReader;
-use crate::codec::picture::known_ratio;
+use crate::codec::api::format::known_ratio;
+use crate::codec::dsv2::codes::Codes;
+use crate::codec::toolkit::bits::BitReader;
 use crate::codec::{Error, Format, Limits, Subsampling};
 
 pub(crate) const HEADER_LENGTH: usize = 14;
@@ -47,21 +47,11 @@ impl PacketHeader {
         Some(Self { minor_version, kind, previous_size: u32::from_be_bytes([a, b, c, d]) as usize, size })
     }
 
-    /// A copy of a whole packet with its size field put right, so that another can follow it.
-    #[cfg(feature = "plugin")]
-    pub(crate) fn with_true_size(packet: &[u8]) -> Vec<u8> {
-        let mut copy = packet.to_vec();
-        if let Some(field) = copy.get_mut(HEADER_LENGTH - 4..HEADER_LENGTH) {
-            field.copy_from_slice(&(packet.len() as u32).to_be_bytes());
-        }
-        copy
-    }
-
     pub(crate) fn is_supported(&self) -> bool {
         self.minor_version == MINOR_VERSION
     }
 
-    pub(super) fn check_version(&self) -> Result<(), Error> {
+    pub(in crate::codec::dsv2) fn check_version(&self) -> Result<(), Error> {
         let version = self.minor_version;
         let refusal = || format!("the stream is DSV2 version 2.{version}; only version 2.{MINOR_VERSION} is supported");
         if self.is_supported() { Ok(()) } else { Err(Error::Unsupported(refusal())) }
@@ -72,11 +62,11 @@ impl PacketHeader {
 pub(crate) struct Metadata {
     pub(crate) format: Format,
     /// Whether the luma filter of inter pictures sharpens.
-    pub(super) sharpen: bool,
+    pub(in crate::codec::dsv2) sharpen: bool,
 }
 
 impl Metadata {
-    pub(super) fn read(body: &[u8], limits: &Limits) -> Result<Self, Error> {
+    pub(in crate::codec::dsv2) fn read(body: &[u8], limits: &Limits) -> Result<Self, Error> {
         let invalid = |what: String| Error::InvalidHeader(format!("the DSV2 metadata {what}"));
         let mut bits: BitReader = BitReader::new(body);
         let mut fields = [0; 8];

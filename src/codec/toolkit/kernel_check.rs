@@ -6,18 +6,18 @@ use std::time::{Duration, Instant};
 
 use fastrand::Rng;
 
-use super::SimdLevel;
 use super::canvas::Canvas;
-use super::simd::Level;
+use super::simd::Processor;
+use crate::codec::SimdLevel;
 
 /// For each seed, `make` gives the input and the output as it is before the kernel runs.
-pub(super) fn check_kernel<Input, Output: Clone + PartialEq>(
+pub(in crate::codec) fn check_kernel<Input, Output: Clone + PartialEq>(
     name: &str,
     seeds: u64,
     make: impl Fn(&mut Rng) -> (Input, Output),
-    kernel: impl Fn(Level, &Input, &mut Output),
+    kernel: impl Fn(Processor, &Input, &mut Output),
 ) {
-    let levels = [SimdLevel::Plain, SimdLevel::Sse42, SimdLevel::Avx2].map(|cap| Level::detect(Some(cap)));
+    let levels = [SimdLevel::Plain, SimdLevel::Sse42, SimdLevel::Avx2].map(|cap| Processor::detect(Some(cap)));
     let mut times = [Duration::ZERO; 3];
     let mut had_effect = false;
     for seed in 0..seeds {
@@ -40,13 +40,13 @@ pub(super) fn check_kernel<Input, Output: Clone + PartialEq>(
 }
 
 /// Fills a canvas with anything from nearly flat samples to noise that clips.
-pub(super) fn randomise(rng: &mut Rng, canvas: &mut Canvas) {
+pub(in crate::codec) fn randomise(rng: &mut Rng, canvas: &mut Canvas) {
     let (centre, spread) = (rng.i32(0..256), 1 << rng.u32(0..10));
     canvas.samples_mut().fill_with(|| (centre + rng.i32(-spread..=spread)).clamp(0, 255) as u8);
 }
 
 /// The samples of a random canvas, and its stride.
-pub(super) fn random_samples(rng: &mut Rng, width: usize, height: usize) -> (Vec<u8>, usize) {
+pub(in crate::codec) fn random_samples(rng: &mut Rng, width: usize, height: usize) -> (Vec<u8>, usize) {
     let mut canvas = Canvas::new(width, height);
     randomise(rng, &mut canvas);
     (canvas.samples().to_vec(), canvas.stride())

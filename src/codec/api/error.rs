@@ -1,6 +1,6 @@
 //! What can be wrong with a stream.
 
-use super::Limits;
+use crate::codec::Limits;
 
 /// What was wrong with a packet or a stream.
 ///
@@ -45,12 +45,12 @@ impl Error {
     }
 
     /// A header that is refused in a stream that has been playing is more likely damaged than meant.
-    pub(super) fn into_damage_if(self, playing: bool) -> Self {
+    pub(in crate::codec) fn into_damage_if(self, playing: bool) -> Self {
         if playing { Self::Damaged(self.to_string()) } else { self }
     }
 }
 
 /// The first fault found in a picture that was decoded all the same.
-pub(super) type Fault = &'static str;
+pub(in crate::codec) type Fault = &'static str;
 
-pub(super) const CUT_SHORT: Fault = "the packet ends early";
+pub(in crate::codec) const CUT_SHORT: Fault = "the packet ends early";

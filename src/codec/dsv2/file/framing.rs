@@ -3,8 +3,8 @@
 //! A packet's size field is believed only if the next header links back to it, or if no other
 //! header lies within it and it ends as its kind should. Otherwise it ends at the next header.
 
-use super::coefficients::END_OF_PLANE;
 use super::packet::{HEADER_LENGTH, Kind, MAGIC, Metadata, PacketHeader, PictureKind};
+use crate::codec::dsv2::coefficients::END_OF_PLANE;
 use crate::codec::{Error, Limits};
 
 const LONGEST_METADATA: usize = 256;

@@ -1,12 +1,13 @@
 //! The one interface to all codecs.
 
 use std::fmt;
+use std::task::Waker;
 
-use super::asv::{Asv, Asv1, Asv2};
-use super::dsv2::{self, Dsv2};
-use super::engine::{AnyEngine, Codec, Engine};
-use super::theora::{Theora, Vp3};
-use super::{Error, Format, Picture, Settings, Tags};
+use crate::codec::asv::{Asv, Asv1, Asv2};
+use crate::codec::dsv2::{self, Dsv2};
+use crate::codec::runtime::engine::{AnyEngine, Codec, Demand, Engine, Wait};
+use crate::codec::theora::{Theora, Vp3};
+use crate::codec::{Error, Format, Granules, Picture, Settings, Tags};
 
 /// What became of a packet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,8 +24,8 @@ pub enum Sent {
 
 /// Packets in, pictures out.
 ///
-/// After each [`send`](Self::send), call [`receive`](Self::receive) until it gives `None`: that is
-/// what keeps the frames in flight bounded. At the end, call [`drain`](Self::drain) likewise.
+/// After each [`send`](Self::send), call [`receive`](Self::receive) until it gives `None`. At the
+/// end, call [`drain`](Self::drain) likewise. Packets that are sent further ahead wait undecoded.
 ///
 /// ```
 /// use gstrsvdec::codec::{Decoder, Error, Settings};
@@ -45,16 +46,43 @@ pub enum Sent {
 /// // An empty packet repeats the picture before it.
 /// assert_eq!(count_pictures(vec![vec![]; 3]), Ok(3));
 /// ```
-pub struct Decoder(Box<dyn AnyEngine>);
+pub struct Decoder(Kind);
+
+/// The codecs that offer more than all do are kept by name.
+enum Kind {
+    Theora(Box<Engine<Theora>>),
+    Dsv2(Box<Engine<Dsv2>>),
+    Other(Box<dyn AnyEngine>),
+}
 
 impl Decoder {
     fn new(codec: impl Codec, settings: &Settings) -> Self {
-        Self(Box::new(Engine::new(codec, settings)))
+        Self(Kind::Other(Engine::new(codec, settings)))
+    }
+
+    fn engine(&self) -> &dyn AnyEngine {
+        match &self.0 {
+            Kind::Theora(engine) => &**engine,
+            Kind::Dsv2(engine) => &**engine,
+            Kind::Other(engine) => &**engine,
+        }
+    }
+
+    fn engine_mut(&mut self) -> &mut dyn AnyEngine {
+        match &mut self.0 {
+            Kind::Theora(engine) => &mut **engine,
+            Kind::Dsv2(engine) => &mut **engine,
+            Kind::Other(engine) => &mut **engine,
+        }
+    }
+
+    fn as_theora(&self) -> Option<&Theora> {
+        if let Kind::Theora(engine) = &self.0 { Some(&engine.codec) } else { None }
     }
 
     /// A Theora decoder. Send it the three header packets first.
     pub fn theora(settings: &Settings) -> Self {
-        Self::new(Theora::new(settings), settings)
+        Self(Kind::Theora(Engine::new(Theora::new(settings), settings)))
     }
 
     /// An On2 VP3.1 decoder for the size that the container gives.
@@ -87,13 +115,13 @@ impl Decoder {
     /// A DSV2 decoder. Send it one picture at a time, with any metadata packet in front of it or
     /// on its own. [`dsv2::Packets`] cuts a file up that way.
     pub fn dsv2(options: &dsv2::Options, settings: &Settings) -> Self {
-        Self::new(Dsv2::new(options, settings), settings)
+        Self(Kind::Dsv2(Engine::new(Dsv2::new(options, settings), settings)))
     }
 
     /// Changes a DSV2 decoder's options from the next packet on. Other decoders ignore it.
     pub fn set_dsv2_options(&mut self, options: &dsv2::Options) {
-        if let Some(codec) = self.0.codec().downcast_mut::<Dsv2>() {
-            codec.set_options(options);
+        if let Kind::Dsv2(engine) = &mut self.0 {
+            engine.codec.set_options(options);
         }
     }
 
@@ -104,7 +132,17 @@ impl Decoder {
     /// The packet gave no picture. Unless the error [is fatal](Error::is_fatal), go on with the
     /// next. A damaged packet that does give a picture is reported by [`Picture::damage`].
     pub fn send(&mut self, packet: impl AsRef<[u8]> + Send + 'static) -> Result<Sent, Error> {
-        self.0.send(Box::new(packet), true)
+        self.engine_mut().send(Box::new(packet), Demand::Shown(None))
+    }
+
+    /// Like [`send`](Self::send), with a timestamp or any other number that comes back as the
+    /// picture's [`token`](Picture::token).
+    ///
+    /// # Errors
+    ///
+    /// As for `send`.
+    pub fn send_with_token(&mut self, packet: impl AsRef<[u8]> + Send + 'static, token: u64) -> Result<Sent, Error> {
+        self.engine_mut().send(Box::new(packet), Demand::Shown(Some(token)))
     }
 
     /// Like [`send`](Self::send), for a picture that is too late to be shown. It is decoded only
@@ -114,45 +152,65 @@ impl Decoder {
     ///
     /// As for `send`.
     pub fn send_late(&mut self, packet: impl AsRef<[u8]> + Send + 'static) -> Result<Sent, Error> {
-        self.0.send(Box::new(packet), false)
+        self.engine_mut().send(Box::new(packet), Demand::Late)
     }
 
     /// The next picture, or why it cannot be shown. `None` asks for another packet.
     ///
     /// It blocks, decoding on this thread too, only while no more frames may go into flight.
     pub fn receive(&mut self) -> Option<Result<Picture, Error>> {
-        self.0.receive(false)
+        self.engine_mut().receive(Wait::IfFull)
     }
 
     /// Like [`receive`](Self::receive), but gives `None` only when no frame is left in flight.
     pub fn drain(&mut self) -> Option<Result<Picture, Error>> {
-        self.0.receive(true)
+        self.engine_mut().receive(Wait::Always)
+    }
+
+    /// Like [`receive`](Self::receive), but never blocks and decodes nothing on this thread.
+    pub fn try_receive(&mut self) -> Option<Result<Picture, Error>> {
+        self.engine_mut().receive(Wait::Never)
+    }
+
+    /// Has `waker` woken whenever another thread has finished the next picture. It must not block.
+    pub fn set_waker(&mut self, waker: Waker) {
+        self.engine_mut().set_waker(waker);
+    }
+
+    /// Whether a packet holds a picture that needs no earlier one, so that decoding can start there.
+    pub fn is_key(&self, packet: &[u8]) -> bool {
+        self.engine().is_key(packet)
     }
 
     /// Discards the frames in flight, as for a seek. Headers are kept, and nothing comes out
     /// before the next key frame.
     pub fn flush(&mut self) {
-        self.0.flush();
+        self.engine_mut().flush();
     }
 
     /// Says that packets are missing here. Pictures are corrupted until the next key frame.
     pub fn report_loss(&mut self) {
-        self.0.report_loss();
+        self.engine_mut().report_loss();
     }
 
     /// How many more packets it can take, at most, before a packet's picture comes out.
     pub fn delay(&self) -> usize {
-        self.0.delay()
+        self.engine().delay()
     }
 
     /// The format of the next packet's picture, once the headers are known.
     pub fn format(&self) -> Option<Format> {
-        self.0.format()
+        self.engine().format()
     }
 
     /// What a Theora stream says about itself. The other formats have no tags.
     pub fn tags(&self) -> Option<&Tags> {
-        self.0.tags()
+        self.as_theora()?.tags()
+    }
+
+    /// How a Theora stream numbers its frames in Ogg, once its first header is known.
+    pub fn granules(&self) -> Option<Granules> {
+        self.as_theora()?.granules()
     }
 }
 

@@ -35,7 +35,7 @@ static ENVIRONMENT_CAP: LazyLock<SimdLevel> = LazyLock::new(|| match std::env::v
 
 /// Proof that the processor has an instruction set.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Level {
+pub(in crate::codec) enum Processor {
     Plain,
     #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
     Sse42(fearless_simd::Sse4_2),
@@ -43,9 +43,9 @@ pub(super) enum Level {
     Avx2(fearless_simd::Avx2),
 }
 
-impl Level {
+impl Processor {
     /// The best that the processor has, up to `cap`.
-    pub(super) fn detect(cap: Option<SimdLevel>) -> Self {
+    pub(in crate::codec) fn detect(cap: Option<SimdLevel>) -> Self {
         let detected = fearless_simd::Level::new();
         match cap.unwrap_or(*ENVIRONMENT_CAP) {
             #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
@@ -59,20 +59,20 @@ impl Level {
 
 /// Selects the plain version of a kernel.
 #[derive(Clone, Copy)]
-pub(super) struct Plain;
+pub(in crate::codec) struct Plain;
 
-/// Compiles an expression once for each instruction set and runs the one for `level`.
+/// Compiles an expression once for each instruction set and runs the one for `processor`.
 macro_rules! dispatch {
-    ($level:expr, $kernels:pat => $body:expr) => {
-        match $level {
-            $crate::codec::simd::Level::Plain => {
-                let $kernels = $crate::codec::simd::Plain;
+    ($processor:expr, $kernels:pat => $body:expr) => {
+        match $processor {
+            $crate::codec::toolkit::simd::Processor::Plain => {
+                let $kernels = $crate::codec::toolkit::simd::Plain;
                 $body
             }
             #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-            $crate::codec::simd::Level::Sse42(token) => dispatch!(@with token, $kernels => $body),
+            $crate::codec::toolkit::simd::Processor::Sse42(token) => dispatch!(@with token, $kernels => $body),
             #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-            $crate::codec::simd::Level::Avx2(token) => dispatch!(@with token, $kernels => $body),
+            $crate::codec::toolkit::simd::Processor::Avx2(token) => dispatch!(@with token, $kernels => $body),
         }
     };
     (@with $token:ident, $kernels:pat => $body:expr) => {
@@ -86,7 +86,7 @@ macro_rules! dispatch {
         )
     };
 }
-pub(super) use dispatch;
+pub(in crate::codec) use dispatch;
 
 /// Repeats a block for each index below a constant of at most 16. The compiler leaves a long loop
 /// rolled, and then works out at run time what follows from the index.
@@ -98,13 +98,13 @@ macro_rules! unrolled {
         $(if let Some($index) = (0usize..$count).nth($value) $body)*
     }};
 }
-pub(super) use unrolled;
+pub(in crate::codec) use unrolled;
 
 /// Declares [`Vector`] and implements it from a table of intrinsics.
 macro_rules! operations {
     ($($(#[$doc:meta])* fn $name:ident($left:ident, $right:ident) -> $result:ident = $avx2:ident, $sse:ident;)*) => {
         /// What the kernels need beyond `fearless_simd`. Each works within 128-bit halves.
-        pub(super) trait Vector: Simd {
+        pub(in crate::codec) trait Vector: Simd {
             $($(#[$doc])* fn $name(self, left: $left<Self>, right: $right<Self>) -> $result<Self>;)*
 
             /// [`Self::average_up`] for 128 bits.
@@ -189,63 +189,63 @@ operations! {
 }
 
 /// The index for which [`Vector::shuffle`] gives zero.
-pub(super) const ZERO: u8 = 0x80;
+pub(in crate::codec) const ZERO: u8 = 0x80;
 
 /// The first 32 bytes.
 #[inline(always)]
-pub(super) fn load<S: Vector>(simd: S, bytes: &[u8]) -> u8x32<S> {
+pub(in crate::codec) fn load<S: Vector>(simd: S, bytes: &[u8]) -> u8x32<S> {
     u8x32::from_slice(simd, &bytes[..32])
 }
 
 /// The first 16 bytes of each.
 #[inline(always)]
-pub(super) fn load_halves<S: Vector>(simd: S, low: &[u8], high: &[u8]) -> u8x32<S> {
+pub(in crate::codec) fn load_halves<S: Vector>(simd: S, low: &[u8], high: &[u8]) -> u8x32<S> {
     u8x16::from_slice(simd, &low[..16]).combine(u8x16::from_slice(simd, &high[..16]))
 }
 
 /// The first 8 bytes of each.
 #[inline(always)]
-pub(super) fn load_quarters<S: Vector>(simd: S, [a, b, c, d]: [&[u8]; 4]) -> u8x32<S> {
+pub(in crate::codec) fn load_quarters<S: Vector>(simd: S, [a, b, c, d]: [&[u8]; 4]) -> u8x32<S> {
     u64x4::load_array(simd, [load_u64(a), load_u64(b), load_u64(c), load_u64(d)]).bitcast()
 }
 
 #[inline(always)]
-pub(super) fn load_u64(bytes: &[u8]) -> u64 {
+pub(in crate::codec) fn load_u64(bytes: &[u8]) -> u64 {
     u64::from_le_bytes(bytes[..8].try_into().unwrap())
 }
 
 #[inline(always)]
-pub(super) fn load_u32(bytes: &[u8]) -> u32 {
+pub(in crate::codec) fn load_u32(bytes: &[u8]) -> u32 {
     u32::from_le_bytes(bytes[..4].try_into().unwrap())
 }
 
 /// Writes over the first 32 bytes.
 #[inline(always)]
-pub(super) fn store<S: Vector>(vector: u8x32<S>, bytes: &mut [u8]) {
+pub(in crate::codec) fn store<S: Vector>(vector: u8x32<S>, bytes: &mut [u8]) {
     vector.store_slice(&mut bytes[..32]);
 }
 
 /// Writes one quarter of a vector over the first 8 bytes.
 #[inline(always)]
-pub(super) fn store_quarter<S: Vector>(vector: u8x32<S>, quarter: usize, bytes: &mut [u8]) {
+pub(in crate::codec) fn store_quarter<S: Vector>(vector: u8x32<S>, quarter: usize, bytes: &mut [u8]) {
     bytes[..8].copy_from_slice(&vector.bitcast::<u64x4<S>>()[quarter].to_le_bytes());
 }
 
 /// The same 16 bytes in both halves.
 #[inline(always)]
-pub(super) fn both_halves<S: Vector>(simd: S, bytes: [u8; 16]) -> u8x32<S> {
+pub(in crate::codec) fn both_halves<S: Vector>(simd: S, bytes: [u8; 16]) -> u8x32<S> {
     u8x32::block_splat(u8x16::load_array(simd, bytes))
 }
 
 /// The same four signed bytes throughout.
 #[inline(always)]
-pub(super) fn repeated<S: Vector>(simd: S, bytes: [i8; 4]) -> i8x32<S> {
+pub(in crate::codec) fn repeated<S: Vector>(simd: S, bytes: [i8; 4]) -> i8x32<S> {
     u32x8::splat(simd, u32::from_le_bytes(bytes.map(i8::cast_unsigned))).bitcast()
 }
 
 /// Interleaves units of `BITS` within each half: the first eight bytes of both, and the last eight.
 #[inline(always)]
-pub(super) fn mix<const BITS: u32, S: Vector, V: Bytes<Bytes = u8x32<S>>>(left: V, right: V) -> (V, V) {
+pub(in crate::codec) fn mix<const BITS: u32, S: Vector, V: Bytes<Bytes = u8x32<S>>>(left: V, right: V) -> (V, V) {
     let (left, right) = (left.to_bytes(), right.to_bytes());
     let simd = left.simd;
     let (low, high) = match BITS {
@@ -259,14 +259,16 @@ pub(super) fn mix<const BITS: u32, S: Vector, V: Bytes<Bytes = u8x32<S>>>(left: 
 
 /// Bytes as words, in the order that [`Vector::pack_unsigned`] undoes.
 #[inline(always)]
-pub(super) fn unpack<S: Vector>(bytes: u8x32<S>) -> [i16x16<S>; 2] {
+pub(in crate::codec) fn unpack<S: Vector>(bytes: u8x32<S>) -> [i16x16<S>; 2] {
     let (low, high) = mix::<8, S, _>(bytes, u8x32::splat(bytes.simd, 0));
     [low.bitcast(), high.bitcast()]
 }
 
 /// Transposes the 8 x 8 words in each half.
 #[inline(always)]
-pub(super) fn transpose_words<S: Vector, V: Bytes<Bytes = u8x32<S>>>([a, b, c, d, e, f, g, h]: [V; 8]) -> [V; 8] {
+pub(in crate::codec) fn transpose_words<S: Vector, V: Bytes<Bytes = u8x32<S>>>(
+    [a, b, c, d, e, f, g, h]: [V; 8],
+) -> [V; 8] {
     let (ab, cd) = (mix::<16, S, V>(a, b), mix::<16, S, V>(c, d));
     let (ef, gh) = (mix::<16, S, V>(e, f), mix::<16, S, V>(g, h));
     let (top_left, top_right) = (mix::<32, S, V>(ab.0, cd.0), mix::<32, S, V>(ab.1, cd.1));
@@ -280,18 +282,18 @@ pub(super) fn transpose_words<S: Vector, V: Bytes<Bytes = u8x32<S>>>([a, b, c, d
 
 /// `(left + right) >> 1`.
 #[inline(always)]
-pub(super) fn average_down<S: Vector>(left: u8x32<S>, right: u8x32<S>) -> u8x32<S> {
+pub(in crate::codec) fn average_down<S: Vector>(left: u8x32<S>, right: u8x32<S>) -> u8x32<S> {
     !left.simd.average_up(!left, !right)
 }
 
 /// `(value + (1 << (shift - 1))) >> shift`, without overflow.
 #[inline(always)]
-pub(super) fn shift_rounded<S: Vector>(value: i16x16<S>, shift: u32) -> i16x16<S> {
+pub(in crate::codec) fn shift_rounded<S: Vector>(value: i16x16<S>, shift: u32) -> i16x16<S> {
     value.simd.multiply_rounded(value, i16x16::splat(value.simd, 1 << (15 - shift)))
 }
 
 /// Adds signed changes to samples, and clamps.
 #[inline(always)]
-pub(super) fn add_clamped<S: Vector>(samples: u8x32<S>, changes: i8x32<S>) -> u8x32<S> {
+pub(in crate::codec) fn add_clamped<S: Vector>(samples: u8x32<S>, changes: i8x32<S>) -> u8x32<S> {
     (samples ^ 0x80).bitcast::<i8x32<S>>().saturating_add(changes).to_bytes() ^ 0x80
 }

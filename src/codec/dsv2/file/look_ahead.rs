@@ -1,8 +1,8 @@
 //! Looks ahead in a stream for a picture that shows its revision.
 
-use super::Revision;
 use super::framing::{Framer, Piece, Source, Step};
 use super::packet::HEADER_LENGTH;
+use crate::codec::dsv2::Revision;
 
 /// The look ahead for evidence ends after this many pictures or bytes.
 const LOOK_AHEAD: (usize, usize) = (300, 16 << 20);

@@ -1,0 +1,222 @@
+//! What every codec does alike between packets and pictures: order, repeats, waiting for a key
+//! frame, and tracking which pictures are corrupted.
+
+use std::collections::VecDeque;
+use std::task::Waker;
+
+use super::scheduler::Scheduler;
+use super::tasks::Stages;
+use crate::codec::toolkit::canvas::SharedCanvas;
+use crate::codec::{Error, Format, Picture, Sent, Settings};
+
+/// Fewer frames are let into flight where they would hold more luma samples than this.
+const SAMPLES_IN_FLIGHT: u64 = 1 << 26;
+
+/// A packet's bytes, owned so that another thread can read them in place.
+pub(in crate::codec) type Packet = Box<dyn AsRef<[u8]> + Send>;
+
+/// How a picture relates to the others.
+#[derive(Clone, Copy)]
+pub(in crate::codec) struct Role {
+    /// It needs no earlier picture.
+    pub(in crate::codec) key: bool,
+    /// Later pictures may need it.
+    pub(in crate::codec) reference: bool,
+}
+
+/// What a packet turned out to be.
+pub(in crate::codec) enum Accepted<Job> {
+    Header,
+    Picture(Job, Role),
+    /// The previous picture again; the error says that it stands in for an unreadable one.
+    Repeat(Option<Error>),
+    /// A picture that cannot be decoded without a key frame.
+    Orphan,
+}
+
+/// The part of a codec that sees every packet and picture in order, on the calling thread.
+pub(in crate::codec) trait Codec: Send + Sync + 'static {
+    type Stages: Stages;
+
+    /// Reads no more of a packet than it takes to know what it is.
+    fn accept(&mut self, packet: Packet) -> Result<Accepted<<Self::Stages as Stages>::Job>, Error>;
+
+    /// Whether a packet holds a picture that needs no earlier one.
+    fn is_key(packet: &[u8]) -> bool;
+
+    /// Turns finished planes into a picture, with its damage.
+    fn present(&mut self, frame: &<Self::Stages as Stages>::Frame, planes: [SharedCanvas; 3])
+    -> Result<Picture, Error>;
+
+    fn format(&self) -> Option<Format>;
+}
+
+/// What the caller wants of a packet's picture.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::codec) enum Demand {
+    /// To show it, with this token.
+    Shown(Option<u64>),
+    /// Only what later pictures need.
+    Late,
+}
+
+/// When to block for the next picture.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::codec) enum Wait {
+    Never,
+    /// While no more frames may go into flight.
+    IfFull,
+    Always,
+}
+
+/// A picture that has been promised.
+struct Pending {
+    origin: Origin,
+    token: Option<u64>,
+    /// A packet just before this one was lost.
+    after_loss: bool,
+}
+
+enum Origin {
+    Scheduled(Role),
+    /// The error says that it stands in for an unreadable picture.
+    Repeat(Option<Error>),
+}
+
+pub(in crate::codec) struct Engine<C: Codec> {
+    pub(in crate::codec) codec: C,
+    scheduler: Scheduler<C::Stages>,
+    frames_in_flight: usize,
+    pending: VecDeque<Pending>,
+    needs_key: bool,
+    lost_packet: bool,
+    /// So at first too: what comes before any key frame is predicted from a guess.
+    references_corrupted: bool,
+    last_picture: Option<Picture>,
+}
+
+impl<C: Codec> Engine<C> {
+    pub(in crate::codec) fn new(codec: C, settings: &Settings) -> Box<Self> {
+        let threads = settings.thread_count();
+        Box::new(Self {
+            codec,
+            scheduler: Scheduler::new(threads),
+            frames_in_flight: settings.frames_in_flight(threads),
+            pending: VecDeque::new(),
+            needs_key: false,
+            lost_packet: false,
+            references_corrupted: true,
+            last_picture: None,
+        })
+    }
+
+    /// How many frames of the current size may be in flight.
+    fn limit(&self) -> usize {
+        let area = self.codec.format().map_or(1, |format| u64::from(format.width) * u64::from(format.height));
+        self.frames_in_flight.min((SAMPLES_IN_FLIGHT / area).max(2) as usize)
+    }
+
+    /// Marks a new picture as corrupted if it is, and passes that on to those predicted from it.
+    fn judge(&mut self, picture: Result<Picture, Error>, role: Role) -> Result<Picture, Error> {
+        let is_sound = picture.as_ref().is_ok_and(|picture| picture.damage.is_none());
+        let corrupted = !is_sound || (self.references_corrupted && !role.key);
+        if role.reference {
+            self.references_corrupted = corrupted;
+        }
+        let mut picture = picture?;
+        picture.corrupted = corrupted;
+        picture.repeat = self.last_picture.as_ref().is_some_and(|last| last.shares_memory_with(&picture));
+        Ok(picture)
+    }
+
+    /// The last picture again. It is the wrong one if a packet was lost or is unreadable.
+    fn repeat(&mut self, damage: Option<Error>, after_loss: bool) -> Result<Picture, Error> {
+        self.references_corrupted |= damage.is_some();
+        let last = self.last_picture.take().ok_or_else(|| Error::Damaged("there is no picture to repeat".into()))?;
+        let corrupted = last.corrupted || after_loss || damage.is_some();
+        Ok(Picture { damage, corrupted, repeat: true, ..last })
+    }
+}
+
+/// An [`Engine`] of any codec. [`Decoder`](crate::codec::Decoder) describes the methods.
+pub(in crate::codec) trait AnyEngine: Send + Sync {
+    fn send(&mut self, packet: Packet, demand: Demand) -> Result<Sent, Error>;
+    fn receive(&mut self, wait: Wait) -> Option<Result<Picture, Error>>;
+    fn set_waker(&mut self, waker: Waker);
+    fn flush(&mut self);
+    fn report_loss(&mut self);
+    fn delay(&self) -> usize;
+    fn format(&self) -> Option<Format>;
+    fn is_key(&self, packet: &[u8]) -> bool;
+}
+
+impl<C: Codec> AnyEngine for Engine<C> {
+    fn send(&mut self, packet: Packet, demand: Demand) -> Result<Sent, Error> {
+        let origin = match self.codec.accept(packet).inspect_err(|_| self.lost_packet = true)? {
+            Accepted::Header => return Ok(Sent::Header),
+            Accepted::Orphan => return Ok(Sent::Skipped),
+            Accepted::Repeat(_) if self.needs_key => return Ok(Sent::Skipped),
+            Accepted::Repeat(damage) => Origin::Repeat(damage),
+            Accepted::Picture(job, role) => {
+                let is_decodable = role.key || !self.needs_key;
+                let is_needed = role.reference || demand != Demand::Late;
+                if !is_decodable || !is_needed {
+                    return Ok(Sent::Skipped);
+                }
+                self.needs_key = false;
+                self.scheduler.submit(job, self.limit());
+                Origin::Scheduled(role)
+            }
+        };
+        let token = if let Demand::Shown(token) = demand { token } else { None };
+        self.pending.push_back(Pending { origin, token, after_loss: std::mem::take(&mut self.lost_packet) });
+        Ok(Sent::Picture)
+    }
+
+    fn receive(&mut self, wait: Wait) -> Option<Result<Picture, Error>> {
+        let must_wait = wait == Wait::Always || (wait == Wait::IfFull && self.pending.len() >= self.limit());
+        let Pending { ref origin, token, after_loss } = *self.pending.front()?;
+        let picture = match *origin {
+            Origin::Scheduled(role) => {
+                let (frame, planes) = self.scheduler.take(must_wait)?;
+                self.references_corrupted |= after_loss;
+                let picture = self.codec.present(&frame, planes);
+                self.judge(picture, role)
+            }
+            Origin::Repeat(ref damage) => {
+                self.references_corrupted |= after_loss;
+                self.repeat(damage.clone(), after_loss)
+            }
+        };
+        self.pending.pop_front();
+        self.last_picture = picture.as_ref().ok().cloned();
+        Some(picture.map(|picture| Picture { token, ..picture }))
+    }
+
+    fn set_waker(&mut self, waker: Waker) {
+        self.scheduler.set_waker(waker);
+    }
+
+    fn flush(&mut self) {
+        self.scheduler.discard();
+        self.pending.clear();
+        self.last_picture = None;
+        self.needs_key = true;
+    }
+
+    fn report_loss(&mut self) {
+        self.lost_packet = true;
+    }
+
+    fn delay(&self) -> usize {
+        self.frames_in_flight - 1
+    }
+
+    fn format(&self) -> Option<Format> {
+        self.codec.format()
+    }
+
+    fn is_key(&self, packet: &[u8]) -> bool {
+        C::is_key(packet)
+    }
+}

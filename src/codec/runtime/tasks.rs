@@ -1,0 +1,164 @@
+//! The frames in flight as tasks, and the order in which those are taken.
+//!
+//! Every frame is four tasks. *Unpacking* needs only the packet, so many frames do it at once.
+//! *Reconstructing* a plane needs the same plane of the frame before and nothing else, so the
+//! planes form three independent lanes. Tasks own what they write: no picture is shared before it
+//! is finished, and the output cannot depend on the number of threads.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use super::crew::Crew;
+use crate::codec::toolkit::canvas::SharedCanvas;
+
+/// The two stages of a codec. Either may [share](Crew::share) its work with idle threads.
+pub(in crate::codec) trait Stages: 'static {
+    /// A packet, with what is needed to read it.
+    type Job: Send;
+    /// All that can be worked out from the packet alone.
+    type Frame: Send + Sync;
+    /// What one plane carries from frame to frame: its references.
+    type Lane: Default + Send;
+
+    fn unpack(job: Self::Job, crew: &Crew) -> Self::Frame;
+
+    fn reconstruct(lane: &mut Self::Lane, frame: &Self::Frame, plane: usize, crew: &Crew) -> SharedCanvas;
+}
+
+/// A frame with its three planes.
+pub(super) type Finished<S> = (Arc<<S as Stages>::Frame>, [SharedCanvas; 3]);
+
+/// Frames are numbered from the decoder's start.
+pub(super) enum Task<S: Stages> {
+    Unpack { number: u64, job: S::Job },
+    Reconstruct { number: u64, plane: usize, lane: S::Lane, frame: Arc<S::Frame> },
+}
+
+pub(super) enum Done<S: Stages> {
+    Unpacked { number: u64, frame: Arc<S::Frame> },
+    Reconstructed { number: u64, plane: usize, lane: S::Lane, canvas: SharedCanvas },
+}
+
+impl<S: Stages> Task<S> {
+    pub(super) fn run(self, crew: &Crew) -> Done<S> {
+        match self {
+            Self::Unpack { number, job } => Done::Unpacked { number, frame: Arc::new(S::unpack(job, crew)) },
+            Self::Reconstruct { number, plane, mut lane, frame } => {
+                let canvas = S::reconstruct(&mut lane, &frame, plane, crew);
+                Done::Reconstructed { number, plane, lane, canvas }
+            }
+        }
+    }
+}
+
+/// A frame that has been added and not yet taken.
+struct Slot<S: Stages> {
+    job: Option<S::Job>,
+    frame: Option<Arc<S::Frame>>,
+    planes: [Option<SharedCanvas>; 3],
+}
+
+pub(super) struct Tasks<S: Stages> {
+    slots: VecDeque<Slot<S>>,
+    /// How many slots, from the first, may be decoded. The others stay packets.
+    pub(super) limit: usize,
+    /// The number of the first slot.
+    oldest: u64,
+    next_to_unpack: u64,
+    next_in_lane: [u64; 3],
+    /// A lane is missing while a task has it.
+    lanes: [Option<S::Lane>; 3],
+}
+
+impl<S: Stages> Tasks<S> {
+    pub(super) fn new() -> Self {
+        let lanes = std::array::from_fn(|_| Some(S::Lane::default()));
+        Self { slots: VecDeque::new(), limit: 1, oldest: 0, next_to_unpack: 0, next_in_lane: [0; 3], lanes }
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.slots.is_empty()
+    }
+
+    pub(super) fn add(&mut self, job: S::Job) {
+        self.slots.push_back(Slot { job: Some(job), frame: None, planes: Default::default() });
+    }
+
+    /// `None` for a frame that has been discarded.
+    fn index_of(&self, number: u64) -> Option<usize> {
+        number.checked_sub(self.oldest).map(|index| index as usize)
+    }
+
+    fn slot(&mut self, number: u64) -> Option<&mut Slot<S>> {
+        self.slots.get_mut(self.index_of(number)?)
+    }
+
+    /// The frame that a lane can take on now.
+    fn frame_for(&self, plane: usize) -> Option<&Arc<S::Frame>> {
+        self.lanes[plane].as_ref()?;
+        self.slots.get(self.index_of(self.next_in_lane[plane])?)?.frame.as_ref()
+    }
+
+    fn ready_to_unpack(&self) -> usize {
+        debug_assert!(self.next_to_unpack >= self.oldest);
+        self.slots.len().min(self.limit).saturating_sub((self.next_to_unpack - self.oldest) as usize)
+    }
+
+    /// How many tasks could start now.
+    pub(super) fn ready(&self) -> usize {
+        self.ready_to_unpack() + (0..3).filter_map(|plane| self.frame_for(plane)).count()
+    }
+
+    /// Luma goes first, since its lane is the longest chain. Unpacking comes last: what is
+    /// unpacked too early only takes up memory.
+    pub(super) fn start(&mut self) -> Option<Task<S>> {
+        if let Some((plane, frame)) = (0..3).find_map(|plane| Some((plane, Arc::clone(self.frame_for(plane)?)))) {
+            let number = self.next_in_lane[plane];
+            self.next_in_lane[plane] += 1;
+            return Some(Task::Reconstruct { number, plane, lane: self.lanes[plane].take()?, frame });
+        }
+        if self.ready_to_unpack() == 0 {
+            return None;
+        }
+        let number = self.next_to_unpack;
+        self.next_to_unpack += 1;
+        Some(Task::Unpack { number, job: self.slot(number)?.job.take()? })
+    }
+
+    pub(super) fn complete(&mut self, done: Done<S>) {
+        match done {
+            Done::Unpacked { number, frame } => {
+                if let Some(slot) = self.slot(number) {
+                    slot.frame = Some(frame);
+                }
+            }
+            Done::Reconstructed { number, plane, lane, canvas } => {
+                self.lanes[plane] = Some(lane);
+                if let Some(slot) = self.slot(number) {
+                    slot.planes[plane] = Some(canvas);
+                }
+            }
+        }
+    }
+
+    /// Whether the oldest frame can be taken.
+    pub(super) fn has_finished(&self) -> bool {
+        self.slots.front().is_some_and(|slot| slot.planes.iter().all(Option::is_some))
+    }
+
+    pub(super) fn take_finished(&mut self) -> Option<Finished<S>> {
+        if !self.has_finished() {
+            return None;
+        }
+        let Slot { frame, planes: [y, u, v], .. } = self.slots.pop_front()?;
+        self.oldest += 1;
+        Some((frame?, [y?, u?, v?]))
+    }
+
+    /// Forgets all frames. The lanes are left at some frame among them.
+    pub(super) fn discard(&mut self) {
+        let next = self.oldest + self.slots.len() as u64;
+        self.slots.clear();
+        (self.oldest, self.next_to_unpack, self.next_in_lane) = (next, next, [next; 3]);
+    }
+}

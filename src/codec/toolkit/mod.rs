@@ -1,0 +1,9 @@
+//! The parts that codecs are built from.
+
+pub(super) mod bits;
+pub(super) mod canvas;
+pub(super) mod history;
+#[cfg(test)]
+pub(super) mod kernel_check;
+pub(super) mod pool;
+pub(super) mod simd;
