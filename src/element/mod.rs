@@ -11,7 +11,7 @@ mod vp3dec;
 use gst::prelude::*;
 use once_cell::sync::Lazy;
 
-use crate::codec::Error;
+use crate::codec::{Error, SimdLevel};
 
 const AUTHOR: &str = "The gst-plugin-rsvdec developers";
 
@@ -19,6 +19,9 @@ static CAT: Lazy<gst::DebugCategory> =
     Lazy::new(|| gst::DebugCategory::new("rsvdec", gst::DebugColorFlags::empty(), Some("Rust video decoders")));
 
 pub(crate) fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
+    if let Err(message) = SimdLevel::from_environment() {
+        gst::warning!(CAT, "{message}");
+    }
     theoradec::register(plugin)?;
     vp3dec::register(plugin)?;
     asvdec::register(plugin)?;
