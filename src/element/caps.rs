@@ -10,7 +10,12 @@ pub(super) const DSV2: &str = "video/x-dsv2";
 /// For timing a stream that states no frame rate.
 pub(super) const FALLBACK_RATE: (u32, u32) = (25, 1);
 
-const REVISIONS: [(Revision, &str); 2] = [(Revision::June2025, "2025-06"), (Revision::September2025, "2025-09")];
+/// A field that the parser sets to `true` while nothing in the stream has told 2025 from 2026, and
+/// otherwise leaves out.
+pub(super) const REVISION_GUESSED: &str = "revision-guessed";
+
+const REVISIONS: [(Revision, &str); 3] =
+    [(Revision::June2025, "2025-06"), (Revision::September2025, "2025-09"), (Revision::August2026, "2026-08")];
 
 pub(super) fn revision_name(revision: Revision) -> Option<&'static str> {
     REVISIONS.iter().find(|(known, _)| *known == revision).map(|(_, name)| *name)

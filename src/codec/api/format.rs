@@ -46,6 +46,14 @@ pub enum Primaries {
 pub enum Matrix {
     /// Y'CbCr as in ITU-R BT.601.
     Bt601,
+    /// Y'CbCr as in ITU-R BT.709.
+    Bt709,
+    /// Y'CbCr as in ITU-R BT.2020, with non-constant luminance.
+    Bt2020,
+    /// Y'CbCr as in ITU-R BT.470, whose weights are those of BT.601.
+    Bt470,
+    /// DSV2's own space, which is not Y'CbCr: a brightness, green to red, and blue to yellow.
+    Bc2,
 }
 
 /// Which sample values stand for black and white.

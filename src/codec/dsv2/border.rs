@@ -3,7 +3,7 @@
 //! The border is not a repeat of the edge: it has the means of groups of four edge samples. It is
 //! kept apart from the picture, and joined to it only for the few blocks that reach into it.
 
-use super::header::LARGEST_BLOCK;
+use super::syntax::header::LARGEST_BLOCK;
 
 /// The stride of a [`Patch`], with room for filter taps and whole vectors.
 pub(super) const PATCH_STRIDE: usize = 64;

@@ -5,15 +5,15 @@
 
 use std::ops::Range;
 
-use super::blocks::Blocks;
-use super::codes::Codes;
-use super::header::Header;
 use super::quantiser::{base_step, detail_steps};
+use super::syntax::blocks::Blocks;
+use super::syntax::codes::Codes;
+use super::syntax::header::Header;
 use crate::codec::api::error::{CUT_SHORT, Fault};
 use crate::codec::toolkit::bits::BitReader;
 use crate::codec::toolkit::simd::load_u32;
 
-pub(super) const END_OF_PLANE: u8 = 0x55;
+use super::syntax::pairs::END_OF_PLANE;
 
 #[derive(Clone, Copy)]
 struct Coefficient {
@@ -108,11 +108,11 @@ impl Coefficients {
         bits.align();
         let mut left = bits.read(24);
         let mut place = if left > 0 { u64::from(bits.unsigned()?) } else { 0 };
-        let mut rice_state = 0;
+        let mut rice_state = super::syntax::codes::Rice2025::default();
         for (index, band) in self.bands.iter_mut().enumerate() {
-            let (area, damping) = ((band.width * band.height) as u64, 3 + (index as u32).saturating_sub(1) / 3);
+            let (area, damping) = ((band.width * band.height) as u64, (index as u32).saturating_sub(1) / 3);
             while left > 0 && place < area {
-                let value = if index == 0 { bits.non_zero()? } else { bits.rice(&mut rice_state, damping)? };
+                let value = if index == 0 { bits.non_zero()? } else { bits.rice(&mut rice_state, damping)? }.signed();
                 band.coefficients.push(Coefficient { place: place as u32, value });
                 left -= 1;
                 if left > 0 {

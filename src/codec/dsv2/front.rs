@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::file::evidence::Evidence;
 use super::file::packet::{HEADER_LENGTH, Kind, Metadata, PacketHeader, PictureKind};
 use super::{Context, Frame, Job, Revision, Stream};
 use crate::codec::runtime::engine::{Accepted, Codec, Packet, Role};
@@ -41,7 +42,9 @@ pub(in crate::codec) struct Dsv2 {
     options: Options,
     limits: Limits,
     processor: Processor,
-    revision: Revision,
+    evidence: Evidence,
+    /// The size of the last packet, to which the next should link back.
+    last_size: usize,
     current: Option<(Metadata, Arc<Stream>)>,
     has_reference: bool,
     has_played: bool,
@@ -57,7 +60,8 @@ impl Dsv2 {
             options: options.clone(),
             limits: settings.limits,
             processor: Processor::detect(settings.max_simd),
-            revision: options.assumed_revision,
+            evidence: Evidence::assuming(options.assumed_revision),
+            last_size: 0,
             current: None,
             has_reference: false,
             has_played: false,
@@ -68,10 +72,22 @@ impl Dsv2 {
 
     /// What pictures have shown of the revision stands until another one is assumed or forced.
     pub(in crate::codec) fn set_options(&mut self, options: &Options) {
-        if options.force_revision || options.assumed_revision != self.options.assumed_revision {
-            self.revision = options.assumed_revision;
+        let choice = |options: &Options| (options.assumed_revision, options.force_revision);
+        if choice(options) != choice(&self.options) {
+            self.evidence = Evidence::assuming(options.assumed_revision);
+            self.reopen_revision();
         }
         self.options = options.clone();
+    }
+
+    fn reopen_revision(&mut self) {
+        if let Some((metadata, _)) = self.current {
+            self.evidence.read_metadata(metadata, true);
+        }
+    }
+
+    fn revision(&self) -> Revision {
+        if self.options.force_revision { self.options.assumed_revision } else { self.evidence.revision() }
     }
 
     fn read_metadata(&mut self, body: &[u8]) -> Result<(), Error> {
@@ -88,6 +104,7 @@ impl Dsv2 {
                 Stream::new(&metadata.format, self.processor)
             }
         };
+        self.evidence.read_metadata(metadata, false);
         self.current = Some((metadata, stream));
         Ok(())
     }
@@ -101,6 +118,10 @@ impl Dsv2 {
             let header = header.ok_or_else(|| Error::Damaged("a packet has no DSV2 header".into()))?;
             let body = start + HEADER_LENGTH;
             start = body.max(start.saturating_add(header.size)).min(bytes.len());
+            // A new run, a seek and a loss all break the links, and after each the revision may be another.
+            if std::mem::replace(&mut self.last_size, header.size) != header.previous_size {
+                self.reopen_revision();
+            }
             let read = header.check_version().and_then(|()| match header.kind {
                 Kind::Metadata => self.read_metadata(&bytes[body..start]),
                 Kind::End | Kind::Picture(_) => Ok(()),
@@ -142,13 +163,13 @@ impl Codec for Dsv2 {
         if kind.inter && !self.has_reference {
             return Ok(Accepted::Orphan);
         }
-        if kind.inter && !self.options.force_revision {
-            self.revision = self.revision.corrected_by(&bytes[start..], &metadata);
+        if !self.options.force_revision {
+            self.evidence.read_picture(kind.inter, &bytes[start..]);
         }
         self.has_reference |= kind.reference;
         self.has_played = true;
         let context =
-            Context { stream, metadata, kind, revision: self.revision, post_sharpen: self.options.post_sharpen };
+            Context { stream, metadata, kind, revision: self.revision(), post_sharpen: self.options.post_sharpen };
         Ok(Accepted::Picture(Job { context, packet, start }, Role { key: !kind.inter, reference: kind.reference }))
     }
 

@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{i8x32, i16x16, u16x16};
 
-use super::header::LARGEST_BLOCK;
+use super::syntax::header::LARGEST_BLOCK;
 use crate::codec::toolkit::canvas::copy_block;
 use crate::codec::toolkit::simd::{Plain, Vector, both_halves, load_halves, shift_rounded, unrolled};
 

@@ -18,19 +18,17 @@
 //! assert!(count_pictures(b"not a DSV2 file").is_err());
 //! ```
 
-mod blocks;
 mod border;
-mod codes;
 mod coefficients;
 pub(crate) mod file;
 mod filter;
 mod front;
-mod header;
 mod interpolation;
 mod prediction;
 mod quantiser;
 mod residual;
 mod revision;
+mod syntax;
 mod transform;
 
 use std::sync::Arc;
@@ -48,14 +46,14 @@ use super::runtime::tasks::Stages;
 use super::toolkit::canvas::{Canvas, CanvasPool, GREY, SharedCanvas};
 use super::toolkit::pool::{Pool, Pooled};
 use super::toolkit::simd::{Processor, dispatch};
-use blocks::Blocks;
 use border::Border;
 use coefficients::Coefficients;
 use file::packet::{Metadata, PictureKind};
 use filter::{LumaFilter, Walk};
-use header::{Header, LARGEST_BLOCK};
 use prediction::Predictor;
 use residual::Residual;
+use syntax::blocks::Blocks;
+use syntax::header::{Header, LARGEST_BLOCK};
 use transform::Transform;
 
 /// The memory that serves all pictures of one size.

@@ -1,9 +1,9 @@
 //! Predicts a row of blocks, straight onto the canvas.
 
-use super::blocks::{ALL_QUARTERS, Block, INTRA};
 use super::border::{Border, PATCH_STRIDE, Patch, Reference};
-use super::header::Header;
 use super::interpolation::{Area, Interpolate, Taps};
+use super::syntax::blocks::{ALL_QUARTERS, Block, INTRA};
+use super::syntax::header::Header;
 use crate::codec::toolkit::canvas::{Canvas, short_stride};
 
 /// How far a source block may lie outside the plane.
@@ -137,7 +137,7 @@ fn predict_flat(mut area: Area, quarters: u8, value: Option<u8>) {
 mod tests {
     use super::*;
     use crate::codec::dsv2::Stream;
-    use crate::codec::dsv2::blocks::Blocks;
+    use crate::codec::dsv2::syntax::blocks::Blocks;
     use crate::codec::toolkit::kernel_check::{check_kernel, randomise};
     use crate::codec::toolkit::simd::{Processor, dispatch};
 

@@ -1,7 +1,7 @@
 //! The quantiser's steps, by band and by what is known of a coefficient.
 
-use super::blocks::{INTRA, MAINTAIN, RINGING, STABLE, WIDE};
-use super::header::Header;
+use super::syntax::blocks::{INTRA, MAINTAIN, RINGING, STABLE, WIDE};
+use super::syntax::header::Header;
 
 /// The step of the base band, and what is added to each magnitude.
 pub(super) fn base_step(header: &Header, plane: usize) -> (i32, i32) {

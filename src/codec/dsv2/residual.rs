@@ -3,8 +3,8 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{i8x32, u8x32};
 
-use super::blocks::{Block, WIDE};
-use super::header::Header;
+use super::syntax::blocks::{Block, WIDE};
+use super::syntax::header::Header;
 use crate::codec::toolkit::simd::{Plain, Vector, add_clamped, load, store};
 
 pub(super) const TILE_WIDTH: usize = 32;

@@ -6,11 +6,12 @@ use gst::ClockTime;
 use gst::prelude::*;
 
 use crate::codec::dsv2::Revision;
+use crate::codec::dsv2::file::evidence::Evidence;
 use crate::codec::dsv2::file::framing::{Framer, Piece, Source, Step};
 use crate::codec::dsv2::file::look_ahead::LookAhead;
 use crate::codec::dsv2::file::packet::{HEADER_LENGTH, PacketHeader};
 use crate::codec::{Error, Format, Limits};
-use crate::element::caps::{DSV2, FALLBACK_RATE, fraction, revision_name};
+use crate::element::caps::{DSV2, FALLBACK_RATE, REVISION_GUESSED, fraction, revision_name};
 
 /// The bytes of a stream that are at hand.
 pub(super) trait Stream {
@@ -67,11 +68,15 @@ pub(super) enum Advance {
 
 /// What a picture's caps say.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) struct Description(Format, Revision);
+pub(super) struct Description {
+    format: Format,
+    revision: Revision,
+    is_guess: bool,
+}
 
 impl Description {
     pub(super) fn caps(&self) -> gst::Caps {
-        let Self(format, revision) = *self;
+        let Self { format, revision, is_guess } = *self;
         gst::Caps::builder(DSV2)
             .field("parsed", true)
             .field("width", format.width as i32)
@@ -79,6 +84,7 @@ impl Description {
             .field("framerate", fraction(format.frame_rate.unwrap_or(FALLBACK_RATE)))
             .field("pixel-aspect-ratio", fraction(format.pixel_aspect.unwrap_or((1, 1))))
             .field_if_some("revision", revision_name(revision))
+            .field_if(REVISION_GUESSED, true, is_guess)
             .build()
     }
 }
@@ -91,10 +97,8 @@ pub(super) struct Cursor {
     metadata: Option<Arc<[u8]>>,
     metadata_is_due: bool,
     after_gap: bool,
-    revision: Revision,
+    evidence: Evidence,
     look_ahead: Option<Box<LookAhead>>,
-    /// Up to where the revision has been looked for, if at all.
-    looked_to: Option<u64>,
 }
 
 impl Cursor {
@@ -106,9 +110,8 @@ impl Cursor {
             metadata: None,
             metadata_is_due: false,
             after_gap: false,
-            revision: Revision::default(),
+            evidence: Evidence::default(),
             look_ahead: None,
-            looked_to: None,
         }
     }
 
@@ -132,7 +135,8 @@ impl Cursor {
     }
 
     pub(super) fn description(&self) -> Option<Description> {
-        self.framer.metadata().map(|metadata| Description(metadata.format, self.revision))
+        let (revision, is_guess) = (self.evidence.revision(), self.evidence.is_guess());
+        self.framer.metadata().map(|metadata| Description { format: metadata.format, revision, is_guess })
     }
 
     /// Moves past the next picture. Unless it `may_wait`, the revision is looked for only in the
@@ -144,9 +148,8 @@ impl Cursor {
             if let Some(look_ahead) = &mut self.look_ahead {
                 match look_ahead.run(&mut source, at_end) {
                     Err(needed) if may_wait => return Ok(Advance::Need(self.offset + needed as u64)),
-                    shown => self.revision = shown.ok().flatten().unwrap_or(self.revision),
+                    _ => self.evidence = look_ahead.evidence,
                 }
-                self.looked_to = Some(self.offset + look_ahead.offset as u64);
                 self.look_ahead = None;
             }
             let before = self.clone();
@@ -185,9 +188,9 @@ impl Cursor {
             self.clock = Clock { start: self.time(), pictures: 0, rate };
         }
         // Each of the encoder's runs in a joined file may be of another revision.
-        let starts_run = PacketHeader::read(packet).is_some_and(|header| header.previous_size == 0);
-        if self.looked_to.is_none_or(|looked_to| starts_run && looked_to < self.offset) {
-            self.look_ahead = Some(Box::new(LookAhead::new(self.framer.clone())));
+        let starts_run = PacketHeader::read(packet).is_some_and(|header| header.starts_run());
+        if self.framer.metadata().is_some_and(|metadata| self.evidence.read_metadata(metadata, starts_run)) {
+            self.look_ahead = Some(Box::new(LookAhead::new(self.framer.clone(), self.evidence)));
         }
         self.metadata = Some(with_true_size(packet).into());
         self.metadata_is_due = true;
@@ -196,11 +199,7 @@ impl Cursor {
     /// The buffer for the picture that was just found. Its evidence corrects the revision.
     pub(super) fn buffer(&mut self, found: &Found, stream: &mut impl Stream) -> gst::Buffer {
         let packet = stream.read_at(found.offset, found.length);
-        if !found.key
-            && let (Some(metadata), Some(body)) = (self.framer.metadata(), packet.get(HEADER_LENGTH..))
-        {
-            self.revision = self.revision.corrected_by(body, &metadata);
-        }
+        self.evidence.read_picture(!found.key, packet.get(HEADER_LENGTH..).unwrap_or_default());
         let mut buffer = gst::Buffer::from_mut_slice([found.metadata.as_deref().unwrap_or_default(), packet].concat());
         let marked = buffer.make_mut();
         marked.set_pts(found.start);

@@ -4,7 +4,7 @@
 //! header lies within it and it ends as its kind should. Otherwise it ends at the next header.
 
 use super::packet::{HEADER_LENGTH, Kind, MAGIC, Metadata, PacketHeader, PictureKind};
-use crate::codec::dsv2::coefficients::END_OF_PLANE;
+use crate::codec::dsv2::syntax::pairs::END_OF_PLANE;
 use crate::codec::{Error, Limits};
 
 const LONGEST_METADATA: usize = 256;

@@ -1,19 +1,27 @@
-//! Looks ahead in a stream for a picture that shows its revision.
+//! Looks ahead in a run of the encoder for what shows its revision.
 
+use super::evidence::Evidence;
 use super::framing::{Framer, Piece, Source, Step};
-use super::packet::HEADER_LENGTH;
-use crate::codec::dsv2::Revision;
+use super::packet::{HEADER_LENGTH, PacketHeader};
 
 /// The look ahead for evidence ends after this many pictures or bytes.
 const LOOK_AHEAD: (usize, usize) = (300, 16 << 20);
 
-/// The search for a revision's evidence, which can go on as more bytes arrive.
+/// The search for one run's revision, which can go on as more bytes arrive.
+///
+/// A parser keeps an [`Evidence`], and shows it each metadata packet and each picture that it passes
+/// on. Where [`Evidence::read_metadata`] says so, it looks ahead from behind that packet, and goes on
+/// with the search's `evidence`. On a live source it does so without waiting for more bytes.
 #[derive(Clone)]
 pub(crate) struct LookAhead {
     framer: Framer,
+    /// What it has found so far.
+    pub(crate) evidence: Evidence,
     /// How far it has looked.
     pub(crate) offset: usize,
     pictures: usize,
+    /// It has left its own run for a later piece of the same film.
+    is_borrowing: bool,
 }
 
 /// A source, from some offset on.
@@ -26,12 +34,12 @@ impl<S: Source> Source for Beyond<'_, S> {
 }
 
 impl LookAhead {
-    pub(crate) fn new(framer: Framer) -> Self {
-        Self { framer, offset: 0, pictures: 0 }
+    pub(crate) fn new(framer: Framer, evidence: Evidence) -> Self {
+        Self { framer, evidence, offset: 0, pictures: 0, is_borrowing: false }
     }
 
-    /// What the pictures at the start of `source` show. `Err` asks for that many bytes.
-    pub(crate) fn run(&mut self, source: &mut impl Source, at_end: bool) -> Result<Option<Revision>, usize> {
+    /// Reads on until the search is over. `Err` asks for that many bytes of `source`.
+    pub(crate) fn run(&mut self, source: &mut impl Source, at_end: bool) -> Result<(), usize> {
         while self.pictures < LOOK_AHEAD.0 && self.offset < LOOK_AHEAD.1 {
             let mut rest = Beyond(source, self.offset);
             let (piece, length) = match self.framer.next(&mut rest, at_end) {
@@ -39,17 +47,38 @@ impl LookAhead {
                 Ok(Step::Need(needed)) if !at_end => return Err(self.offset + needed),
                 _ => break,
             };
-            if let (Piece::Picture(kind), Some(metadata)) = (piece, self.framer.metadata()) {
-                self.pictures += 1;
-                if kind.inter
-                    && let Some(shown) =
-                        Revision::shown_by(rest.read(HEADER_LENGTH, length - HEADER_LENGTH), &metadata, None)
-                {
-                    return Ok(Some(shown));
+            let is_over = match piece {
+                Piece::Metadata => self.ends_at_metadata(rest.read(0, HEADER_LENGTH)),
+                Piece::Picture(kind) => {
+                    self.pictures += 1;
+                    let body = rest.read(HEADER_LENGTH, length - HEADER_LENGTH);
+                    if self.is_borrowing {
+                        self.evidence.borrow_flags(kind.inter, body)
+                    } else {
+                        self.evidence.read_picture(kind.inter, body);
+                        self.evidence.finding().is_some()
+                    }
                 }
+                _ => false,
+            };
+            if is_over {
+                break;
             }
             self.offset += length;
         }
-        Ok(None)
+        Ok(())
+    }
+
+    fn ends_at_metadata(&mut self, header: &[u8]) -> bool {
+        let Some(metadata) = self.framer.metadata() else { return true };
+        let starts_run = PacketHeader::read(header).is_some_and(|header| header.starts_run());
+        let mut next = self.evidence;
+        if self.pictures == 0 {
+            self.evidence.read_metadata(metadata, starts_run);
+        } else if next.read_metadata(metadata, starts_run) {
+            self.is_borrowing = true;
+            return !self.evidence.may_borrow_from(metadata);
+        }
+        false
     }
 }

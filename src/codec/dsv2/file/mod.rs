@@ -1,5 +1,6 @@
-//! Reading a `.dsv` file: finding its packets, without decoding any picture.
+//! Reading a `.dsv` file: finding its packets and its revision, without decoding any picture.
 
+pub(crate) mod evidence;
 pub(crate) mod framing;
 pub(crate) mod look_ahead;
 pub(crate) mod packet;

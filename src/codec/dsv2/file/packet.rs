@@ -1,9 +1,9 @@
-//! The 14 bytes that start every packet, and the metadata packet.
+//! The 14 bytes that start every packet, and the metadata packet (3, 14.1).
 
 use crate::codec::api::format::known_ratio;
-use crate::codec::dsv2::codes::Codes;
+use crate::codec::dsv2::syntax::codes::Codes;
 use crate::codec::toolkit::bits::BitReader;
-use crate::codec::{Error, Format, Limits, Subsampling};
+use crate::codec::{Error, Format, Limits, Matrix, SampleRange, Subsampling};
 
 pub(crate) const HEADER_LENGTH: usize = 14;
 pub(crate) const MAGIC: &[u8; 4] = b"DSV2";
@@ -47,6 +47,11 @@ impl PacketHeader {
         Some(Self { minor_version, kind, previous_size: u32::from_be_bytes([a, b, c, d]) as usize, size })
     }
 
+    /// Whether it is the first packet that an encoder wrote.
+    pub(crate) fn starts_run(&self) -> bool {
+        self.previous_size == 0
+    }
+
     pub(crate) fn is_supported(&self) -> bool {
         self.minor_version == MINOR_VERSION
     }
@@ -61,8 +66,10 @@ impl PacketHeader {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Metadata {
     pub(crate) format: Format,
-    /// Whether the luma filter of inter pictures sharpens.
-    pub(in crate::codec::dsv2) sharpen: bool,
+    /// The eighth number. In 2025 it switches sharpening on; in 2026 it is the filters' strength.
+    pub(in crate::codec) filter_setting: u32,
+    /// It has the optional bits, which no encoder of 2025 writes.
+    pub(super) is_extended: bool,
 }
 
 impl Metadata {
@@ -73,7 +80,8 @@ impl Metadata {
         for field in &mut fields {
             *field = bits.unsigned().map_err(|_| invalid(format!("cannot be read from its {} bytes", body.len())))?;
         }
-        let [width, height, chroma, rate_numerator, rate_denominator, aspect_width, aspect_height, sharpen] = fields;
+        let [width, height, chroma, rate_numerator, rate_denominator, aspect_width, aspect_height, filter_setting] =
+            fields;
         limits.check(width, height)?;
         if width < 16 || height < 16 || (width | height) % 2 == 1 {
             return Err(invalid(format!("has the size {width}x{height}, but both sides must be even and at least 16")));
@@ -86,11 +94,30 @@ impl Metadata {
             0x0a => Subsampling::Yuv410,
             _ => return Err(invalid(format!("has the unknown chroma format {chroma:#x}"))),
         };
+        let is_extended = bits.read_flag();
+        let (matrix, range) = if is_extended { read_colours(&mut bits) } else { (None, None) };
         let format = Format {
+            matrix,
+            range,
             frame_rate: known_ratio(rate_numerator, rate_denominator),
             pixel_aspect: known_ratio(aspect_width, aspect_height),
             ..Format::new(width, height, subsampling)
         };
-        Ok(Self { format, sharpen: sharpen != 0 })
+        Ok(Self { format, filter_setting, is_extended })
     }
+}
+
+fn read_colours(bits: &mut BitReader) -> (Option<Matrix>, Option<SampleRange>) {
+    if bits.read(15) & 1 == 0 {
+        return (Some(Matrix::Bt601), Some(SampleRange::Limited));
+    }
+    let matrix = match bits.read(4) {
+        1 => Some(Matrix::Bt601),
+        2 => Some(Matrix::Bt709),
+        3 => Some(Matrix::Bt2020),
+        4 => Some(Matrix::Bt470),
+        5 => Some(Matrix::Bc2),
+        _ => None,
+    };
+    (matrix, Some(if bits.read_flag() { SampleRange::Full } else { SampleRange::Limited }))
 }

@@ -4,8 +4,8 @@ use fearless_simd::prelude::*;
 use fearless_simd::{u8x16, u8x32, u16x16};
 
 use super::smooth::{Surface, edges_in_reach, smooth_lines};
-use crate::codec::dsv2::blocks::{Block, Blocks, INTRA, SKIPPED};
-use crate::codec::dsv2::header::Header;
+use crate::codec::dsv2::syntax::blocks::{Block, Blocks, INTRA, SKIPPED};
+use crate::codec::dsv2::syntax::header::Header;
 use crate::codec::toolkit::canvas::{Canvas, short_stride};
 use crate::codec::toolkit::simd::{Plain, Vector, ZERO, both_halves, load_halves, mix};
 

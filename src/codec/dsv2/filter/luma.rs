@@ -8,8 +8,10 @@ use super::sharpen::sharpen;
 use super::smooth::Surface;
 use super::wavefront::{BAND_ROWS, Wavefront};
 use crate::codec::Format;
-use crate::codec::dsv2::blocks::{ALL_QUARTERS, Block, Blocks, INTRA, MAINTAIN, RINGING, SKIPPED, STABLE, WIDE};
-use crate::codec::dsv2::header::Header;
+use crate::codec::dsv2::syntax::blocks::{
+    ALL_QUARTERS, Block, Blocks, INTRA, MAINTAIN, RINGING, SKIPPED, STABLE, WIDE,
+};
+use crate::codec::dsv2::syntax::header::Header;
 use crate::codec::toolkit::canvas::Canvas;
 use crate::codec::toolkit::simd::{Plain, Processor, dispatch};
 
@@ -71,7 +73,7 @@ impl Rules<'_> {
     #[inline(always)]
     pub(super) fn sharpens(&self, block: &Block) -> bool {
         let [across, down] = block.speed();
-        self.header.sharpen
+        self.header.filter_setting != 0
             && self.header.odd
             && (across | down < 8) & (across % 4 != 0) & (down % 4 != 0) & ((across | down) % 2 == 1)
     }

@@ -5,7 +5,7 @@ use fearless_simd::{i16x16, mask8x32, u8x32, u16x16};
 
 use super::luma::{Rules, Strength, edge_spacing, forgiven};
 use super::wavefront::Cells;
-use crate::codec::dsv2::blocks::{Block, INTRA, MAINTAIN, RINGING, SKIPPED, STABLE};
+use crate::codec::dsv2::syntax::blocks::{Block, INTRA, MAINTAIN, RINGING, SKIPPED, STABLE};
 use crate::codec::toolkit::simd::{Vector, mix, repeated, shift_rounded, unpack};
 
 /// What a block means for its cells: bytes for one cell, or vectors of them for 32.

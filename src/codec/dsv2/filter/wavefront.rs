@@ -17,7 +17,7 @@ use super::luma::{Walk, WalkRows};
 use super::sharpen::sharpen_cells;
 use super::smooth::{edges_in_reach, smooth_lines};
 use super::thresholds::{self, ANY_SMOOTHING, Brief, FAR, NEAR, SHARPEN, has, only};
-use crate::codec::dsv2::header::LARGEST_BLOCK;
+use crate::codec::dsv2::syntax::header::LARGEST_BLOCK;
 use crate::codec::toolkit::canvas::Canvas;
 use crate::codec::toolkit::simd::{Vector, load_halves, mix, unrolled};
 

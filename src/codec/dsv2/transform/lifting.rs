@@ -5,8 +5,8 @@
 //! instruction set.
 
 use super::{LowBand, Output, Region};
-use crate::codec::dsv2::blocks::{Blocks, RINGING};
-use crate::codec::dsv2::header::Header;
+use crate::codec::dsv2::syntax::blocks::{Blocks, RINGING};
+use crate::codec::dsv2::syntax::header::Header;
 
 /// What a coefficient becomes before lifting. Divisions round toward zero.
 #[derive(Clone, Copy)]

@@ -5,10 +5,10 @@ mod lifting;
 
 pub(super) use lifting::{Filter, Scale, Update};
 
-use super::blocks::Blocks;
 use super::coefficients::Coefficients;
-use super::header::Header;
 use super::residual::Residual;
+use super::syntax::blocks::Blocks;
+use super::syntax::header::Header;
 use crate::codec::toolkit::simd::{Processor, dispatch};
 use haar::{Haar, NARROW_PEAK};
 use lifting::Lifting;

@@ -6,38 +6,38 @@ use crate::codec::api::error::Fault;
 use crate::codec::toolkit::bits::BitReader;
 
 /// The flags that choose a coefficient's step are the lowest three, in either kind of picture.
-pub(super) const STABLE: u8 = 1;
-pub(super) const MAINTAIN: u8 = 2;
-pub(super) const RINGING: u8 = 4;
-pub(super) const INTRA: u8 = 2;
+pub(in crate::codec) const STABLE: u8 = 1;
+pub(in crate::codec) const MAINTAIN: u8 = 2;
+pub(in crate::codec) const RINGING: u8 = 4;
+pub(in crate::codec) const INTRA: u8 = 2;
 /// The residual counts twice.
-pub(super) const WIDE: u8 = 4;
-pub(super) const SKIPPED: u8 = 8;
+pub(in crate::codec) const WIDE: u8 = 4;
+pub(in crate::codec) const SKIPPED: u8 = 8;
 
-pub(super) const ALL_QUARTERS: u8 = 15;
+pub(in crate::codec) const ALL_QUARTERS: u8 = 15;
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Block {
+pub(in crate::codec) struct Block {
     /// Right and down, in quarter luma samples.
-    pub(super) vector: [i16; 2],
+    pub(in crate::codec) vector: [i16; 2],
     /// How far the vector is from those to the left and above. It saturates, which no use can tell.
-    pub(super) disagreement: [u16; 2],
-    pub(super) flags: u8,
+    pub(in crate::codec) disagreement: [u16; 2],
+    pub(in crate::codec) flags: u8,
     /// In an intra block: the flat quarters, from the top left in raster order.
-    pub(super) quarters: u8,
+    pub(in crate::codec) quarters: u8,
     /// In an intra block: the luma of the flat quarters, if it is not the reference's mean.
-    pub(super) flat_value: Option<u8>,
+    pub(in crate::codec) flat_value: Option<u8>,
 }
 
 impl Block {
     #[inline(always)]
-    pub(super) fn has(&self, flags: u8) -> bool {
+    pub(in crate::codec) fn has(&self, flags: u8) -> bool {
         self.flags & flags != 0
     }
 
     /// The size of each component of the vector.
     #[inline(always)]
-    pub(super) fn speed(&self) -> [i32; 2] {
+    pub(in crate::codec) fn speed(&self) -> [i32; 2] {
         [i32::from(self.vector[0]).abs(), i32::from(self.vector[1]).abs()]
     }
 
@@ -49,10 +49,36 @@ impl Block {
     }
 }
 
+/// The sections of a picture's block data, unread.
+#[derive(Clone, Copy)]
+pub(in crate::codec) enum Sections<'a> {
+    Intra { stable: &'a [u8], ringing: &'a [u8], maintain: &'a [u8] },
+    Inter { skip: &'a [u8], mode: &'a [u8], across: &'a [u8], down: &'a [u8], details: &'a [u8], wide: &'a [u8] },
+}
+
+impl<'a> Sections<'a> {
+    /// Splits them off the start of `bytes`.
+    pub(in crate::codec) fn take(header: &Header, bytes: &mut &'a [u8]) -> Result<Self, Fault> {
+        let mut next = || take_section(bytes);
+        Ok(if header.inter {
+            Self::Inter {
+                skip: next()?,
+                mode: next()?,
+                across: next()?,
+                down: next()?,
+                details: next()?,
+                wide: next()?,
+            }
+        } else {
+            Self::Intra { stable: next()?, ringing: next()?, maintain: next()? }
+        })
+    }
+}
+
 #[derive(Default)]
-pub(super) struct Blocks {
+pub(in crate::codec) struct Blocks {
     /// In raster order.
-    pub(super) all: Vec<Block>,
+    pub(in crate::codec) all: Vec<Block>,
     columns: usize,
     /// Scratch space: flags in the order that they are coded.
     coded_flags: [Vec<u8>; 2],
@@ -60,13 +86,13 @@ pub(super) struct Blocks {
 
 impl Blocks {
     #[inline(always)]
-    pub(super) fn row(&self, row: usize) -> &[Block] {
+    pub(in crate::codec) fn row(&self, row: usize) -> &[Block] {
         &self.all[row * self.columns..][..self.columns]
     }
 
     /// The blocks after the one with a fault are plain copies.
     #[inline(always)]
-    pub(super) fn read(&mut self, header: &Header, bytes: &mut &[u8]) -> Result<(), Fault> {
+    pub(in crate::codec) fn read(&mut self, header: &Header, bytes: &mut &[u8]) -> Result<(), Fault> {
         self.columns = header.columns;
         self.all.clear();
         self.all.resize(header.columns * header.rows, Block::default());
@@ -181,7 +207,7 @@ fn read_intra_details(bits: &mut BitReader, block: &mut Block) {
 
 #[cfg(test)]
 impl Blocks {
-    pub(super) fn random(rng: &mut fastrand::Rng, header: &Header) -> Self {
+    pub(in crate::codec) fn random(rng: &mut fastrand::Rng, header: &Header) -> Self {
         let (skipped, intra, speed) = (rng.u8(..), rng.u8(..64), rng.u32(0..4));
         let block = |_| {
             let quiet = 14 - rng.u32(0..=[1, 2, 5, 14][speed as usize]);

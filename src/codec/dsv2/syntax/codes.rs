@@ -22,7 +22,64 @@ static EVEN_BITS: [u8; 1 << 11] = {
     table
 };
 
-pub(super) trait Codes {
+/// A number as it is coded.
+#[derive(Clone, Copy)]
+pub(in crate::codec) struct Value {
+    pub(in crate::codec) magnitude: u32,
+    /// All ones if it is negative.
+    pub(in crate::codec) sign: u32,
+}
+
+impl Value {
+    /// It wraps.
+    #[inline(always)]
+    pub(in crate::codec) fn signed(self) -> i32 {
+        (self.magnitude ^ self.sign).wrapping_sub(self.sign) as i32
+    }
+}
+
+/// The state of an adaptive Rice code.
+pub(in crate::codec) trait Rice: Copy + Default {
+    /// How many bits follow the zeros and the one.
+    fn low_bits(self, tier: u32) -> u32;
+
+    /// After a code with so many `zeros`, for the number `folded`.
+    fn adapt(&mut self, zeros: u32, folded: u32);
+}
+
+/// It counts codes with zeros against those without (2).
+#[derive(Clone, Copy, Default)]
+pub(in crate::codec) struct Rice2025(u32);
+
+impl Rice for Rice2025 {
+    #[inline(always)]
+    fn low_bits(self, tier: u32) -> u32 {
+        self.0 >> (3 + tier)
+    }
+
+    #[inline(always)]
+    fn adapt(&mut self, zeros: u32, _: u32) {
+        self.0 = std::hint::select_unpredictable(zeros > 0, self.0 + 1, self.0.saturating_sub(1));
+    }
+}
+
+/// It follows eight times the mean (14.2).
+#[derive(Clone, Copy, Default)]
+pub(in crate::codec) struct Rice2026(u32);
+
+impl Rice for Rice2026 {
+    #[inline(always)]
+    fn low_bits(self, _: u32) -> u32 {
+        (self.0 | 8).ilog2() - 3
+    }
+
+    #[inline(always)]
+    fn adapt(&mut self, _: u32, folded: u32) {
+        self.0 = (self.0 - (self.0 >> 3)).wrapping_add(folded);
+    }
+}
+
+pub(in crate::codec) trait Codes {
     /// Interleaved Exp-Golomb. It leaves at least 31 bits at hand.
     fn unsigned(&mut self) -> Result<u32, Fault>;
 
@@ -30,10 +87,10 @@ pub(super) trait Codes {
     fn signed(&mut self) -> Result<i32, Fault>;
 
     /// A magnitude less one, and a sign.
-    fn non_zero(&mut self) -> Result<i32, Fault>;
+    fn non_zero(&mut self) -> Result<Value, Fault>;
 
-    /// An adaptive Rice code with `state >> damping` low bits. It needs 31 bits at hand.
-    fn rice(&mut self, state: &mut u32, damping: u32) -> Result<i32, Fault>;
+    /// An adaptive Rice code. It needs 31 bits at hand.
+    fn rice(&mut self, state: &mut impl Rice, tier: u32) -> Result<Value, Fault>;
 }
 
 impl Codes for BitReader<'_> {
@@ -55,18 +112,17 @@ impl Codes for BitReader<'_> {
     #[inline(always)]
     fn signed(&mut self) -> Result<i32, Fault> {
         let magnitude = self.unsigned()?;
-        Ok(with_sign(magnitude, self.take((magnitude != 0).into())))
+        Ok(Value { magnitude, sign: self.take((magnitude != 0).into()).wrapping_neg() }.signed())
     }
 
     #[inline(always)]
-    fn non_zero(&mut self) -> Result<i32, Fault> {
-        let magnitude = self.unsigned()?.wrapping_add(1);
-        Ok(with_sign(magnitude, self.take(1)))
+    fn non_zero(&mut self) -> Result<Value, Fault> {
+        Ok(Value { magnitude: self.unsigned()?.wrapping_add(1), sign: self.take(1).wrapping_neg() })
     }
 
     #[inline(always)]
-    fn rice(&mut self, state: &mut u32, damping: u32) -> Result<i32, Fault> {
-        let low_bits = *state >> damping;
+    fn rice(&mut self, state: &mut impl Rice, tier: u32) -> Result<Value, Fault> {
+        let low_bits = state.low_bits(tier);
         let mut zeros = self.window().leading_zeros();
         let length = zeros + 1 + low_bits;
         let folded = if length <= 31 {
@@ -79,15 +135,9 @@ impl Codes for BitReader<'_> {
             (zeros, low, *self) = long_rice(*self, low_bits)?;
             zeros.unbounded_shl(low_bits).wrapping_add(low)
         };
-        *state = std::hint::select_unpredictable(zeros > 0, *state + 1, state.saturating_sub(1));
-        let folded = folded.wrapping_add(1);
-        Ok((folded >> 1) as i32 ^ -((folded & 1) as i32))
+        state.adapt(zeros, folded);
+        Ok(Value { magnitude: (folded >> 1) + 1, sign: (folded & 1).wrapping_sub(1) })
     }
-}
-
-#[inline(always)]
-fn with_sign(magnitude: u32, negative: u32) -> i32 {
-    (magnitude ^ negative.wrapping_neg()).wrapping_add(negative) as i32
 }
 
 /// These take the reader by value, so that the hot loops can keep theirs in registers.
@@ -117,7 +167,7 @@ fn long_rice(mut bits: BitReader, low_bits: u32) -> Result<(u32, u32, BitReader)
 }
 
 /// Splits a section off the start of `bytes`: a count, and that many bytes.
-pub(super) fn take_section<'a>(bytes: &mut &'a [u8]) -> Result<&'a [u8], Fault> {
+pub(in crate::codec) fn take_section<'a>(bytes: &mut &'a [u8]) -> Result<&'a [u8], Fault> {
     let mut bits: BitReader = BitReader::new(std::mem::take(bytes));
     let length = bits.unsigned()?;
     let section;
@@ -127,7 +177,7 @@ pub(super) fn take_section<'a>(bytes: &mut &'a [u8]) -> Result<&'a [u8], Fault> 
 
 /// The places of the ones in a section of flags, which is a series of runs of zeros.
 #[inline(always)]
-pub(super) fn flag_places(section: &[u8]) -> impl Iterator<Item = usize> {
+pub(in crate::codec) fn flag_places(section: &[u8]) -> impl Iterator<Item = usize> {
     let (mut bits, mut next): (BitReader, usize) = (BitReader::new(section), 0);
     std::iter::from_fn(
         #[inline(always)]
@@ -162,15 +212,28 @@ mod tests {
         assert_eq!(BitReader::new(&[0; 40]).unsigned(), Err(BAD_CODE));
     }
 
-    #[test]
-    fn rice_codes_adapt() {
-        let coded = bytes(&format!("1 01 001 0 1 11 {}1 0", "0".repeat(40)));
-        let (mut bits, mut state) = (BitReader::new(&coded), 0);
-        let values = [(); 5].map(|()| {
+    fn rice_values<const COUNT: usize>(digits: &str, state: &mut impl Rice) -> [i32; COUNT] {
+        let coded = bytes(digits);
+        let mut bits = BitReader::new(&coded);
+        [(); COUNT].map(|()| {
             bits.refill();
-            bits.rice(&mut state, 0)
-        });
-        assert_eq!(values, [-1, 1, -3, 2, -41].map(Ok));
-        assert_eq!(state, 2);
+            bits.rice(state, 0).unwrap().signed()
+        })
+    }
+
+    #[test]
+    fn the_rice_code_of_2025_adapts() {
+        let mut state = Rice2025(7);
+        assert_eq!(rice_values(&format!("1 01 001 01 1 {}1 0", "0".repeat(40)), &mut state), [-1, 1, -2, 2, -41]);
+        assert_eq!(state.0, 10);
+    }
+
+    #[test]
+    fn the_rice_code_of_2026_adapts() {
+        // The states are 0, 15, 16, 17 and 95.
+        let mut state = Rice2026(0);
+        let digits = format!("{}1 001 01 1 {}1 0 1 101", "0".repeat(15), "0".repeat(40));
+        assert_eq!(rice_values(&digits, &mut state), [8, -2, 2, -41, 3]);
+        assert_eq!(state.0, 89);
     }
 }

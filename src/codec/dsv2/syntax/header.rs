@@ -1,37 +1,42 @@
 //! A picture's header, and the sizes that follow from it.
 
-use super::Revision;
 use super::codes::Codes;
-use super::file::packet::Metadata;
 use crate::codec::Format;
 use crate::codec::api::error::{CUT_SHORT, Fault};
+use crate::codec::dsv2::Revision;
+use crate::codec::dsv2::file::packet::Metadata;
 use crate::codec::toolkit::bits::BitReader;
 
-pub(super) const LARGEST_BLOCK: usize = 32;
+pub(in crate::codec) const LARGEST_BLOCK: usize = 32;
 
 #[derive(Clone, Copy)]
-pub(super) struct Header {
-    pub(super) format: Format,
-    pub(super) revision: Revision,
-    pub(super) inter: bool,
+pub(in crate::codec) struct Header {
+    pub(in crate::codec) format: Format,
+    pub(in crate::codec) revision: Revision,
+    pub(in crate::codec) inter: bool,
     /// The frame number is odd.
-    pub(super) odd: bool,
+    pub(in crate::codec) odd: bool,
     /// In luma samples: 16 or 32 each.
-    pub(super) block: (usize, usize),
+    pub(in crate::codec) block: (usize, usize),
     /// The grid of blocks.
-    pub(super) columns: usize,
-    pub(super) rows: usize,
+    pub(in crate::codec) columns: usize,
+    pub(in crate::codec) rows: usize,
     /// Whether the flags are complemented: stable, maintain and ringing in an intra picture;
     /// skip, mode and wide in an inter picture.
-    pub(super) inverted: [bool; 3],
-    pub(super) filter: bool,
-    /// Whether the luma filter may sharpen.
-    pub(super) sharpen: bool,
-    pub(super) quantiser: i32,
+    pub(in crate::codec) inverted: [bool; 3],
+    pub(in crate::codec) filter: bool,
+    /// From the metadata.
+    pub(in crate::codec) filter_setting: u32,
+    pub(in crate::codec) quantiser: i32,
 }
 
 impl Header {
-    pub(super) fn read(bytes: &mut &[u8], metadata: &Metadata, inter: bool, revision: Revision) -> Result<Self, Fault> {
+    pub(in crate::codec) fn read(
+        bytes: &mut &[u8],
+        metadata: &Metadata,
+        inter: bool,
+        revision: Revision,
+    ) -> Result<Self, Fault> {
         let mut bits: BitReader = BitReader::new(bytes);
         let odd = bits.read(32) % 2 == 1;
         let block = match (bits.unsigned()?, bits.unsigned()?) {
@@ -61,28 +66,34 @@ impl Header {
             rows,
             inverted,
             filter,
-            sharpen: metadata.sharpen,
+            filter_setting: metadata.filter_setting,
             quantiser,
         })
     }
 
-    pub(super) fn is_lossless(&self) -> bool {
+    pub(in crate::codec) fn is_lossless(&self) -> bool {
         self.quantiser == 1
     }
 
-    pub(super) fn block_size(&self, plane: usize) -> (usize, usize) {
+    pub(in crate::codec) fn block_size(&self, plane: usize) -> (usize, usize) {
         let (across, down) = self.format.subsampling.shifts(plane);
         (self.block.0 >> across, self.block.1 >> down)
     }
 
     /// The size of a plane's array of coefficients.
-    pub(super) fn array_size(&self, plane: usize) -> (usize, usize) {
+    pub(in crate::codec) fn array_size(&self, plane: usize) -> (usize, usize) {
         let (width, height) = self.format.plane_size(plane);
         (width.next_multiple_of(2), height.next_multiple_of(2))
     }
 
+    /// The levels of a plane's transform.
+    pub(in crate::codec) fn levels(&self, plane: usize) -> u32 {
+        let (width, height) = self.array_size(plane);
+        width.max(height).next_power_of_two().ilog2()
+    }
+
     /// How large the picture is across, down and in area: 0 at CIF and 128 at 1080p.
-    pub(super) fn size_factors(&self) -> [i32; 3] {
+    pub(in crate::codec) fn size_factors(&self) -> [i32; 3] {
         let grid = |width: usize, height: usize| {
             let (columns, rows) = (width.div_ceil(self.block.0), height.div_ceil(self.block.1));
             [columns, rows, columns * rows]
@@ -96,7 +107,7 @@ impl Header {
 #[cfg(test)]
 impl Header {
     /// Any valid header of a small picture.
-    pub(super) fn random(rng: &mut fastrand::Rng, inter: bool) -> Self {
+    pub(in crate::codec) fn random(rng: &mut fastrand::Rng, inter: bool) -> Self {
         use crate::codec::Subsampling::*;
         let subsampling = rng.choice([Yuv444, Yuv422, Yuv420, Yuv411, Yuv410]).unwrap();
         let [width, height] = [(); 2].map(|()| 16 + 2 * (rng.usize(0..180) >> rng.u32(0..3)));
@@ -111,7 +122,7 @@ impl Header {
             rows: height.div_ceil(block.1),
             inverted: [false; 3],
             filter: rng.u8(..8) > 0,
-            sharpen: rng.u8(..8) > 0,
+            filter_setting: rng.u32(..8),
             quantiser: rng.i32(0..4096) >> rng.u32(0..5),
         }
     }
