@@ -1,34 +1,19 @@
 //! A place in a stream, with all that it takes to go on from there: time, metadata and revision.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use gst::ClockTime;
 use gst::prelude::*;
 
+use super::encoder_run::{Before, EncoderRun};
+use super::window::{Onward, Stream};
 use crate::codec::dsv2::Revision;
 use crate::codec::dsv2::file::evidence::Evidence;
-use crate::codec::dsv2::file::framing::{Framer, Piece, Source, Step};
-use crate::codec::dsv2::file::look_ahead::LookAhead;
+use crate::codec::dsv2::file::framing::{Framer, Piece, Step};
 use crate::codec::dsv2::file::packet::{HEADER_LENGTH, PacketHeader};
 use crate::codec::{Error, Format, Limits};
 use crate::element::caps::{DSV2, FALLBACK_RATE, REVISION_GUESSED, fraction, revision_name};
-
-/// The bytes of a stream that are at hand.
-pub(super) trait Stream {
-    /// Up to `length` bytes; fewer only where those at hand end.
-    fn read_at(&mut self, offset: u64, length: usize) -> &[u8];
-
-    /// Whether no more bytes will come.
-    fn is_complete(&self) -> bool;
-}
-
-struct Onward<'a, S>(&'a mut S, u64);
-
-impl<S: Stream> Source for Onward<'_, S> {
-    fn read(&mut self, offset: usize, length: usize) -> &[u8] {
-        self.0.read_at(self.1 + offset as u64, length)
-    }
-}
 
 /// Time comes from counting pictures, since frame numbers restart in joined files.
 #[derive(Clone, Copy)]
@@ -49,8 +34,9 @@ impl Clock {
 /// A picture packet that has been found.
 pub(super) struct Found {
     offset: u64,
-    length: usize,
-    pub(super) key: bool,
+    pub(super) length: usize,
+    /// For a key picture, the cursor that finds it again.
+    pub(super) restart: Option<Box<Cursor>>,
     pub(super) start: ClockTime,
     pub(super) end: ClockTime,
     /// Bytes or pictures before it were passed over.
@@ -59,11 +45,42 @@ pub(super) struct Found {
     metadata: Option<Arc<[u8]>>,
 }
 
-pub(super) enum Advance {
-    /// With, for a key picture, the cursor that finds it again.
-    Picture(Found, Option<Box<Cursor>>),
-    /// The stream is needed up to this offset. If it is complete, this is its end.
-    Need(u64),
+impl Found {
+    pub(super) fn is_key(&self) -> bool {
+        self.restart.is_some()
+    }
+}
+
+/// Why no picture was found.
+pub(super) enum Halt {
+    /// These bytes must be at hand.
+    Need(Range<u64>),
+    End,
+    Stop(Stop),
+}
+
+/// Why the stream does not go on.
+pub(super) enum Stop {
+    Flow(gst::FlowError),
+    /// It cannot be decoded at all.
+    Refusal(Error),
+    /// Upstream has given other bytes at this offset than it did before.
+    Changed(u64),
+}
+
+impl From<gst::FlowError> for Stop {
+    fn from(flow: gst::FlowError) -> Self {
+        Self::Flow(flow)
+    }
+}
+
+/// How far to go to learn a picture's revision.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Patience {
+    /// The picture is only passed over.
+    None,
+    BytesAtHand,
+    Wait,
 }
 
 /// What a picture's caps say.
@@ -97,8 +114,12 @@ pub(super) struct Cursor {
     metadata: Option<Arc<[u8]>>,
     metadata_is_due: bool,
     after_gap: bool,
-    evidence: Evidence,
-    look_ahead: Option<Box<LookAhead>>,
+    awaits_key: bool,
+    /// What stood at `offset` when the cursor was last there.
+    known_header: Option<[u8; HEADER_LENGTH]>,
+    run: Option<Arc<EncoderRun>>,
+    /// The run's, with that of the pictures played since. None until the run has been asked.
+    evidence: Option<Evidence>,
 }
 
 impl Cursor {
@@ -109,9 +130,11 @@ impl Cursor {
             clock: Clock { start: ClockTime::ZERO, pictures: 0, rate: FALLBACK_RATE },
             metadata: None,
             metadata_is_due: false,
-            after_gap: false,
-            evidence: Evidence::default(),
-            look_ahead: None,
+            after_gap: true,
+            awaits_key: false,
+            known_header: None,
+            run: None,
+            evidence: None,
         }
     }
 
@@ -129,68 +152,74 @@ impl Cursor {
         Self { metadata_is_due: true, after_gap: true, ..self.clone() }
     }
 
-    /// Why a stream that has ended gave no picture.
-    pub(super) fn refusal(&self) -> Option<Error> {
-        self.framer.refusal()
+    /// Passes over the pictures before the next key.
+    pub(super) fn await_key(&mut self) {
+        self.awaits_key = true;
     }
 
     pub(super) fn description(&self) -> Option<Description> {
-        let (revision, is_guess) = (self.evidence.revision(), self.evidence.is_guess());
+        let evidence = self.evidence.unwrap_or_default();
+        let (revision, is_guess) = (evidence.revision(), evidence.is_guess());
         self.framer.metadata().map(|metadata| Description { format: metadata.format, revision, is_guess })
     }
 
-    /// Moves past the next picture. Unless it `may_wait`, the revision is looked for only in the
-    /// bytes at hand.
-    pub(super) fn advance(&mut self, stream: &mut impl Stream, may_wait: bool) -> Result<Advance, Error> {
-        let at_end = stream.is_complete();
+    /// Moves past the next picture.
+    pub(super) fn advance(&mut self, stream: &mut impl Stream, patience: Patience) -> Result<Found, Halt> {
+        let refusal = |error| Halt::Stop(Stop::Refusal(error));
         loop {
-            let mut source = Onward(stream, self.offset);
-            if let Some(look_ahead) = &mut self.look_ahead {
-                match look_ahead.run(&mut source, at_end) {
-                    Err(needed) if may_wait => return Ok(Advance::Need(self.offset + needed as u64)),
-                    _ => self.evidence = look_ahead.evidence,
-                }
-                self.look_ahead = None;
+            if let (Some(run), None, true) = (&self.run, self.evidence, patience != Patience::None) {
+                self.evidence = Some(run.evidence(stream, patience == Patience::Wait).map_err(Halt::Need)?);
             }
-            let before = self.clone();
-            let (piece, length) = match self.framer.next(&mut source, at_end)? {
-                Step::Found(piece, length) => (piece, length),
-                Step::Need(needed) => return Ok(Advance::Need(self.offset + needed as u64)),
+            let header = stream.read_at(self.offset, HEADER_LENGTH).first_chunk().copied();
+            if header.is_some() && self.known_header.take().is_some_and(|known| Some(known) != header) {
+                return Err(Halt::Stop(Stop::Changed(self.offset)));
+            }
+            let (before, at_end) = (self.clone(), stream.is_complete_from(self.offset));
+            let (piece, length) = match self.framer.next(&mut Onward(stream, self.offset), at_end) {
+                Ok(Step::Found(piece, length)) => (piece, length),
+                Ok(Step::Need(_)) if at_end => return Err(self.framer.refusal().map_or(Halt::End, refusal)),
+                Ok(Step::Need(needed)) => return Err(Halt::Need(self.offset..self.offset + needed as u64)),
+                Err(error) => return Err(refusal(error)),
             };
             self.offset += length as u64;
             match piece {
-                Piece::Metadata => self.take_metadata(source.read(0, length)),
+                Piece::Metadata => self.take_metadata(&before, stream.read_at(before.offset, length)),
                 Piece::Filler => {}
-                Piece::Orphan => {
+                // Now that it is at hand, the picture is met again as the first of a run.
+                Piece::Picture(kind) if !(kind.inter && self.awaits_key) => {
+                    return Ok(self.take_picture(Self { known_header: header, ..before }, !kind.inter));
+                }
+                Piece::Picture(_) | Piece::Orphan => {
                     self.clock.pictures += 1;
                     self.after_gap = true;
-                }
-                Piece::Picture(kind) => {
-                    self.clock.pictures += 1;
-                    let found = Found {
-                        offset: before.offset,
-                        length,
-                        key: !kind.inter,
-                        start: before.time(),
-                        end: self.time(),
-                        after_gap: std::mem::take(&mut self.after_gap),
-                        metadata: self.metadata.clone().filter(|_| std::mem::take(&mut self.metadata_is_due)),
-                    };
-                    return Ok(Advance::Picture(found, (!kind.inter).then(|| Box::new(before))));
                 }
             }
         }
     }
 
-    fn take_metadata(&mut self, packet: &[u8]) {
+    fn take_picture(&mut self, before: Self, is_key: bool) -> Found {
+        self.clock.pictures += 1;
+        self.awaits_key = false;
+        Found {
+            offset: before.offset,
+            length: (self.offset - before.offset) as usize,
+            start: before.time(),
+            end: self.time(),
+            after_gap: std::mem::take(&mut self.after_gap),
+            metadata: self.metadata.clone().filter(|_| std::mem::take(&mut self.metadata_is_due)),
+            restart: is_key.then(|| Box::new(before)),
+        }
+    }
+
+    fn take_metadata(&mut self, before: &Self, packet: &[u8]) {
         let rate = self.framer.metadata().and_then(|metadata| metadata.format.frame_rate).unwrap_or(FALLBACK_RATE);
         if rate != self.clock.rate {
             self.clock = Clock { start: self.time(), pictures: 0, rate };
         }
-        // Each of the encoder's runs in a joined file may be of another revision.
         let starts_run = PacketHeader::read(packet).is_some_and(|header| header.starts_run());
-        if self.framer.metadata().is_some_and(|metadata| self.evidence.read_metadata(metadata, starts_run)) {
-            self.look_ahead = Some(Box::new(LookAhead::new(self.framer.clone(), self.evidence)));
+        if starts_run || self.framer.metadata() != before.framer.metadata() {
+            let before = self.evidence.take().map_or(Before::PassedOver(self.run.as_ref()), Before::Read);
+            self.run = Some(Arc::new(EncoderRun::new(self.framer.clone(), self.offset, before)));
         }
         self.metadata = Some(with_true_size(packet).into());
         self.metadata_is_due = true;
@@ -199,7 +228,9 @@ impl Cursor {
     /// The buffer for the picture that was just found. Its evidence corrects the revision.
     pub(super) fn buffer(&mut self, found: &Found, stream: &mut impl Stream) -> gst::Buffer {
         let packet = stream.read_at(found.offset, found.length);
-        self.evidence.read_picture(!found.key, packet.get(HEADER_LENGTH..).unwrap_or_default());
+        if let Some(evidence) = &mut self.evidence {
+            evidence.read_picture(!found.is_key(), packet.get(HEADER_LENGTH..).unwrap_or_default());
+        }
         let mut buffer = gst::Buffer::from_mut_slice([found.metadata.as_deref().unwrap_or_default(), packet].concat());
         let marked = buffer.make_mut();
         marked.set_pts(found.start);
@@ -207,7 +238,7 @@ impl Cursor {
         marked.set_duration(found.end - found.start);
         marked.set_offset(found.offset);
         for (flag, applies) in
-            [(gst::BufferFlags::DELTA_UNIT, !found.key), (gst::BufferFlags::DISCONT, found.after_gap)]
+            [(gst::BufferFlags::DELTA_UNIT, !found.is_key()), (gst::BufferFlags::DISCONT, found.after_gap)]
         {
             if applies {
                 marked.set_flags(flag);

@@ -1,40 +1,134 @@
-//! Where the key pictures are.
+//! What is known of the stream as a whole: where its key pictures are, its length and its bitrate.
 
 use gst::ClockTime;
+use gst::prelude::*;
 
-use super::cursor::Cursor;
+use super::cursor::{Cursor, Found};
 
+/// A local file of up to this size is indexed before it plays, and so is this much growth.
+const ORDINARY_SIZE: u64 = 64 << 20;
+
+/// Fewer say more of the first intra picture than of the stream.
+const PICTURES_FOR_A_BITRATE: u64 = 10;
+
+/// In bits a second. The extremes are those of single pictures, as with `GstBaseParse`.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Bitrates {
+    pub(super) average: u32,
+    pub(super) least: u32,
+    pub(super) most: u32,
+}
+
+fn bitrate(bytes: u64, time: ClockTime) -> Option<u32> {
+    let rate = (u128::from(bytes) * 8 * u128::from(*ClockTime::SECOND)).checked_div(time.nseconds().into())?;
+    Some(rate.try_into().unwrap_or(u32::MAX))
+}
+
+/// It covers the stream from its start, without a gap, since time comes from counting pictures.
 #[derive(Default)]
 pub(super) struct Index {
-    /// In order, and without a gap from the start of the stream.
     keys: Vec<Cursor>,
     /// The time and the offset up to which the stream has been seen.
     seen: (ClockTime, u64),
-    pub(super) is_complete: bool,
+    pictures: u64,
+    extreme_bitrates: Option<(u32, u32)>,
+    is_complete: bool,
+    /// As upstream last gave it.
+    size: Option<u64>,
+    /// See [`Self::is_worth_completing`].
+    survey_end: Option<u64>,
 }
 
 impl Index {
-    /// Notes a picture: the cursor after it, and the one before it if it is a key.
-    pub(super) fn note(&mut self, key: Option<Box<Cursor>>, after: &Cursor) {
-        if after.offset > self.seen.1 {
-            self.keys.extend(key.map(|cursor| cursor.after_jump()));
-            self.seen = (after.time(), after.offset);
+    /// Notes a picture, and the cursor after it.
+    pub(super) fn note(&mut self, found: &Found, after: &Cursor) {
+        if after.offset <= self.seen.1 {
+            return;
+        }
+        // The last picture of a growing file may be met again, and longer.
+        let is_new = |key: &&Cursor| self.keys.last().is_none_or(|last| last.offset < key.offset);
+        self.keys.extend(found.restart.as_deref().filter(is_new).map(Cursor::after_jump));
+        (self.seen, self.is_complete) = ((after.time(), after.offset), false);
+        self.pictures += 1;
+        if let Some(rate) = bitrate(found.length as u64, found.end - found.start) {
+            let (least, most) = self.extreme_bitrates.unwrap_or((rate, rate));
+            self.extreme_bitrates = Some((least.min(rate), most.max(rate)));
         }
     }
 
-    /// Notes the end of the stream.
-    pub(super) fn complete(&mut self, end: &Cursor) {
-        self.seen = (end.time(), end.offset);
-        self.is_complete = true;
+    /// Notes that no more bytes come after `end`. That need not be the end of the stream: an
+    /// application can stop its source anywhere.
+    pub(super) fn note_end(&mut self, end: &Cursor) {
+        if end.offset >= self.seen.1 && self.size.is_none_or(|size| end.offset >= size) {
+            (self.seen.0, self.size, self.is_complete) = (end.time(), Some(end.offset), true);
+        }
+        self.survey_end = Some(0);
     }
 
-    /// Exact once the index is complete. Until then it is an estimate from the stream's size.
-    pub(super) fn duration(&self, size: impl FnOnce() -> Option<u64>) -> Option<ClockTime> {
-        let (time, offset) = self.seen;
-        if self.is_complete {
-            return Some(time);
+    /// Notes the size of the stream, which may have grown.
+    pub(super) fn note_size(&mut self, size: Option<u64>) {
+        let has_grown = self.is_complete && size > self.size;
+        if has_grown || self.survey_end.is_none() {
+            let end = self.seen.1 + ORDINARY_SIZE;
+            self.survey_end = Some(if size.is_none_or(|size| size <= end) { end } else { 0 });
         }
-        gst::prelude::MulDiv::mul_div_floor(time, size()?, std::num::NonZero::new(offset)?.get())
+        if has_grown || !self.is_complete {
+            (self.size, self.is_complete) = (size, false);
+        }
+    }
+
+    /// Whether what is missing is little enough to be read ahead, for an exact duration.
+    pub(super) fn is_worth_completing(&self) -> bool {
+        self.survey_end.is_some_and(|end| self.seen.1 < end)
+    }
+
+    pub(super) fn seen_time(&self) -> ClockTime {
+        self.seen.0
+    }
+
+    pub(super) fn exact_duration(&self) -> Option<ClockTime> {
+        self.is_complete.then_some(self.seen.0)
+    }
+
+    /// An estimate, unless the index is complete.
+    pub(super) fn duration(&self) -> Option<ClockTime> {
+        self.exact_duration().or_else(|| {
+            let unseen = self.time_for(self.size?.saturating_sub(self.seen.1))?;
+            Some(self.seen.0.saturating_add(unseen))
+        })
+    }
+
+    /// The time and the bytes that averages go by: whole groups of pictures, where there are any.
+    fn sample(&self) -> Option<(ClockTime, u64)> {
+        let groups = self.keys.last().filter(|_| !self.is_complete && self.keys.len() > 1);
+        let (time, bytes) = groups.map_or(self.seen, |key| (key.time(), key.offset));
+        (time > ClockTime::ZERO && bytes > 0).then_some((time, bytes))
+    }
+
+    /// How long that many bytes play, on average.
+    pub(super) fn time_for(&self, bytes: u64) -> Option<ClockTime> {
+        self.sample().and_then(|sample| sample.0.mul_div_floor(bytes, sample.1))
+    }
+
+    /// How many bytes play for that long, on average.
+    pub(super) fn bytes_for(&self, time: ClockTime) -> Option<u64> {
+        self.sample().and_then(|sample| sample.1.mul_div_floor(*time, *sample.0))
+    }
+
+    pub(super) fn bitrates(&self) -> Option<Bitrates> {
+        let (time, bytes) = self.sample().filter(|_| self.is_complete || self.pictures >= PICTURES_FOR_A_BITRATE)?;
+        let (average, (least, most)) = (bitrate(bytes, time)?, self.extreme_bitrates?);
+        Some(Bitrates { average, least, most: most.max(average) })
+    }
+
+    /// Lets go of the keys, for a stream that has no end and no way back.
+    pub(super) fn forget_keys(&mut self) {
+        self.keys.clear();
+    }
+
+    /// Where to start for the picture at `time`: the last key up to there, or else the beginning.
+    pub(super) fn start_for(&self, time: ClockTime) -> Cursor {
+        self.key_at(time).cloned().unwrap_or_else(|| Cursor::new(0))
     }
 
     /// The last key at or before `time`, or else the first.
@@ -50,22 +144,5 @@ impl Index {
     /// The first key at or after `time`.
     pub(super) fn key_from(&self, time: ClockTime) -> Option<&Cursor> {
         self.keys.get(self.keys.partition_point(|key| key.time() < time))
-    }
-
-    /// Where a seek for key units goes.
-    pub(super) fn snap(&self, time: ClockTime, flags: gst::SeekFlags, forward: bool) -> ClockTime {
-        // There may be a nearer key in what has not been seen.
-        if !self.is_complete && time >= self.seen.0 {
-            return time;
-        }
-        let [earlier, later] = [self.key_at(time), self.key_from(time)].map(|key| key.map(Cursor::time));
-        let snapped = if flags.contains(gst::SeekFlags::SNAP_NEAREST) {
-            earlier.into_iter().chain(later).min_by_key(|key| key.nseconds().abs_diff(time.nseconds()))
-        } else if flags.contains(if forward { gst::SeekFlags::SNAP_AFTER } else { gst::SeekFlags::SNAP_BEFORE }) {
-            later.or(earlier)
-        } else {
-            earlier
-        };
-        snapped.unwrap_or(time)
     }
 }

@@ -4,17 +4,21 @@
 //! gst-launch-1.0 filesrc location=film.dsv ! dsv2parse ! dsv2dec ! videoconvert ! autovideosink
 //! ```
 //!
-//! It is no `GstBaseParse`. That class plays backward, and seeks far, by jumping to an estimated
-//! byte, where a packet must tell its own time. A DSV2 picture's time and format follow only from
-//! all that came before it.
+//! It is no `GstBaseParse`. To play backward, that class first reads the whole segment into memory.
+//! In push mode it drops a seek's flags, so that a segment seek ends the stream.
 
 mod cursor;
+mod encoder_run;
 mod imp;
 mod index;
+mod output;
 mod playback;
 mod pull;
 mod push;
+mod queries;
+mod seek;
 mod type_finder;
+mod window;
 
 use gst::prelude::*;
 

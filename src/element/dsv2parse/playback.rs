@@ -1,120 +1,254 @@
-//! The segment that is being played, and what goes downstream for it.
+//! Which picture comes next. This reads nothing and pushes nothing: it says which bytes it needs,
+//! and leaves what is to go out in its [`Output`].
 
 use gst::ClockTime;
 
-use super::cursor::{Cursor, Description, Found, Stream};
+use super::cursor::{Cursor, Found, Halt, Patience, Stop};
 use super::index::Index;
+use super::output::Output;
+use super::seek::{Seek, Segment};
+use super::window::Window;
 
-type Segment = gst::FormattedSegment<ClockTime>;
+/// On the way to a seek's target, the bytes from the last key on are kept, up to this many.
+const MOST_KEPT: u64 = 64 << 20;
 
-/// What is to be pushed once the state is unlocked.
-pub(super) enum Item {
-    Event(gst::Event),
-    Picture(gst::Buffer),
+/// How the bytes come.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) enum Supply {
+    /// Pulled, and cheap to hop through.
+    Local,
+    /// Pulled, from a source that says it is slow or sequential.
+    Slow,
+    #[default]
+    Pushed,
+    /// Pushed, and not to be kept waiting.
+    Live,
 }
 
-/// A seek in time.
-pub(super) struct Seek {
-    pub(super) rate: f64,
-    pub(super) flags: gst::SeekFlags,
-    start: (gst::SeekType, Option<ClockTime>),
-    stop: (gst::SeekType, Option<ClockTime>),
-    pub(super) seqnum: gst::Seqnum,
+#[derive(Default)]
+pub(super) enum Phase {
+    /// Going through the stream, with no output, until the index settles this seek.
+    Locating(Seek),
+    #[default]
+    Forward,
+    /// Each group of pictures is played forward, from the last group to the first.
+    Reverse { group_start: ClockTime, group_end: ClockTime },
+    /// The end of the segment has gone out.
+    Over,
 }
 
-impl Seek {
-    pub(super) fn from_event(event: &gst::event::Seek) -> Option<Self> {
-        let (rate, flags, start_type, start, stop_type, stop) = event.get();
-        let (start, stop) = (start.try_into().ok()?, stop.try_into().ok()?);
-        let seek = Self { rate, flags, start: (start_type, start), stop: (stop_type, stop), seqnum: event.seqnum() };
-        (!flags.contains(gst::SeekFlags::INSTANT_RATE_CHANGE)).then_some(seek)
-    }
-
-    /// The segment that follows `current`.
-    pub(super) fn segment(&self, current: &Segment, index: &Index) -> Option<Segment> {
-        let (mut segment, forward) = (current.clone(), self.rate > 0.0);
-        let duration = index.duration(|| None);
-        segment.set_duration(duration);
-        let (mut start, mut stop) = (self.start, self.stop);
-        if self.flags.contains(gst::SeekFlags::KEY_UNIT)
-            && let (gst::SeekType::Set, Some(time)) = if forward { &mut start } else { &mut stop }
-        {
-            *time = index.snap(*time, self.flags, forward);
-        }
-        segment.do_seek(self.rate, self.flags, start.0, start.1, stop.0, stop.1)?;
-        if !forward {
-            segment.set_stop(segment.stop().or(duration));
-        }
-        Some(segment)
-    }
+pub(super) enum Progress {
+    Made,
+    /// The window must reach this offset, or the end of the stream.
+    Need(u64),
+    Over,
 }
 
 pub(super) struct Playback {
+    pub(super) supply: Supply,
+    pub(super) phase: Phase,
     pub(super) cursor: Cursor,
-    pub(super) segment: Segment,
-    pub(super) seqnum: gst::Seqnum,
-    segment_is_due: bool,
-    description: Option<Description>,
-    /// Events that must wait for the caps.
-    pub(super) held_events: Vec<gst::Event>,
+    pub(super) window: Window,
+    pub(super) index: Index,
+    /// The cursor came from the start or from a key of the index, so its times belong there.
+    pub(super) is_on_index: bool,
+    /// The segment is upstream's, and so is its end.
+    pub(super) follows_upstream: bool,
+    pub(super) output: Output,
 }
 
 impl Default for Playback {
     fn default() -> Self {
         Self {
-            cursor: Cursor::new(0).after_jump(),
-            segment: Segment::new(),
-            seqnum: gst::Seqnum::next(),
-            segment_is_due: true,
-            description: None,
-            held_events: Vec::new(),
+            supply: Supply::default(),
+            phase: Phase::default(),
+            cursor: Cursor::new(0),
+            window: Window::default(),
+            index: Index::default(),
+            is_on_index: true,
+            follows_upstream: false,
+            output: Output::default(),
         }
     }
 }
 
 impl Playback {
-    pub(super) fn start_segment(&mut self, segment: Segment, seqnum: gst::Seqnum) {
-        (self.segment, self.seqnum, self.segment_is_due) = (segment, seqnum, true);
-    }
-
-    pub(super) fn has_announced(&self) -> bool {
-        self.description.is_some() && !self.segment_is_due
-    }
-
-    pub(super) fn is_past_stop(&self, found: &Found) -> bool {
-        self.segment
-            .stop()
-            .is_some_and(|stop| found.start >= stop && found.start > self.segment.start().unwrap_or_default())
-    }
-
-    pub(super) fn wants_keys_only(&self) -> bool {
-        self.segment.flags().contains(gst::SegmentFlags::TRICKMODE_KEY_UNITS)
-    }
-
-    /// The events that are due, as soon as there are caps.
-    pub(super) fn announce(&mut self, items: &mut Vec<Item>) {
-        let mut events = Vec::new();
-        if let Some(description) = self.cursor.description()
-            && self.description.replace(description) != Some(description)
-        {
-            events.push(gst::event::Caps::new(&description.caps()));
+    /// The segment that is being played, or that will be.
+    pub(super) fn segment(&self) -> Segment {
+        match &self.phase {
+            Phase::Locating(seek) => seek.segment(&self.index),
+            _ => self.output.segment.clone(),
         }
-        if self.description.is_some() {
-            if std::mem::take(&mut self.segment_is_due) {
-                events.push(gst::event::Segment::builder(&self.segment).seqnum(self.seqnum).build());
+    }
+
+    /// Never below the position.
+    pub(super) fn duration(&self) -> Option<ClockTime> {
+        self.index.duration().map(|duration| duration.max(self.segment().position().unwrap_or_default()))
+    }
+
+    pub(super) fn is_over(&self) -> bool {
+        matches!(self.phase, Phase::Over)
+    }
+
+    fn can_go_back(&self) -> bool {
+        matches!(self.supply, Supply::Local | Supply::Slow)
+    }
+
+    /// Sets out for a seek's target. `from` is a cursor of the index that is not past it.
+    pub(super) fn seek(&mut self, seek: Seek, from: Cursor) {
+        (self.phase, self.cursor) = (Phase::Locating(seek), from);
+        (self.is_on_index, self.follows_upstream) = (true, false);
+        self.arrive_if_settled();
+    }
+
+    fn arrive_if_settled(&mut self) {
+        if matches!(&self.phase, Phase::Locating(seek) if seek.is_settled_by(&self.index)) {
+            self.arrive();
+        }
+    }
+
+    /// Starts the segment of the seek that is being located, if any.
+    fn arrive(&mut self) {
+        let Phase::Locating(seek) = &self.phase else { return };
+        let (segment, seqnum) = (seek.segment(&self.index), seek.seqnum);
+        self.cursor = self.index.start_for(segment.start().unwrap_or_default());
+        self.phase = Phase::Forward;
+        if let Some(group_end) = segment.stop().filter(|_| segment.rate() < 0.0) {
+            self.start_group_before(group_end);
+        }
+        self.output.follow_with(segment, seqnum);
+    }
+
+    fn start_group_before(&mut self, group_end: ClockTime) {
+        self.cursor = self.index.key_before(group_end).cloned().unwrap_or_else(|| self.index.start_for(group_end));
+        self.phase = Phase::Reverse { group_start: self.cursor.time(), group_end };
+    }
+
+    /// Whether the index should grow ahead of the pictures that are played.
+    pub(super) fn wants_scouting(&self) -> bool {
+        self.supply == Supply::Local && (matches!(self.phase, Phase::Locating(_)) || self.index.is_worth_completing())
+    }
+
+    /// Notes a picture that a cursor of the index has passed.
+    pub(super) fn note_picture(&mut self, found: &Found, after: &Cursor) {
+        self.index.note(found, after);
+        if self.supply == Supply::Live {
+            self.index.forget_keys();
+        }
+        self.arrive_if_settled();
+    }
+
+    /// Notes that a cursor of the index has run out of bytes.
+    pub(super) fn note_end(&mut self, end: &Cursor) {
+        self.index.note_end(end);
+        self.output.review(&self.index);
+        self.arrive();
+    }
+
+    /// Notes the size that upstream gives. A file may have grown since its end was read.
+    pub(super) fn note_size(&mut self, size: Option<u64>) {
+        self.index.note_size(size);
+        if self.can_go_back() && size > Some(self.window.end()) {
+            self.window.is_last = false;
+        }
+    }
+
+    /// Goes on by at most one picture.
+    pub(super) fn step(&mut self) -> Result<Progress, Stop> {
+        if self.is_over() {
+            return Ok(Progress::Over);
+        }
+        let patience = if self.supply == Supply::Live { Patience::BytesAtHand } else { Patience::Wait };
+        let is_locating = matches!(self.phase, Phase::Locating(_));
+        let found = match self.cursor.advance(&mut self.window, patience) {
+            Ok(found) => Some(found),
+            Err(Halt::End) => None,
+            Err(Halt::Need(bytes)) => return Ok(self.prepare_for(bytes.start, bytes.end)),
+            Err(Halt::Stop(stop)) => return Err(stop),
+        };
+        if self.is_on_index {
+            let after = self.cursor.clone();
+            match &found {
+                Some(found) => self.note_picture(found, &after),
+                None => self.note_end(&after),
             }
-            events.append(&mut self.held_events);
         }
-        items.extend(events.into_iter().map(Item::Event));
+        if !is_locating {
+            match found.filter(|found| self.is_in_range(found)) {
+                Some(found) => self.play(&found),
+                None => self.leave_range(),
+            }
+        }
+        Ok(Progress::Made)
     }
 
-    /// The picture that the cursor has just found, after any events.
-    pub(super) fn emit(&mut self, found: &Found, stream: &mut impl Stream, items: &mut Vec<Item>) {
-        let buffer = self.cursor.buffer(found, stream);
-        self.announce(items);
-        let reached = if self.segment.rate() > 0.0 { found.end } else { found.start };
-        let reached = reached.max(self.segment.start().unwrap_or_default());
-        self.segment.set_position(self.segment.stop().map_or(reached, |stop| stop.min(reached)));
-        items.push(Item::Picture(buffer));
+    /// Makes room in the window for the bytes from `start` to `end`.
+    fn prepare_for(&mut self, mut start: u64, end: u64) -> Progress {
+        if let Phase::Locating(seek) = &self.phase
+            && let Some(target) = seek.target()
+        {
+            let key = self.index.key_at(target).map_or(start, |key| key.offset.min(start));
+            if start - key <= MOST_KEPT && self.window.reaches(key) {
+                start = key;
+            } else if start - key > MOST_KEPT && !self.can_go_back() {
+                // The decoder drops what comes before the target.
+                self.arrive();
+                return Progress::Made;
+            }
+        }
+        self.window.keep_from(start);
+        Progress::Need(end)
+    }
+
+    fn is_in_range(&self, found: &Found) -> bool {
+        match self.phase {
+            Phase::Reverse { group_end, .. } => found.start < group_end,
+            _ => !self.output.is_past_stop(found),
+        }
+    }
+
+    fn play(&mut self, found: &Found) {
+        let keys_only = self.output.wants_keys_only();
+        if keys_only && !found.is_key() {
+            self.cursor = self.cursor.after_jump();
+            return self.output.move_to(found.start);
+        }
+        let buffer = self.cursor.buffer(found, &mut self.window);
+        self.output.add_picture(found, buffer, self.cursor.description());
+
+        let just_after = found.end.max(found.start.saturating_add(ClockTime::NSECOND));
+        match &mut self.phase {
+            _ if !keys_only => {}
+            Phase::Reverse { group_end, .. } => *group_end = found.start,
+            _ => {
+                if let Some(next) = self.index.key_from(just_after).filter(|_| self.can_go_back()) {
+                    self.cursor = next.clone();
+                }
+            }
+        }
+    }
+
+    /// Goes on after the last picture of a group in reverse, or of the segment.
+    fn leave_range(&mut self) {
+        let start = self.output.segment.start().unwrap_or_default();
+        match self.phase {
+            Phase::Reverse { group_start, .. }
+                if group_start > start && self.index.key_before(group_start).is_some() =>
+            {
+                return self.start_group_before(group_start);
+            }
+            Phase::Reverse { .. } => self.output.move_to(start),
+            _ => self.output.move_to(self.cursor.time()),
+        }
+        self.end_segment();
+    }
+
+    pub(super) fn end_segment(&mut self) {
+        self.phase = Phase::Over;
+        self.output.review(&self.index);
+        self.output.catch_up(self.cursor.description());
+        if !self.follows_upstream {
+            self.output.end_segment();
+        }
     }
 }

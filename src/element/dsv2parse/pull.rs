@@ -1,68 +1,70 @@
-//! Pull mode: the parser reads the file itself. It indexes all of it first, by hopping from header
-//! to header, so that the duration and every seek are exact.
+//! Pull mode: the parser's own task reads the file.
 
 use std::time::Duration;
 
-use gst::ClockTime;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 
-use super::cursor::{Advance, Cursor, Stream};
-use super::imp::{Dsv2Parse, State};
-use super::index::Index;
-use super::playback::{Item, Seek};
-use crate::element::refuse;
+use super::cursor::{Halt, Patience, Stop};
+use super::imp::Dsv2Parse;
+use super::playback::{Progress, Supply};
+use super::seek::Seek;
+use super::window::{Stream, Window};
 
-/// Small packets are read several at a time.
-const LEAST_READ: usize = 4096;
+/// The least that is read after a jump, or from a slow source.
+const SMALL_READ: u64 = 4 << 10;
+
+/// The least that is read when going on through a local file.
+const LARGE_READ: u64 = 64 << 10;
+
+const LARGEST_READ: u64 = 4 << 20;
 
 /// The task starts within the change of state. `decodebin` swallows an error that comes before it
 /// is done with that, and `gst-launch-1.0` hangs on one. Neither says when it is done.
 const REFUSAL_DELAY: Duration = Duration::from_millis(200);
 
-struct PulledFile<'a> {
+/// None at the end of the file. A short read is no end: `appsrc` gives what it is given.
+fn pull(pad: &gst::Pad, offset: u64, length: u64) -> Result<Option<gst::MappedBuffer<gst::buffer::Readable>>, Stop> {
+    match pad.pull_range(offset, length.min(LARGEST_READ) as u32) {
+        Ok(buffer) if buffer.size() == 0 => Ok(None),
+        Ok(buffer) => Ok(Some(buffer.into_mapped_buffer_readable().map_err(|_| gst::FlowError::Error)?)),
+        Err(gst::FlowError::Eos) => Ok(None),
+        Err(flow) => Err(flow.into()),
+    }
+}
+
+/// A file of which little more than the packet headers is read.
+struct Skimmed<'a> {
     pad: &'a gst::Pad,
-    cache: Option<(u64, gst::MappedBuffer<gst::buffer::Readable>)>,
+    window: Window,
     /// A failed read looks like the end of the file, so this must be checked before a result is used.
-    flow: Result<(), gst::FlowError>,
+    failure: Option<Stop>,
 }
 
-impl<'a> PulledFile<'a> {
-    fn new(pad: &'a gst::Pad) -> Self {
-        Self { pad, cache: None, flow: Ok(()) }
-    }
-}
-
-impl Stream for PulledFile<'_> {
+impl Stream for Skimmed<'_> {
     fn read_at(&mut self, offset: u64, length: usize) -> &[u8] {
-        let cached = |(start, bytes): &(u64, gst::MappedBuffer<_>)| {
-            *start <= offset && offset + length as u64 <= start + bytes.len() as u64
-        };
-        if !self.cache.as_ref().is_some_and(cached) {
-            let pulled = self.pad.pull_range(offset, length.max(LEAST_READ) as u32);
-            let mapped =
-                pulled.and_then(|buffer| buffer.into_mapped_buffer_readable().map_err(|_| gst::FlowError::Error));
-            if let Err(flow) = mapped
-                && flow != gst::FlowError::Eos
-            {
-                self.flow = Err(flow);
+        let end = offset + length as u64;
+        if !self.window.reaches(offset) || end > self.window.end() {
+            // Small packets are cheaper to read through than to hop over.
+            let is_near = offset.abs_diff(self.window.end()) < LARGE_READ / 4;
+            let least = if is_near { LARGE_READ } else { SMALL_READ };
+            // Metadata is read after the header that follows it.
+            let just_before = offset.saturating_sub(SMALL_READ);
+            self.window.keep_from(if is_near && self.window.reaches(just_before) { just_before } else { offset });
+            while self.window.end() < end && !self.window.is_last && self.failure.is_none() {
+                match pull(self.pad, self.window.end(), least.max(end - self.window.end())) {
+                    Ok(Some(bytes)) => self.window.add(self.window.end(), &bytes),
+                    Ok(None) => self.window.is_last = true,
+                    Err(failure) => self.failure = Some(failure),
+                }
             }
-            self.cache = mapped.ok().map(|bytes| (offset, bytes));
         }
-        let rest = self.cache.as_ref().map_or(&[][..], |(start, bytes)| &bytes[(offset - start) as usize..]);
-        &rest[..length.min(rest.len())]
+        self.window.read_at(offset, length)
     }
 
-    fn is_complete(&self) -> bool {
+    fn is_complete_from(&self, _offset: u64) -> bool {
         true
     }
-}
-
-/// In reverse, each group of pictures is played forward, from the last group to the first.
-#[derive(Clone, Copy)]
-pub(super) struct Group {
-    start: ClockTime,
-    end: ClockTime,
 }
 
 impl Dsv2Parse {
@@ -70,7 +72,10 @@ impl Dsv2Parse {
         let element = self.obj().downgrade();
         self.sink_pad.start_task(move || {
             if let Some(element) = element.upgrade() {
-                element.imp().run_once();
+                let imp = element.imp();
+                let parent = Some(element.upcast_ref());
+                // Pausing can only fail if the task is being stopped anyway.
+                Self::catch_panic_pad_function(parent, || _ = imp.sink_pad.pause_task(), Self::run_once);
             }
         })
     }
@@ -79,115 +84,87 @@ impl Dsv2Parse {
         if self.source_pad.sticky_event::<gst::event::StreamStart>(0).is_none() {
             let id = self.source_pad.create_stream_id(&*self.obj(), None::<&str>);
             self.source_pad.push_event(gst::event::StreamStart::builder(&id).group_id(gst::GroupId::next()).build());
+            self.note_size();
         }
-        let mut items = Vec::new();
-        let read = self.build_index().and_then(|()| self.read_picture(&mut self.state.lock().unwrap(), &mut items));
-        let Err(flow) = self.push_items(items).and(read) else { return };
-        // It can only fail if the task is being stopped anyway.
-        let _ = self.sink_pad.pause_task();
-        match flow {
-            gst::FlowError::Flushing => return,
-            gst::FlowError::Eos => {}
-            // Whoever gave this has posted the cause.
-            gst::FlowError::Error => {}
-            _ => gst::element_imp_error!(self, gst::StreamError::Failed, ["streaming stopped, reason {flow:?}"]),
+        match self.scout().and_then(|()| self.read_on()) {
+            Ok(()) => {}
+            Err(Stop::Flow(gst::FlowError::Flushing)) => _ = self.sink_pad.pause_task(),
+            Err(Stop::Flow(gst::FlowError::Eos)) => {
+                // Under the lock, or a seek that has just started the task again could be missed.
+                let state = self.state();
+                if state.playback.is_over() {
+                    let _ = self.sink_pad.pause_task();
+                }
+            }
+            Err(failure) => {
+                if matches!(failure, Stop::Refusal(_)) {
+                    std::thread::sleep(REFUSAL_DELAY);
+                }
+                let _ = self.sink_pad.pause_task();
+                self.fail(failure);
+            }
         }
-        self.end_segment(flow == gst::FlowError::Eos);
     }
 
-    fn build_index(&self) -> Result<(), gst::FlowError> {
-        if self.index.lock().unwrap().is_complete {
-            return Ok(());
-        }
-        let (mut file, mut cursor, mut index) = (PulledFile::new(&self.sink_pad), Cursor::new(0), Index::default());
-        let refusal = loop {
-            let advance = cursor.advance(&mut file, true);
-            file.flow?;
-            match advance {
-                Ok(Advance::Picture(_, key)) => index.note(key, &cursor),
-                Ok(Advance::Need(_)) => break cursor.refusal(),
-                Err(error) => break Some(error),
+    /// Extends the index, by hopping from header to header, for as long as that is wanted.
+    fn scout(&self) -> Result<(), Stop> {
+        let mut cursor = {
+            let playback = &self.state().playback;
+            if !playback.wants_scouting() {
+                return Ok(());
             }
+            playback.index.start_for(gst::ClockTime::MAX)
         };
-        if let Some(error) = refusal {
-            std::thread::sleep(REFUSAL_DELAY);
-            return Err(refuse(&*self.obj(), &error));
+        let mut file = Skimmed { pad: &self.sink_pad, window: Window::empty_at(cursor.offset), failure: None };
+        loop {
+            let advanced = cursor.advance(&mut file, Patience::None);
+            file.failure.take().map_or(Ok(()), Err)?;
+            let playback = &mut self.state().playback;
+            match advanced {
+                Ok(found) => playback.note_picture(&found, &cursor),
+                Err(Halt::End | Halt::Need(_)) => playback.note_end(&cursor),
+                Err(Halt::Stop(stop)) => return Err(stop),
+            }
+            if !playback.wants_scouting() {
+                return Ok(());
+            }
         }
-        index.complete(&cursor);
-        *self.index.lock().unwrap() = index;
+    }
+
+    /// Plays a picture, or reads toward one.
+    fn read_on(&self) -> Result<(), Stop> {
+        let Progress::Need(end) = self.step()? else { return Ok(()) };
+        let (offset, least) = {
+            let playback = &self.state().playback;
+            let is_small = playback.supply == Supply::Slow || playback.window.is_empty();
+            (playback.window.end(), if is_small { SMALL_READ } else { LARGE_READ })
+        };
+        let pulled = pull(&self.sink_pad, offset, least.max(end.saturating_sub(offset)))?;
+        let window = &mut self.state().playback.window;
+        match pulled {
+            Some(bytes) => window.add(offset, &bytes),
+            None => window.is_last = true,
+        }
         Ok(())
     }
 
-    fn read_picture(
-        &self,
-        State { playback, group, .. }: &mut State,
-        items: &mut Vec<Item>,
-    ) -> Result<(), gst::FlowError> {
-        let (mut file, mut cursor) = (PulledFile::new(&self.sink_pad), playback.cursor.clone());
-        let advance = cursor.advance(&mut file, true);
-        file.flow?;
-        playback.cursor = cursor;
-        let in_range = |found: &_| !playback.is_past_stop(found) && group.is_none_or(|group| found.start < group.end);
-        let found = match advance {
-            Ok(Advance::Picture(found, _)) => Some(found).filter(in_range),
-            _ => None,
-        };
-        if let Some(found) = &found {
-            playback.emit(found, &mut file, items);
-            if file.flow.is_err() {
-                items.pop();
-            }
-            if !playback.wants_keys_only() {
-                return file.flow;
-            }
-        }
-
-        let index = self.index.lock().unwrap();
-        let next = match (&found, *group) {
-            (_, Some(Group { start, .. })) => {
-                index.key_before(start).filter(|_| Some(start) > playback.segment.start())
-            }
-            (Some(found), None) => index.key_from(found.end.max(found.start + ClockTime::NSECOND)),
-            (None, None) => None,
-        };
-        let Some(next) = next else {
-            playback.announce(items);
-            return Err(gst::FlowError::Eos);
-        };
-        *group = group.map(|group| Group { start: next.time(), end: group.start });
-        playback.cursor = next.clone();
-        file.flow
-    }
-
-    pub(super) fn seek_in_file(&self, seek: &Seek) -> bool {
+    /// The task does the reading that the seek needs, so the caller never waits for the file.
+    pub(super) fn seek_in_file(&self, seek: Seek) -> bool {
         let flush = |event: gst::Event| {
-            if seek.flags.contains(gst::SeekFlags::FLUSH) {
-                self.sink_pad.push_event(event.clone());
-                self.source_pad.push_event(event);
-            }
+            self.sink_pad.push_event(event.clone());
+            self.source_pad.push_event(event);
         };
-        // A seek that cannot be done must leave playback alone.
-        if seek.segment(&gst::FormattedSegment::new(), &self.index.lock().unwrap()).is_none() {
-            return false;
-        }
-        flush(gst::event::FlushStart::builder().seqnum(seek.seqnum).build());
-        // It can only fail if there is no task.
-        let _ = self.sink_pad.pause_task();
-        let _streaming = self.sink_pad.stream_lock();
-        flush(gst::event::FlushStop::builder(true).seqnum(seek.seqnum).build());
-        let moved = self.build_index().is_ok() && self.move_to(seek).is_some();
-        self.start_task().is_ok() && moved
-    }
-
-    fn move_to(&self, seek: &Seek) -> Option<()> {
-        let State { playback, group, .. } = &mut *self.state.lock().unwrap();
-        let index = self.index.lock().unwrap();
-        let segment = seek.segment(&playback.segment, &index)?;
-        let reverse_from = segment.stop().filter(|_| seek.rate < 0.0);
-        let key = reverse_from.and_then(|stop| index.key_before(stop)).or(index.key_at(segment.start()?))?;
-        *group = reverse_from.map(|end| Group { start: key.time(), end });
-        playback.cursor = key.clone();
-        playback.start_segment(segment, seek.seqnum);
-        Some(())
+        let flushes = seek.flags.contains(gst::SeekFlags::FLUSH);
+        let _streaming = flushes.then(|| {
+            flush(gst::event::FlushStart::builder().seqnum(seek.seqnum).build());
+            let _ = self.sink_pad.pause_task();
+            let streaming = self.sink_pad.stream_lock();
+            flush(gst::event::FlushStop::builder(true).seqnum(seek.seqnum).build());
+            self.state().playback.output.note_flush();
+            streaming
+        });
+        let from = self.state().playback.index.start_for(seek.target().unwrap_or(gst::ClockTime::MAX));
+        self.begin_seek(seek, from);
+        self.start_task().is_ok()
     }
 }

@@ -106,17 +106,20 @@ impl Framer {
             }
             (Kind::Picture(_), None) => return Ok(self.skip(source)),
         };
+        // Before the packet's end is looked at, so that hopping through a file never goes back.
+        let frame_number = source.read(HEADER_LENGTH, 4).try_into().map_or(0, u32::from_be_bytes);
         let size = match measure(source, &header, longest, at_end) {
-            Ok(size) => size,
-            Err(Some(needed)) => return Ok(Step::Need(needed)),
-            Err(None) => return Ok(self.skip(source)),
+            Extent::Size(size) => size,
+            Extent::Need(needed) => return Ok(Step::Need(needed)),
+            Extent::NoEnd => return Ok(self.skip(source)),
         };
+        debug_assert!(size >= HEADER_LENGTH);
         self.disturbed |= header.previous_size != 0 && header.previous_size != self.previous_size;
         self.previous_size = size;
         let piece = match header.kind {
             Kind::End => Piece::Filler,
             Kind::Metadata => self.take_metadata(source.read(HEADER_LENGTH, size - HEADER_LENGTH))?,
-            Kind::Picture(kind) => self.take_picture(kind, source.read(HEADER_LENGTH, 4)),
+            Kind::Picture(kind) => self.take_picture(kind, frame_number),
         };
         Ok(Step::Found(piece, size))
     }
@@ -149,8 +152,7 @@ impl Framer {
     }
 
     /// Frame numbers restart in ordinary files, so a gap counts only where the stream was disturbed.
-    fn take_picture(&mut self, kind: PictureKind, number: &[u8]) -> Piece {
-        let number = number.try_into().map_or(0, u32::from_be_bytes);
+    fn take_picture(&mut self, kind: PictureKind, number: u32) -> Piece {
         if std::mem::take(&mut self.disturbed) && number != self.next_frame_number {
             self.has_reference = false;
         }
@@ -164,45 +166,53 @@ impl Framer {
     }
 }
 
-/// The true size of the packet at the start of `source`. Failing that, how many bytes it takes to
-/// tell, or `None` if it is cut off or has no end within `longest` bytes.
-fn measure(
-    source: &mut impl Source,
-    header: &PacketHeader,
-    longest: usize,
-    at_end: bool,
-) -> Result<usize, Option<usize>> {
+/// How far a packet reaches.
+enum Extent {
+    Size(usize),
+    /// It takes this many bytes to tell.
+    Need(usize),
+    /// It is cut off, or goes on for longer than a packet can.
+    NoEnd,
+}
+
+/// The true size of the packet at the start of `source`, which is at most `longest`.
+fn measure(source: &mut impl Source, header: &PacketHeader, longest: usize, at_end: bool) -> Extent {
     let claimed = Some(header.size).filter(|size| (HEADER_LENGTH..=longest).contains(size));
-    let mut searched = HEADER_LENGTH;
     if let Some(size) = claimed {
-        if PacketHeader::read(source.read(size, HEADER_LENGTH)).is_some_and(|next| next.previous_size == size) {
-            return Ok(size);
+        let next = PacketHeader::read(source.read(size, HEADER_LENGTH));
+        if next.is_some_and(|next| next.previous_size == size) {
+            return Extent::Size(size);
         }
-        searched = match find_header(source, searched, size) {
-            Ok(next) => return Ok(next),
-            Err(searched) => searched,
-        };
+        if let Search::HeaderAt(next) = find_header(source, size) {
+            return Extent::Size(next);
+        }
         if ends_well(source, header.kind, size) {
-            return Ok(size);
+            return Extent::Size(size);
         }
     }
-    let at_hand =
-        match find_header(source, searched.saturating_sub(HEADER_LENGTH).max(HEADER_LENGTH), longest + HEADER_LENGTH) {
-            Ok(next) => return Ok(next),
-            Err(at_hand) => at_hand,
-        };
-    if at_end && at_hand <= longest && ends_well(source, header.kind, at_hand) {
-        Ok(at_hand)
-    } else if at_end || at_hand >= longest + HEADER_LENGTH {
-        claimed.filter(|&size| size <= at_hand).ok_or(None)
-    } else {
-        // Growing by a share keeps the repeated searches linear in all. Stopping at the claimed
-        // size lets a live stream's packet out as soon as it is there.
-        Err(Some(
-            claimed
-                .filter(|&size| size > at_hand)
-                .map_or(at_hand + 1 + at_hand / 8, |size| size.min(2 * at_hand + 4096)),
-        ))
+
+    let search_end = longest + HEADER_LENGTH;
+    let at_hand = match find_header(source, search_end) {
+        Search::HeaderAt(next) => return Extent::Size(next),
+        Search::EndedAt(at_hand) => at_hand,
+    };
+    if !at_end && at_hand < search_end {
+        return Extent::Need(worth_another_search(claimed, at_hand));
+    }
+    let is_last_packet = at_hand <= longest && ends_well(source, header.kind, at_hand);
+    match claimed {
+        _ if is_last_packet => Extent::Size(at_hand),
+        Some(size) if size <= at_hand => Extent::Size(size),
+        _ => Extent::NoEnd,
+    }
+}
+
+/// How many bytes to wait for. Growing by a share keeps the repeated searches linear in all.
+/// Stopping at the claimed size lets a live stream's packet out as soon as it is there.
+fn worth_another_search(claimed: Option<usize>, at_hand: usize) -> usize {
+    match claimed {
+        Some(size) if size > at_hand => size.min(2 * at_hand + 4096),
+        _ => at_hand + 1 + at_hand / 8,
     }
 }
 
@@ -218,17 +228,24 @@ fn ends_well(source: &mut impl Source, kind: Kind, size: usize) -> bool {
     }
 }
 
-/// The first header that lies wholly within `start..end`, or else where the search ended.
-fn find_header(source: &mut impl Source, mut start: usize, end: usize) -> Result<usize, usize> {
+enum Search {
+    HeaderAt(usize),
+    EndedAt(usize),
+}
+
+/// Looks for the next header, which must lie wholly before `end`.
+fn find_header(source: &mut impl Source, end: usize) -> Search {
+    let mut start = HEADER_LENGTH;
     loop {
         let window = source.read(start, SEARCH_WINDOW.min(end - start));
         let is_header = |at: &usize| PacketHeader::read(&window[*at..]).is_some_and(|header| header.is_supported());
         if let Some(at) = memchr::memmem::find_iter(window, MAGIC).find(is_header) {
-            return Ok(start + at);
+            return Search::HeaderAt(start + at);
         }
         if window.len() < SEARCH_WINDOW {
-            return Err(start + window.len());
+            return Search::EndedAt(start + window.len());
         }
+        // The windows overlap, since a header may straddle two.
         start += SEARCH_WINDOW - HEADER_LENGTH;
     }
 }

@@ -1,0 +1,233 @@
+//! Seeks that are particular to `dsv2parse`: far ones, cancelled ones, refused ones and loops.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use gst::prelude::*;
+use gst::{ClockTime, SeekFlags, SeekType};
+
+use crate::http::{Repeated, Server, Service};
+use crate::parser_support::*;
+use crate::support::*;
+
+fn seek_between(pipeline: &gst::Bin, flags: SeekFlags, first: usize, last: usize) -> bool {
+    pipeline.seek(1.0, flags, SeekType::Set, time_of(first), SeekType::Set, time_of(last)).is_ok()
+}
+
+fn position_of_parser(pipeline: &gst::Bin) -> Option<ClockTime> {
+    pipeline.by_name("parser").unwrap().query_position()
+}
+
+#[test]
+fn a_far_seek_does_not_block_and_is_cancelled_by_the_next() {
+    let fed = HandFed::new(huge_film());
+    assert!(!fed.feed_up_to(1 << 20));
+    assert!(without_blocking(&fed.run, |pipeline| seek_between(pipeline, EXACT, 500_000, 500_010)));
+    assert!(fed.feed_up_to(10 << 20));
+
+    // A read is outstanding, and the thread that would feed it is the caller.
+    assert_eq!(without_blocking(&fed.run, position_of_parser), Some(time_of(500_000)));
+    assert!(without_blocking(&fed.run, |pipeline| seek_between(pipeline, SeekFlags::ACCURATE, 400_000, 400_010)));
+    assert!(without_blocking(&fed.run, |pipeline| seek_between(pipeline, EXACT, 20_005, 20_015)));
+    assert!(!fed.feed_up_to(80 << 20));
+    let frames = fed.play().frames();
+    assert_eq!((frames[0].time, sums(&frames)), (Some(time_of(20_005)), expected(STREAM)[5..15].to_vec()));
+}
+
+#[test]
+fn a_far_seek_over_the_network_does_not_block_and_is_cancelled_by_the_next() {
+    let server = Server::new(huge_film(), Service::Ranges);
+    server.withhold_from(Some(20 << 20));
+    let run = Run::new(&format!("{} ! dsv2parse name=parser ! dsv2dec", server.source())).paused();
+    assert!(without_blocking(&run, |pipeline| seek_between(pipeline, EXACT, 500_000, 500_010)));
+    server.await_stall();
+    assert_eq!(without_blocking(&run, position_of_parser), Some(time_of(500_000)));
+
+    assert!(without_blocking(&run, |pipeline| seek_between(pipeline, EXACT, 8005, 8015)));
+    server.withhold_from(None);
+    let frames = run.play().frames();
+    assert_eq!((frames[0].time, sums(&frames)), (Some(time_of(8005)), expected(STREAM)[5..15].to_vec()));
+}
+
+#[test]
+fn a_seek_from_the_end_of_a_large_file_is_exact() {
+    let (times, count) = (1000, expected(STREAM).len());
+    let fed = HandFed::new(Repeated::new(&read(STREAM), times));
+    fed.feed_up_to(u64::MAX);
+    let back = gst::GenericFormattedValue::new(gst::Format::Time, -(*time_of(5) as i64) + 1000);
+    let no_stop = gst::GenericFormattedValue::new(gst::Format::Time, -1);
+    fed.run.pipeline.seek(1.0, EXACT, SeekType::End, back, SeekType::Set, no_stop).unwrap();
+    fed.feed_up_to(u64::MAX);
+    assert_eq!(fed.play().sums(), expected(STREAM)[count - 5..]);
+    assert_eq!(fed.run.pipeline.query_duration(), Some(time_of(times as usize * count)));
+}
+
+#[track_caller]
+fn assert_steady(times: &[Option<ClockTime>], what: &Origin) {
+    for (number, time) in times.iter().enumerate() {
+        let is_on_time = time.is_some_and(|time| time.absdiff(time_of(number)) < ClockTime::USECOND);
+        assert!(is_on_time, "{what}: frame {number} is at {time:?}");
+    }
+}
+
+#[test]
+fn segments_follow_on_without_a_gap_in_running_time() {
+    let (file, sums) = film(4);
+    for origin in Origin::each(&file) {
+        let run = origin.decoded().paused();
+        let times = watch_running_times(&run);
+        let loops = [(EXACT, 15, 45), (SeekFlags::ACCURATE, 15, 45), (SeekFlags::ACCURATE, 60, 80)];
+        for (flags, first, last) in loops {
+            run.seek(1.0, flags | SeekFlags::SEGMENT, time_of(first), Some(time_of(last)).filter(|_| last < 80));
+            assert_eq!(run.play().sums(), sums[first..last], "{origin}");
+        }
+        run.seek(1.0, SeekFlags::ACCURATE, ClockTime::ZERO, Some(time_of(5)));
+        assert_eq!(run.play().sums(), sums[..5], "{origin}");
+        assert_steady(&times.lock().unwrap(), &origin);
+    }
+}
+
+#[test]
+fn running_time_goes_on_after_a_reverse_segment() {
+    let (file, sums) = film(3);
+    let origin = Origin::disk(&file, "");
+    let run = origin.decoded().paused();
+    let times = watch_running_times(&run);
+    let mut played = Vec::new();
+    for (rate, flags) in [(-1.0, EXACT | SeekFlags::SEGMENT), (-1.0, SeekFlags::SEGMENT), (1.0, SeekFlags::empty())] {
+        run.seek(rate, flags, time_of(15), Some(time_of(45)));
+        played.extend(run.play().sums());
+    }
+    let backward: Vec<_> = sums[15..45].iter().rev().cloned().collect();
+    assert_eq!(played, [&backward, &backward, &sums[15..45]].concat());
+    assert_steady(&times.lock().unwrap(), &origin);
+}
+
+#[test]
+fn a_bin_with_two_files_is_done_with_a_segment_once() {
+    let (short, long) = (Origin::disk(&film(1).0, ""), film(4));
+    for origin in Origin::each(&long.0) {
+        let other = short.source().replace("name=source", "");
+        let run = Run::new(&format!("{other} ! dsv2parse ! fakesink {} ! dsv2parse", origin.source())).paused();
+        run.seek(1.0, EXACT | SeekFlags::SEGMENT, ClockTime::ZERO, None);
+        assert_eq!(run.play().frames().len(), long.1.len(), "{origin}");
+        run.pipeline.set_state(gst::State::Ready).unwrap();
+        assert!(run.pipeline.bus().unwrap().pop_filtered(&[gst::MessageType::SegmentDone]).is_none(), "{origin}");
+    }
+}
+
+#[test]
+fn a_refused_seek_leaves_play_alone() {
+    let (file, sums) = film(3);
+    for origin in Origin::each(&file) {
+        let run = origin.decoded().paused();
+        run.seek(1.0, EXACT, ClockTime::ZERO, Some(time_of(30)));
+        run.settle();
+        let times = watch_running_times(&run);
+        // It starts after the stop that it leaves in place.
+        assert!(run.pipeline.seek(1.0, EXACT, SeekType::Set, time_of(40), SeekType::None, ClockTime::NONE).is_err());
+        if matches!(origin, Origin::Web(..)) {
+            assert!(run.pipeline.seek(-1.0, EXACT, SeekType::Set, time_of(0), SeekType::End, time_of(0)).is_err());
+        }
+        assert_eq!(run.play().sums(), sums[..30], "{origin}");
+        assert_steady(&times.lock().unwrap(), &origin);
+    }
+}
+
+#[test]
+fn a_server_without_ranges_is_not_asked_to_seek() {
+    let (file, sums) = film(3);
+    let origin = Origin::web(&file, Service::NoRanges, "");
+    let run = origin.decoded().paused();
+    let mut query = gst::query::Seeking::new(gst::Format::Time);
+    assert!(run.pipeline.query(&mut query) && !query.result().0);
+    assert!(!seek_between(&run.pipeline, EXACT, 30, 40));
+    assert_eq!(run.play().sums(), sums);
+}
+
+#[test]
+fn a_server_that_ignores_ranges_can_start_again() {
+    let (file, sums) = film(2);
+    let origin = Origin::web(&file, Service::IgnoresRanges, "");
+    let run = origin.decoded();
+    assert_eq!(run.play().sums(), sums);
+    run.seek(1.0, EXACT, time_of(2), None);
+    assert_eq!(run.play().sums(), sums[2..]);
+}
+
+#[test]
+fn play_goes_on_in_a_segment_if_upstream_flushes_and_then_refuses() {
+    let (file, all) = film(3);
+    let run = Run::new("appsrc name=source stream-type=seekable ! dsv2parse ! dsv2dec");
+    let (source, mut offset) = (run.element("source").downcast::<gst_app::AppSrc>().unwrap(), 0);
+    let callbacks = gst_app::AppSrcCallbacks::builder().need_data(move |source, _| {
+        let bytes = file.read(offset, 4096);
+        offset += 4096;
+        _ = if bytes.is_empty() { source.end_of_stream() } else { source.push_buffer(gst::Buffer::from_slice(bytes)) };
+    });
+    // Only the source's own first seek succeeds.
+    let is_first = AtomicBool::new(true);
+    source.set_callbacks(callbacks.seek_data(move |_, _| is_first.swap(false, Ordering::SeqCst)).build());
+    let run = run.paused();
+    let times = watch_running_times(&run);
+    assert!(!seek_between(&run.pipeline, EXACT, 50, 55));
+
+    let frames = run.play().frames();
+    assert!(frames.len() >= 20 && all.ends_with(&sums(&frames)), "{} frames", frames.len());
+    assert_eq!(frames.last().unwrap().time, Some(time_of(59)));
+    let times = times.lock().unwrap();
+    assert!(times.iter().all(Option::is_some) && times[0] < Some(time_of(20)), "{times:?}");
+}
+
+#[test]
+fn a_seek_that_only_changes_the_rate_goes_on_from_the_position() {
+    for origin in Origin::each(&film(3).0) {
+        let run = origin.parsed().paused();
+        run.seek(1.0, EXACT, time_of(20), None);
+        run.settle();
+        let position = position_of_parser(&run.pipeline);
+        run.pipeline.seek(2.0, EXACT, SeekType::None, ClockTime::NONE, SeekType::None, ClockTime::NONE).unwrap();
+        run.settle();
+        let mut query = gst::query::Segment::new(gst::Format::Time);
+        assert!(run.element("parser").query(&mut query));
+        assert_eq!(
+            (query.result().0, query.result().1, position),
+            (2.0, position.into(), Some(time_of(21))),
+            "{origin}"
+        );
+    }
+}
+
+#[test]
+fn queries_are_answered_in_stream_time() {
+    let run = Run::new("appsrc name=source format=time handle-segment-change=true ! dsv2parse name=parser");
+    let mut segment = gst::FormattedSegment::<ClockTime>::new();
+    segment.set_start(ClockTime::from_seconds(100));
+    segment.set_stop(ClockTime::from_seconds(110));
+    segment.set_time(ClockTime::from_seconds(7));
+    let mut buffer = gst::Buffer::from_slice(read(STREAM));
+    buffer.make_mut().set_pts(segment.start());
+    let source: gst_app::AppSrc = run.element("source").downcast().unwrap();
+    run.pipeline.set_state(gst::State::Paused).unwrap();
+    source.push_sample(&gst::Sample::builder().buffer(&buffer).segment(&segment).build()).unwrap();
+    run.settle();
+
+    let mut query = gst::query::Segment::new(gst::Format::Time);
+    assert!(run.element("parser").query(&mut query));
+    assert_eq!(query.result(), (1.0, ClockTime::from_seconds(7).into(), ClockTime::from_seconds(17).into()));
+    assert_eq!(position_of_parser(&run.pipeline), Some(ClockTime::from_seconds(7) + time_of(1)));
+    source.end_of_stream().unwrap();
+    assert_eq!(run.play().frames().len(), expected(STREAM).len());
+}
+
+#[test]
+fn a_seek_into_a_run_finds_its_revision() {
+    let names = [STREAM, JUNE_STREAM, STREAM, JUNE_STREAM];
+    let (file, sums) = (Repeated::new(&names.map(read).concat(), 1), names.map(expected).concat());
+    for origin in Origin::each(&file) {
+        for first in (0..sums.len()).step_by(7) {
+            let run = origin.decoded().paused();
+            run.seek(1.0, EXACT, time_of(first), None);
+            assert_eq!(run.play().sums(), sums[first..], "{origin} from frame {first}");
+        }
+    }
+}

@@ -1,0 +1,147 @@
+//! From a seek in time to the segment that it asks for.
+
+use gst::{ClockTime, SeekFlags, SeekType};
+
+use super::index::Index;
+
+pub(super) type Segment = gst::FormattedSegment<ClockTime>;
+
+/// One end of what is to be played.
+#[derive(Clone, Copy)]
+enum Place {
+    At(ClockTime),
+    BeforeEnd(ClockTime),
+}
+
+impl Place {
+    const END: Self = Self::BeforeEnd(ClockTime::ZERO);
+
+    /// `unset` stands for a time of -1, and `current` for one that is not to change.
+    fn new(kind: SeekType, nanoseconds: i64, unset: Self, current: Option<ClockTime>) -> Self {
+        match (kind, nanoseconds) {
+            (SeekType::Set, 0..) => Self::At(ClockTime::from_nseconds(nanoseconds.unsigned_abs())),
+            (SeekType::Set, _) => unset,
+            (SeekType::End, ..-1) => Self::BeforeEnd(ClockTime::from_nseconds(nanoseconds.unsigned_abs())),
+            (SeekType::End, _) => Self::END,
+            (SeekType::None, _) => current.map_or(unset, Self::At),
+        }
+    }
+
+    fn time(self, duration: Option<ClockTime>) -> Option<ClockTime> {
+        match self {
+            Self::At(time) => Some(time),
+            Self::BeforeEnd(time) => duration.map(|duration| duration.saturating_sub(time)),
+        }
+    }
+}
+
+/// A seek that can be done. Its segment is settled only once the index has reached its target.
+#[derive(Clone)]
+pub(super) struct Seek {
+    rate: f64,
+    pub(super) flags: SeekFlags,
+    start: Place,
+    /// None if play goes on for as long as there are pictures.
+    stop: Option<Place>,
+    pub(super) seqnum: gst::Seqnum,
+}
+
+impl Seek {
+    /// None if it is not in time, or ends before it starts. What it leaves open is as in `current`.
+    pub(super) fn new(event: &gst::event::Seek, current: &Segment, index: &Index) -> Option<Self> {
+        let (rate, flags, start_type, start, stop_type, stop) = event.get();
+        if start.format() != gst::Format::Time || flags.contains(SeekFlags::INSTANT_RATE_CHANGE) {
+            return None;
+        }
+        // A seek that changes only the rate goes on from the position.
+        let (current_start, current_stop) = match start_type {
+            _ if rate > 0.0 => (current.position(), current.stop()),
+            SeekType::None => (current.start(), current.position()),
+            _ => (current.start(), current.stop()),
+        };
+        let start = Place::new(start_type, start.value(), Place::At(ClockTime::ZERO), current_start);
+        let stop = match Place::new(stop_type, stop.value(), Place::END, current_stop) {
+            Place::BeforeEnd(ClockTime::ZERO) if rate > 0.0 => None,
+            place => Some(place),
+        };
+        // An estimate of the duration is no ground for a refusal.
+        let duration = index.exact_duration();
+        let times = start.time(duration).zip(stop.and_then(|stop| stop.time(duration)));
+        let is_past_end = |time| duration.is_some_and(|duration| time >= duration);
+        let seek = Self { rate, flags, start, stop, seqnum: event.seqnum() };
+        times.is_none_or(|(start, stop)| start <= stop || is_past_end(stop)).then_some(seek)
+    }
+
+    pub(super) fn is_forward(&self) -> bool {
+        self.rate > 0.0
+    }
+
+    /// The same seek with its ends fixed by `duration`, which may be an estimate.
+    pub(super) fn fixed_by(self, duration: Option<ClockTime>) -> Option<Self> {
+        let fixed = |place: Place| place.time(duration).map(Place::At);
+        let stop = match self.stop {
+            Some(stop) => Some(fixed(stop)?),
+            None => None,
+        };
+        Some(Self { start: fixed(self.start)?, stop, ..self })
+    }
+
+    /// Where play is to begin. None if it takes the exact duration to settle the segment.
+    pub(super) fn target(&self) -> Option<ClockTime> {
+        match (self.start, self.stop) {
+            (Place::At(start), None) => Some(start),
+            (Place::At(start), Some(Place::At(stop))) => Some(if self.is_forward() { start.min(stop) } else { stop }),
+            _ => None,
+        }
+    }
+
+    /// Whether a key after the target may be chosen.
+    fn may_snap_later(&self) -> bool {
+        let later = if self.is_forward() { SeekFlags::SNAP_AFTER } else { SeekFlags::SNAP_BEFORE };
+        self.flags.contains(SeekFlags::KEY_UNIT | later)
+    }
+
+    /// Whether no more of the stream could change the segment or the key that it starts from.
+    pub(super) fn is_settled_by(&self, index: &Index) -> bool {
+        let is_seen = |target| {
+            if self.may_snap_later() { index.key_from(target).is_some() } else { index.seen_time() > target }
+        };
+        index.exact_duration().is_some() || self.target().is_some_and(is_seen)
+    }
+
+    /// Where a seek for key units goes.
+    fn snap(&self, target: ClockTime, index: &Index) -> ClockTime {
+        let [earlier, later] = [index.key_at(target), index.key_from(target)].map(|key| key.map(|key| key.time()));
+        let key = if self.flags.contains(SeekFlags::SNAP_NEAREST) {
+            earlier.into_iter().chain(later).min_by_key(|key| key.nseconds().abs_diff(*target))
+        } else if self.may_snap_later() {
+            later.or(earlier)
+        } else {
+            earlier
+        };
+        key.unwrap_or(target)
+    }
+
+    /// The segment, as far as `index` can tell it. Its running time starts at zero.
+    pub(super) fn segment(&self, index: &Index) -> Segment {
+        let duration = index.duration().unwrap_or(index.seen_time());
+        let time = |place: Place| {
+            let time = place.time(Some(duration)).unwrap_or(duration);
+            index.exact_duration().map_or(time, |end| time.min(end))
+        };
+        let (mut start, mut stop) = (time(self.start), self.stop.map(time));
+        if self.flags.contains(SeekFlags::KEY_UNIT) && self.is_settled_by(index) {
+            match &mut stop {
+                Some(stop) if !self.is_forward() => *stop = self.snap(*stop, index).max(start),
+                _ => start = self.snap(start, index),
+            }
+        }
+        let start = stop.map_or(start, |stop| start.min(stop));
+
+        let mut segment = Segment::new();
+        let updated = segment.do_seek(self.rate, self.flags, SeekType::Set, start, SeekType::Set, stop);
+        debug_assert!(updated.is_some());
+        segment.set_duration(index.exact_duration());
+        segment
+    }
+}
