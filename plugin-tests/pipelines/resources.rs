@@ -1,9 +1,8 @@
 //! Nothing leaks and nothing grows.
 
-use std::process::Command;
-
 use gst::prelude::*;
 
+use crate::parts::*;
 use crate::support::*;
 
 fn process_status(field: &str) -> usize {
@@ -19,22 +18,6 @@ fn process_status(field: &str) -> usize {
         .unwrap()
 }
 
-/// Runs a test again in a process of its own, and gives whether this is that process.
-fn is_alone(test: &str) -> bool {
-    const MARK: &str = "RSVDEC_TEST_ALONE";
-    if std::env::var_os(MARK).is_some() {
-        return true;
-    }
-    let report = output_of(
-        Command::new(std::env::current_exe().unwrap())
-            .args(["--exact", test])
-            .env(MARK, "1")
-            .env("MALLOC_ARENA_MAX", "1"),
-    );
-    assert!(report.contains(" 1 passed"), "{report}");
-    false
-}
-
 #[test]
 fn a_thousand_starts_and_stops_leak_no_memory_and_no_threads() {
     if !is_alone("resources::a_thousand_starts_and_stops_leak_no_memory_and_no_threads") {
@@ -47,7 +30,7 @@ fn a_thousand_starts_and_stops_leak_no_memory_and_no_threads() {
     cycle(100);
     let (kilobytes, threads) = (process_status("VmRSS:"), process_status("Threads:"));
     cycle(1000);
-    // GLib keeps a few idle threads. One leaked picture a cycle would be 38 MB.
+    // GLib keeps a few idle threads, and the workers stay. One leaked picture a cycle would be 38 MB.
     assert!(process_status("Threads:") <= threads + 4);
     assert!(process_status("VmRSS:") < kilobytes + 6000, "from {kilobytes} to {} kB", process_status("VmRSS:"));
 }
@@ -70,6 +53,25 @@ fn memory_does_not_grow_with_the_stream() {
         let short = peak_after(10);
         assert!(peak_after(100) < short + 3000, "{name}");
     }
+}
+
+#[test]
+fn fifty_paused_players_take_little_more_than_with_theoradec() {
+    if !is_alone("resources::fifty_paused_players_take_little_more_than_with_theoradec") {
+        return;
+    }
+    let folder = tempfile::tempdir().unwrap();
+    let options = "-f lavfi -i testsrc2=size=1280x720 -frames:v 25 -c:v libtheora -q:v 7";
+    let clip = ffmpeg("", None, options, folder.path().join("clip.ogv"));
+    drop(Run::new(&decoded(EACH_CODEC[0])).paused());
+    // Both sets stay, or the second would live in the memory that the first has freed.
+    let [(_ours, own, threads), (_theirs, stock, _)] = ["rstheoradec n-threads=16", "theoradec"].map(|decoder| {
+        let before = process_status("VmRSS:");
+        let players = [(); 50].map(|()| Run::new(&format!("{} ! {decoder}", demuxed(clip.to_str().unwrap()))).paused());
+        (players, process_status("VmRSS:") - before, process_status("Threads:"))
+    });
+    println!("{own} kB and {threads} threads, against {stock} kB");
+    assert!(2 * own <= 3 * stock && threads <= 120, "{own} kB and {threads} threads, against {stock} kB");
 }
 
 #[test]

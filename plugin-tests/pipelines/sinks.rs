@@ -1,10 +1,12 @@
 //! Whatever downstream does with buffers, pictures stay exact.
 
+use std::collections::HashSet;
 use std::sync::{Arc, Mutex};
 
 use gst::prelude::*;
 use gst_video::{VideoInfo, VideoMeta};
 
+use crate::parts::*;
 use crate::support::*;
 
 const STREAMS: [&str; 7] = [
@@ -18,29 +20,12 @@ const STREAMS: [&str; 7] = [
 ];
 
 /// Plays into a sink that answers the allocation query as given and holds on to every buffer.
-fn play_holding(name: &str, takes_meta: bool, pool_size: Option<u32>) -> Vec<(gst::Buffer, Frame)> {
-    let run = Run::new(&decoded(name));
-    let held = Arc::<Mutex<Vec<_>>>::default();
+fn play_holding(name: &str, threads: u32, takes_meta: bool, pool_size: Option<u32>) -> Vec<(gst::Buffer, Frame)> {
+    let run = Run::new(&format!("{} n-threads={threads}", decoded(name)));
+    let (pad, held) = (run.pad("sink", "sink"), Arc::<Mutex<Vec<_>>>::default());
     let holder = Arc::clone(&held);
-    run.pad("sink", "sink").add_probe(
-        gst::PadProbeType::QUERY_DOWNSTREAM | gst::PadProbeType::BUFFER,
-        move |pad, probe| {
-            if let Some(buffer) = probe.buffer() {
-                holder.lock().unwrap().push((buffer.clone(), pad.current_caps().unwrap()));
-            }
-            let Some(gst::QueryViewMut::Allocation(query)) = probe.query_mut().map(gst::QueryRef::view_mut) else {
-                return gst::PadProbeReturn::Ok;
-            };
-            if takes_meta {
-                query.add_allocation_meta::<VideoMeta>(None);
-            }
-            if let Some(count) = pool_size {
-                let size = VideoInfo::from_caps(query.get().0.unwrap()).unwrap().size() as u32;
-                query.add_allocation_pool(Some(&gst_video::VideoBufferPool::new()), size, count, count);
-            }
-            gst::PadProbeReturn::Handled
-        },
-    );
+    Allocation { takes_meta, pool: pool_size.map(|size| (size, size)) }.answer_on(&pad);
+    on_buffers(&pad, move |_, pad, buffer| holder.lock().unwrap().push((buffer.clone(), pad.current_caps().unwrap())));
     assert_eq!(run.play().sums(), expected(name), "{name}");
     let held: Vec<_> =
         held.lock().unwrap().drain(..).map(|(buffer, caps)| (buffer.clone(), Frame::new(&buffer, caps))).collect();
@@ -48,36 +33,91 @@ fn play_holding(name: &str, takes_meta: bool, pool_size: Option<u32>) -> Vec<(gs
     held
 }
 
-fn is_decoders_own(buffer: &gst::Buffer) -> bool {
-    buffer.iter_memories().all(|memory| memory.flags().contains(gst::MemoryFlags::READONLY))
+fn address(buffer: &gst::BufferRef) -> usize {
+    buffer.peek_memory(0).map_readable().unwrap().as_ptr().addr()
 }
 
 #[test]
-fn with_video_meta_nothing_is_copied() {
-    for name in STREAMS {
-        for pool in [None, Some(2)] {
-            let held = play_holding(name, true, pool);
-            assert!(
-                held.iter().all(|(buffer, _)| is_decoders_own(buffer) && buffer.meta::<VideoMeta>().is_some()),
-                "{name}"
-            );
+fn mapped_whole_every_buffer_has_the_default_layout() {
+    for (name, threads) in with_threads(STREAMS) {
+        for (takes_meta, pool) in [(true, None), (true, Some(2)), (false, None), (false, Some(2))] {
+            for (buffer, frame) in play_holding(name, threads, takes_meta, pool) {
+                let bare = gst::Buffer::from_slice(buffer.map_readable().unwrap().to_vec());
+                assert_eq!(bare.size(), VideoInfo::from_caps(&frame.caps).unwrap().size(), "{name}");
+                assert_eq!(Frame::new(&bare, frame.caps).sum, frame.sum, "{name}");
+                assert_eq!(buffer.meta::<VideoMeta>().is_some(), takes_meta, "{name}");
+                assert!(takes_meta || buffer.n_memory() == 1, "{name}");
+            }
         }
     }
 }
 
 #[test]
-fn without_video_meta_the_layout_is_the_default() {
-    for name in STREAMS {
-        for (buffer, frame) in play_holding(name, false, None) {
-            assert!(buffer.meta::<VideoMeta>().is_none(), "{name}");
-            assert_eq!(buffer.size(), VideoInfo::from_caps(&frame.caps).unwrap().size(), "{name}");
+fn an_element_that_ignores_the_meta_writes_the_same_file_as_with_the_stock_decoder() {
+    let folder = tempfile::tempdir().unwrap();
+    for (codec, decoder) in [("libtheora", "rstheoradec"), ("asv1", "asv1dec"), ("asv2", "asv2dec")] {
+        for size in ["400x300", "360x240", "80x60"] {
+            let options = format!("-f lavfi -i testsrc2=size={size} -frames:v 4 -c:v {codec}");
+            let clip = ffmpeg("", None, &options, folder.path().join("clip.mkv"));
+            let pictures = |decoder: &str| -> Vec<_> {
+                let frames = play(&format!("{} ! {decoder} ! videoconvert ! y4menc", demuxed(clip.to_str().unwrap())));
+                frames.frames().into_iter().map(|frame| frame.bytes).collect()
+            };
+            let theirs = pictures(&format!("{} ! identity drop-allocation=true", stock_for(decoder).unwrap()));
+            for threads in THREADS {
+                assert!(
+                    theirs.len() >= 4 && pictures(&format!("{decoder} n-threads={threads}")) == theirs,
+                    "{codec} {size}"
+                );
+            }
         }
+    }
+}
+
+#[test]
+fn with_video_meta_planes_of_the_default_strides_are_not_copied() {
+    for (name, threads) in
+        with_threads(["theora/420.ogv", "vp3/mid.avi", "asv/asv1-mid.avi", "asv/asv2-mid.avi", "dsv2/1080p.dsv"])
+    {
+        assert!(play_holding(name, threads, true, Some(2)).iter().all(|(buffer, _)| buffer.n_memory() == 3), "{name}");
+    }
+}
+
+#[test]
+fn an_odd_height_is_padded_without_a_copy() {
+    let (_, packets) = packets_of("asv/asv1-mid.avi");
+    let input = caps("video/x-asus, asusversion=1, width=176, height=143, framerate=25/1");
+    let run = Run::fed(&input, packets.iter().cloned().map(gst::Buffer::from_slice), "asv1dec");
+    let (pad, right) = (run.pad("sink", "sink"), Counter::default());
+    let counted = right.clone();
+    Allocation { takes_meta: true, pool: None }.answer_on(&pad);
+    on_buffers(&pad, move |_, _, buffer| {
+        _ = (buffer.n_memory() == 4 && buffer.size() == 176 * 216).then(|| counted.add())
+    });
+    assert_eq!(run.play().sums(), feed(&input, &packets, "avdec_asv1").sums());
+    assert_eq!(right.get(), packets.len());
+}
+
+#[test]
+fn copies_are_recycled_and_exact_however_long_they_were_held() {
+    for (name, threads) in with_threads(STREAMS.into_iter().chain(["theora/offset-even.ogv", "theora/420-low.ogv"])) {
+        let mut fed = HandFed::new(name, threads, "");
+        let state = Arc::new(Mutex::new((fastrand::Rng::with_seed(1), [const { None }; 3], HashSet::new())));
+        let shared = Arc::clone(&state);
+        on_buffers(&fed.run.pad("sink", "sink"), move |_, _, buffer| {
+            let (rng, held, addresses) = &mut *shared.lock().unwrap();
+            held[rng.usize(..3)] = rng.bool().then(|| buffer.clone());
+            addresses.insert(address(buffer));
+        });
+        let sent = fed.send(100);
+        assert_eq!(fed.finish().sums(), looped(name, sent), "{name}");
+        assert!(state.lock().unwrap().2.len() <= 5, "{name}");
     }
 }
 
 #[test]
 fn the_padding_of_a_copy_is_zero() {
-    for (buffer, _) in play_holding("asv/asv1-97x51.avi", false, None) {
+    for (buffer, _) in play_holding("asv/asv1-97x51.avi", 2, false, None) {
         // Rows of 97 samples take 100 bytes, and there are 52 of them.
         let luma = &buffer.map_readable().unwrap()[..5200];
         assert!(luma.chunks(100).all(|row| row[97..] == [0; 3]) && luma[5100..] == [0; 100]);
@@ -87,18 +127,20 @@ fn the_padding_of_a_copy_is_zero() {
 #[test]
 fn a_tiny_pool_is_used_and_never_waited_for() {
     for name in STREAMS {
-        let held = play_holding(name, false, Some(1));
-        assert!(held.iter().all(|(buffer, _)| !is_decoders_own(buffer)), "{name}");
+        let held = play_holding(name, 2, false, Some(1));
+        let is_pools = |buffer: &gst::Buffer| !buffer.peek_memory(0).flags().contains(gst::MemoryFlags::READONLY);
+        assert!(is_pools(&held[0].0) && !is_pools(&held[1].0), "{name}");
     }
 }
 
 #[test]
 fn a_repeated_frame_is_a_new_buffer_on_the_old_memory() {
-    let held = play_holding("theora/repeated-frames.ogv", true, None);
-    let start = |buffer: &gst::Buffer| buffer.peek_memory(0).map_readable().unwrap().as_ptr().addr();
+    let held = play_holding("theora/repeated-frames.ogv", 2, true, None);
     let (_, packets) = packets_of("theora/repeated-frames.ogv");
     let repeats: Vec<_> = (1..held.len()).filter(|number| packets[3 + number].is_empty()).collect();
-    assert!(!repeats.is_empty() && repeats.iter().all(|&number| start(&held[number].0) == start(&held[number - 1].0)));
+    assert!(
+        !repeats.is_empty() && repeats.iter().all(|&number| address(&held[number].0) == address(&held[number - 1].0))
+    );
 }
 
 #[test]
@@ -115,5 +157,50 @@ fn writing_in_place_damages_no_reference() {
             assert_ne!(run.play().sums(), expected(name), "{name}: {writer} wrote nothing");
             assert_eq!(sums(&before.lock().unwrap()), expected(name), "{name} before {writer}");
         }
+    }
+}
+
+mod broken {
+    use gst::glib;
+    use gst::subclass::prelude::*;
+
+    #[derive(Default)]
+    pub struct Implementation;
+
+    #[glib::object_subclass]
+    impl ObjectSubclass for Implementation {
+        const NAME: &str = "BrokenPool";
+        type Type = Pool;
+        type ParentType = gst::BufferPool;
+    }
+
+    impl ObjectImpl for Implementation {}
+
+    impl GstObjectImpl for Implementation {}
+
+    impl BufferPoolImpl for Implementation {
+        fn alloc_buffer(&self, _: Option<&gst::BufferPoolAcquireParams>) -> Result<gst::Buffer, gst::FlowError> {
+            Err(gst::FlowError::Error)
+        }
+    }
+
+    glib::wrapper! {
+        pub struct Pool(ObjectSubclass<Implementation>) @extends gst::BufferPool, gst::Object;
+    }
+}
+
+#[test]
+fn a_pool_that_fails_is_an_error_with_a_message() {
+    for (name, threads) in with_threads(EACH_CODEC) {
+        let run = Run::new(&format!("{} n-threads={threads}", decoded(name)));
+        run.pad("sink", "sink").add_probe(gst::PadProbeType::QUERY_DOWNSTREAM, |_, probe| {
+            let Some(gst::QueryViewMut::Allocation(query)) = probe.query_mut().map(gst::QueryRef::view_mut) else {
+                return gst::PadProbeReturn::Ok;
+            };
+            query.add_allocation_pool(Some(&gst::glib::Object::new::<broken::Pool>()), 0, 0, 0);
+            gst::PadProbeReturn::Handled
+        });
+        let error = run.play().error.unwrap_or_default();
+        assert!(error.starts_with("Cannot make an output buffer"), "{name}: {error}");
     }
 }

@@ -67,7 +67,7 @@ pub fn decoder_for(name: &str) -> &'static str {
 /// The part of a pipeline that gives a stream's packets.
 pub fn demuxed(name: &str) -> String {
     let demuxer = match name.rsplit('.').next().unwrap() {
-        "ogv" => "oggdemux",
+        "ogv" | "ogg" => "oggdemux",
         "avi" => "avidemux",
         "mkv" => "matroskademux",
         "mov" => "qtdemux",
@@ -318,4 +318,20 @@ pub fn output_of(command: &mut Command) -> String {
     let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
     assert!(output.status.success(), "{command:?} failed: {text}");
     text
+}
+
+/// Runs a test again in a process of its own, and gives whether this is that process.
+pub fn is_alone(test: &str) -> bool {
+    const MARK: &str = "RSVDEC_TEST_ALONE";
+    if std::env::var_os(MARK).is_some() {
+        return true;
+    }
+    let report = output_of(
+        Command::new(std::env::current_exe().unwrap())
+            .args(["--exact", test])
+            .env(MARK, "1")
+            .env("MALLOC_ARENA_MAX", "1"),
+    );
+    assert!(report.contains(" 1 passed"), "{report}");
+    false
 }

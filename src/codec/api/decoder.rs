@@ -188,6 +188,11 @@ impl Decoder {
         self.engine_mut().flush();
     }
 
+    /// Passes over pictures up to the next key frame, as in fast forward. Those in flight still come out.
+    pub fn skip_to_key_frame(&mut self) {
+        self.engine_mut().skip_to_key_frame();
+    }
+
     /// Says that packets are missing here. Pictures are corrupted until the next key frame.
     pub fn report_loss(&mut self) {
         self.engine_mut().report_loss();

@@ -31,7 +31,7 @@ pub struct Settings {
 }
 
 impl Settings {
-    pub(in crate::codec) fn thread_count(&self) -> usize {
+    pub(crate) fn thread_count(&self) -> usize {
         let threads = if self.threads == 0 { cores() } else { self.threads as usize };
         threads.min(MAX_THREADS)
     }

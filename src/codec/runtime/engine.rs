@@ -144,6 +144,7 @@ pub(in crate::codec) trait AnyEngine: Send + Sync {
     fn receive(&mut self, wait: Wait) -> Option<Result<Picture, Error>>;
     fn set_waker(&mut self, waker: Waker);
     fn flush(&mut self);
+    fn skip_to_key_frame(&mut self);
     fn report_loss(&mut self);
     fn delay(&self) -> usize;
     fn format(&self) -> Option<Format>;
@@ -201,6 +202,10 @@ impl<C: Codec> AnyEngine for Engine<C> {
         self.scheduler.discard();
         self.pending.clear();
         self.last_picture = None;
+        self.skip_to_key_frame();
+    }
+
+    fn skip_to_key_frame(&mut self) {
         self.needs_key = true;
     }
 

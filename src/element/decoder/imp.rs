@@ -1,45 +1,93 @@
-//! The virtual methods that GStreamer calls.
+//! The virtual methods that GStreamer calls, and the taking of turns around them.
 
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
+use gst::EventType;
 use gst::subclass::prelude::*;
 use gst_video::prelude::*;
 use gst_video::subclass::prelude::*;
 use gst_video::video_codec_state::Readable;
 use gst_video::{VideoCodecFrame, VideoCodecState};
 
-use super::output::Downstream;
+use super::courier::Courier;
+use super::flight::Patience;
 use super::properties::Properties;
-use super::streaming::Streaming;
-use super::{Declared, Flavour};
-use crate::element::{AUTHOR, is_live, pad_templates};
+use super::stream::{Flow, State, Stream};
+use super::turn::{Turn, Turns};
+use super::{Declared, Flavour, Screening, chain};
+use crate::element::{AUTHOR, CAT, is_live, pad_templates};
 
 #[derive(Default)]
 pub(in crate::element) struct VideoDecoder<F> {
     flavour: F,
     properties: Mutex<Properties>,
-    /// Only the streaming thread takes it, or one that has stopped that thread.
-    streaming: Mutex<Streaming>,
-    /// Apart, since the base class decides the allocation in the middle of streaming.
-    downstream: Mutex<Downstream>,
+    turns: Arc<Turns>,
+    courier: Mutex<Courier>,
+    state: Mutex<State>,
 }
 
 impl<F: Flavour> VideoDecoder<F>
 where
     Self: Declared<F>,
 {
-    fn with_stream<T>(&self, action: impl FnOnce(&mut Streaming, Context<F>) -> T) -> T {
+    fn with_stream<T>(&self, action: impl FnOnce(&Stream<F>) -> T) -> T {
         let element = self.obj();
-        let context = Context { element: element.upcast_ref(), flavour: &self.flavour, downstream: &self.downstream };
-        action(&mut self.streaming.lock().unwrap(), context)
+        action(&Stream {
+            element: element.upcast_ref(),
+            flavour: &self.flavour,
+            turns: &self.turns,
+            state: &self.state,
+        })
     }
-}
 
-/// What streaming needs of its element.
-pub(super) struct Context<'a, F> {
-    pub(super) element: &'a gst_video::VideoDecoder,
-    pub(super) flavour: &'a F,
-    pub(super) downstream: &'a Mutex<Downstream>,
+    fn chain(&self, buffer: gst::Buffer, pass: &dyn Fn(gst::Buffer) -> Flow) -> Flow {
+        let _turn = self.turns.take()?;
+        match self.flavour.screen(&buffer) {
+            Screening::Pass => {}
+            Screening::Drop(reason) => {
+                gst::debug!(CAT, imp = self, "dropping the packet at {}: {reason}", buffer.pts().display());
+                return Ok(gst::FlowSuccess::Ok);
+            }
+            Screening::PassAfter(event) => {
+                gst::debug!(CAT, imp = self, "inserting {event:?}");
+                self.sink_event(event);
+            }
+        }
+        self.with_stream(|stream| stream.chain(|| pass(buffer), || self.start_courier()))
+    }
+
+    fn start_courier(&self) -> bool {
+        let element = self.obj().upcast_ref::<gst::Object>().downgrade();
+        self.courier.lock().unwrap().start(&self.turns, move |turn| {
+            if let Some(element) = element.upgrade() {
+                Self::catch_panic_pad_function(Some(&element), || (), |this| this.run_courier(turn));
+            }
+        })
+    }
+
+    fn run_courier(&self, turn: Turn) {
+        self.with_stream(|stream| stream.deliver_without_input());
+        drop(turn);
+        let held_back = std::mem::take(&mut self.courier.lock().unwrap().held_back);
+        for event in held_back {
+            self.parent_src_event(event);
+        }
+    }
+
+    /// The base class lets some events overtake frames in flight, and judges those by a new segment.
+    fn before_serialised(stream: &Stream<F>, kind: EventType) {
+        stream.deliver_between_packets(Patience::All);
+        match kind {
+            EventType::Eos => stream.post_unreported(),
+            // What was past the end of one segment says nothing of the next.
+            EventType::Segment | EventType::StreamStart => {
+                stream.state().unreported.take_if(|flow| *flow == gst::FlowError::Eos);
+            }
+            // The base class would make caps up. If these are refused, it finds that out itself.
+            EventType::Gap => _ = stream.announce_format(),
+            _ => {}
+        }
+    }
 }
 
 // A generic function has no static of its own, so what each class asks for once is leaked.
@@ -67,7 +115,9 @@ where
         element.set_needs_format(true);
         element.set_use_default_pad_acceptcaps(true);
         element.sink_pad().set_pad_flags(gst::PadFlags::ACCEPT_TEMPLATE);
-        F::constructed(element.upcast_ref());
+        chain::wrap(element.sink_pad(), |parent, buffer, pass| {
+            Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), |this| this.chain(buffer, pass))
+        });
     }
 }
 
@@ -97,9 +147,17 @@ impl<F: Flavour> VideoDecoderImpl for VideoDecoder<F>
 where
     Self: Declared<F>,
 {
+    fn start(&self) -> Result<(), gst::ErrorMessage> {
+        self.turns.open();
+        self.parent_start()
+    }
+
     fn stop(&self) -> Result<(), gst::ErrorMessage> {
-        *self.streaming.lock().unwrap() = Streaming::default();
-        *self.downstream.lock().unwrap() = Downstream::default();
+        let courier = std::mem::take(&mut *self.courier.lock().unwrap());
+        drop(courier);
+        let state = std::mem::take(&mut *self.state.lock().unwrap());
+        drop(state);
+        self.flavour.stop();
         self.parent_stop()
     }
 
@@ -108,45 +166,68 @@ where
     fn set_format(&self, state: &VideoCodecState<'static, Readable>) -> Result<(), gst::LoggableError> {
         let properties = *self.properties.lock().unwrap();
         let settings = properties.settings(|| is_live(self.obj().sink_pad()));
-        self.with_stream(|stream, context| stream.set_format(&context, state, &settings));
+        self.with_stream(|stream| stream.set_format(state, &settings));
         self.parent_set_format(state)
     }
 
-    fn handle_frame(&self, frame: VideoCodecFrame) -> Result<gst::FlowSuccess, gst::FlowError> {
-        self.with_stream(|stream, context| stream.decode(&context, frame))
+    fn handle_frame(&self, frame: VideoCodecFrame) -> Flow {
+        self.with_stream(|stream| stream.take_in(frame))
     }
 
-    fn drain(&self) -> Result<gst::FlowSuccess, gst::FlowError> {
-        self.with_stream(|stream, context| stream.drain(&context))
+    fn drain(&self) -> Flow {
+        self.with_stream(|stream| stream.deliver(Patience::All))
     }
 
-    fn finish(&self) -> Result<gst::FlowSuccess, gst::FlowError> {
-        self.with_stream(|stream, context| stream.finish(&context))
+    fn finish(&self) -> Flow {
+        self.with_stream(|stream| stream.finish())
     }
 
     fn flush(&self) -> bool {
-        self.streaming.lock().unwrap().flush();
+        self.with_stream(|stream| stream.flush());
         true
     }
 
-    /// The base class lets these events overtake frames in flight, or judges those by the new segment.
     fn sink_event(&self, event: gst::Event) -> bool {
-        if matches!(event.type_(), gst::EventType::Segment | gst::EventType::Gap | gst::EventType::StreamGroupDone) {
-            // A flow error comes up again with the next buffer.
-            let _ = VideoDecoderImpl::drain(self);
-        }
-        self.parent_sink_event(event)
+        let turn = match event.type_() {
+            EventType::FlushStart => {
+                self.turns.start_flush();
+                return self.parent_sink_event(event);
+            }
+            _ if !event.is_serialized() => return self.parent_sink_event(event),
+            EventType::FlushStop => {
+                self.turns.take_after_flush().inspect(|_| self.state.lock().unwrap().has_prerolled = false)
+            }
+            kind => self.turns.take().inspect(|_| self.with_stream(|stream| Self::before_serialised(stream, kind))),
+        };
+        self.flavour.observe(&event);
+        turn.is_ok() && self.parent_sink_event(event)
     }
 
     fn sink_query(&self, query: &mut gst::QueryRef) -> bool {
-        if matches!(query.view(), gst::QueryView::Drain(_)) {
-            let _ = VideoDecoderImpl::drain(self);
+        if !query.is_serialized() {
+            return self.parent_sink_query(query);
         }
+        let Ok(_turn) = self.turns.take() else { return false };
+        self.with_stream(|stream| stream.deliver_between_packets(Patience::All));
         self.parent_sink_query(query)
     }
 
+    fn src_event(&self, event: gst::Event) -> bool {
+        if let gst::EventView::Seek(seek) = event.view() {
+            gst::debug!(CAT, imp = self, "seek {:?}", seek.get());
+            self.flavour.observe(&event);
+            // Without a flush, upstream waits for its streaming thread, which may wait for the turn.
+            let mut courier = self.courier.lock().unwrap();
+            if courier.is_current_thread() && !seek.get().1.contains(gst::SeekFlags::FLUSH) {
+                courier.held_back.push(event);
+                return true;
+            }
+        }
+        self.parent_src_event(event)
+    }
+
     fn decide_allocation(&self, query: &mut gst::query::Allocation) -> Result<(), gst::LoggableError> {
-        self.downstream.lock().unwrap().learn(query);
+        self.state.lock().unwrap().downstream.learn(query);
         self.parent_decide_allocation(query)
     }
 }

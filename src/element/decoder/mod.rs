@@ -1,21 +1,40 @@
 //! What all the decoder elements do alike.
 //!
 //! An element is [`VideoDecoder`] with its own [`Flavour`], which says what it accepts and how its
-//! core is set up.
+//! core is set up. Packets take the `intake`, and pictures the `delivery`. Both run on the streaming
+//! thread; when that stays away, the `courier` takes its `turn` and delivers what is finished.
 
+mod chain;
+mod copies;
+mod courier;
+mod delivery;
+mod flight;
 mod imp;
+mod intake;
 mod negotiation;
 mod output;
+mod pace;
 mod properties;
-mod streaming;
+mod stream;
 mod timing;
+mod turn;
 
 use gst::prelude::*;
 use gst::subclass::prelude::*;
-use gst_video::{VideoChromaSite, VideoColorimetry, VideoFormat};
+use gst_video::{VideoColorimetry, VideoFormat};
 pub(super) use imp::VideoDecoder;
 
-use crate::codec::{Decoder, Error, Format, Settings};
+use crate::codec::{Decoder, Error, Format, Picture, Settings};
+
+/// A packed format, and what writes a picture in it into bytes with a stride.
+pub(super) type Conversion = (VideoFormat, fn(&Picture, &mut [u8], usize));
+
+/// What to do with a buffer before the base class sees it.
+pub(super) enum Screening {
+    Pass,
+    PassAfter(gst::Event),
+    Drop(&'static str),
+}
 
 /// What sets one decoder element apart.
 pub(super) trait Flavour: Default + Send + Sync + 'static {
@@ -25,16 +44,36 @@ pub(super) trait Flavour: Default + Send + Sync + 'static {
     const NAME: &str;
     const DESCRIPTION: &str;
     const FORMATS: &[VideoFormat] = &[VideoFormat::I420];
+    /// Whether the format itself fixes the colours and the chroma site. If not, ours are a guess.
+    const STATES_COLOURS: bool = false;
 
     fn sink_caps() -> gst::Caps;
 
-    fn constructed(_element: &gst_video::VideoDecoder) {}
+    /// Sees the serialised events from upstream, and the seeks from downstream.
+    fn observe(&self, _event: &gst::Event) {}
+
+    fn screen(&self, _buffer: &gst::Buffer) -> Screening {
+        Screening::Pass
+    }
+
+    /// Forgets the stream.
+    fn stop(&self) {}
 
     /// The core for new caps. The one for the caps before is `current`, and has been drained.
     fn open(&self, caps: &gst::StructureRef, current: Option<Decoder>, settings: &Settings) -> Result<Decoder, Error>;
 
     /// A chance to pass changed properties on.
     fn before_packet(&self, _decoder: &mut Decoder) {}
+
+    /// A warning to post. It is asked for before each picture, so it must be given only once.
+    fn notice(&self, _decoder: &mut Decoder) -> Option<String> {
+        None
+    }
+
+    /// How to show pictures whose planes GStreamer has no format for.
+    fn conversion(&self, _format: &Format) -> Option<Conversion> {
+        None
+    }
 
     /// Tags beyond the format's name.
     fn tags(_decoder: &Decoder) -> gst::TagList {
@@ -58,9 +97,6 @@ pub(super) trait Flavour: Default + Send + Sync + 'static {
         unreachable!("GObject asked for the unknown property {name}")
     }
 }
-
-/// Midway between luma samples, in all five formats.
-const CHROMA_SITE: VideoChromaSite = VideoChromaSite::JPEG;
 
 /// Declares the GObject type of a decoder element.
 macro_rules! decoder_element {

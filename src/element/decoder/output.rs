@@ -1,124 +1,168 @@
-//! Turns pictures into buffers, without a copy wherever downstream can take them so.
+//! Turns pictures into buffers. Mapped whole, each has the default layout of its caps.
+//!
+//! Some elements ask for `GstVideoMeta` and then ignore it, and a `tee` can gain a branch that never
+//! asked. So the meta only decides whether a buffer may be several memories.
 //!
 //! The decoder's own planes go out as read-only memories. An element that writes in place
 //! therefore gets a copy from GStreamer, and cannot damage a reference picture.
 
 use gst::prelude::*;
 use gst_video::prelude::*;
-use gst_video::{VideoFrameFlags, VideoFrameRef, VideoInfo, VideoMeta};
+use gst_video::{VideoBufferFlags, VideoFieldOrder, VideoFrameFlags, VideoInfo, VideoInterlaceMode, VideoMeta};
 
-use crate::codec::{Picture, Plane};
+use super::Conversion;
+use super::copies::{self, Copies};
+use crate::codec::Picture;
+use crate::element::CAT;
+
+/// The default layout of an odd height has a row more than the picture.
+static PADDING: [u8; 1 << 15] = [0; _];
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Path {
+    Planes,
+    Copy(&'static str),
+    Pool,
+}
 
 #[derive(Default)]
 pub(super) struct Downstream {
-    takes_any_layout: bool,
+    takes_meta: bool,
     offers_pool: bool,
-    /// The picture that was copied last and, once it has been repeated, the copy that its repeats share.
-    last_copied: Option<(Picture, Option<gst::Buffer>)>,
+    path: Option<Path>,
+    copies: Copies,
+    /// Whether the newest of the copies is the core's last picture.
+    has_last_picture: bool,
 }
 
 impl Downstream {
     pub(super) fn learn(&mut self, query: &mut gst::query::Allocation) {
-        self.takes_any_layout = query.find_allocation_meta::<VideoMeta>().is_some();
-        self.offers_pool = query.allocation_pools().next().is_some_and(|(pool, ..)| pool.is_some());
-        self.last_copied = None;
+        let takes_meta = query.find_allocation_meta::<VideoMeta>().is_some();
+        let offers_pool = query.allocation_pools().next().is_some_and(|(pool, ..)| pool.is_some());
+        *self = Self { takes_meta, offers_pool, ..Self::default() };
         // An active pool allocates its least number of buffers, which would never be used.
-        while self.takes_any_layout && query.allocation_pools().next().is_some() {
+        while (takes_meta || !offers_pool) && query.allocation_pools().next().is_some() {
             query.remove_nth_allocation_pool(0);
         }
     }
 
+    /// To be told of every picture, shown or not.
+    pub(super) fn follow(&mut self, picture: &Picture) {
+        self.has_last_picture &= picture.is_repeat();
+    }
+
     pub(super) fn buffer_for(
         &mut self,
+        element: &gst_video::VideoDecoder,
         picture: &Picture,
         info: &VideoInfo,
-        pool: Option<gst::BufferPool>,
-    ) -> Result<gst::Buffer, gst::FlowError> {
-        let buffer = if self.takes_any_layout {
-            wrap_with_meta(picture, info)
-        } else if !self.offers_pool && has_default_layout(picture, info) {
-            Ok(wrap(picture))
-        } else {
-            self.copy(picture, info, pool)
+        conversion: Option<Conversion>,
+    ) -> Result<gst::Buffer, glib::BoolError> {
+        let planes = (self.takes_meta && conversion.is_none()).then(|| wrap(picture, info)).flatten();
+        let path = match planes {
+            Some(_) => Path::Planes,
+            None if conversion.is_some() && self.takes_meta => Path::Copy("the colours are converted"),
+            None if self.takes_meta => Path::Copy("the planes' strides are not the default ones"),
+            None if self.offers_pool => Path::Pool,
+            None => Path::Copy("downstream takes no GstVideoMeta"),
         };
-        buffer.map_err(|_| gst::FlowError::Error)
+        if self.path.replace(path) != Some(path) {
+            log(element, path);
+        }
+        // Repeats share one copy, and not the pool's: a buffer that is kept here could starve it.
+        let pool = (path == Path::Pool && !picture.is_repeat()).then(|| element.buffer_pool()).flatten();
+        let pooled = pool.map(|pool| spare_buffer(&pool, info)).transpose()?.flatten();
+        let mut buffer = match (planes, pooled) {
+            (Some(planes), _) => planes,
+            (None, Some(pooled)) => fill(pooled, picture, info, conversion)?,
+            (None, None) => self.copy(picture, info, conversion)?,
+        };
+        if self.takes_meta {
+            let (format, width, height) = (info.format(), info.width(), info.height());
+            let flags = VideoFrameFlags::empty();
+            VideoMeta::add_full(buffer.make_mut(), flags, format, width, height, info.offset(), info.stride())?;
+        }
+        Ok(buffer)
     }
 
     fn copy(
         &mut self,
         picture: &Picture,
         info: &VideoInfo,
-        pool: Option<gst::BufferPool>,
+        conversion: Option<Conversion>,
     ) -> Result<gst::Buffer, glib::BoolError> {
-        let same_memory = |(old, new): (&Plane, &Plane)| std::ptr::eq(old.as_ref(), new.as_ref());
-        match &mut self.last_copied {
-            // Not from the pool: a buffer of its own that is kept here could starve it.
-            Some((last, shared)) if last.planes().iter().zip(picture.planes()).all(same_memory) => {
-                let copy =
-                    shared.take().map_or_else(|| copy_into(gst::Buffer::with_size(info.size())?, picture, info), Ok)?;
-                Ok(shared.insert(copy).copy())
-            }
-            _ => {
-                self.last_copied = Some((picture.clone(), None));
-                // Waiting for a small pool would hang where frames are queued, as in reverse play.
-                let at_once = gst::BufferPoolAcquireParams::with_flags(gst::BufferPoolAcquireFlags::DONTWAIT);
-                let pooled = pool.and_then(|pool| pool.acquire_buffer(Some(&at_once)).ok());
-                copy_into(pooled.map_or_else(|| gst::Buffer::with_size(info.size()), Ok)?, picture, info)
-            }
+        if !self.has_last_picture {
+            self.copies.add(picture, info, conversion)?;
+            self.has_last_picture = true;
         }
+        Ok(self.copies.newest().into_iter().collect())
     }
 }
 
-fn wrap(picture: &Picture) -> gst::Buffer {
+fn log(element: &gst_video::VideoDecoder, path: Path) {
+    match path {
+        Path::Planes => gst::info!(CAT, obj = element, "output path: uncopied, since downstream takes GstVideoMeta"),
+        Path::Copy(reason) => gst::info!(CAT, obj = element, "output path: one recycled memory, since {reason}"),
+        Path::Pool => gst::info!(CAT, obj = element, "output path: downstream's pool, since it takes no GstVideoMeta"),
+    }
+}
+
+/// The planes themselves, if they make up the default layout.
+fn wrap(picture: &Picture, info: &VideoInfo) -> Option<gst::Buffer> {
+    if picture.planes().iter().zip(info.stride()).any(|(plane, &stride)| plane.stride() != stride as usize) {
+        return None;
+    }
     let mut buffer = gst::Buffer::new();
-    for plane in picture.planes() {
-        buffer.make_mut().append_memory(gst::Memory::from_slice(plane.clone()));
-    }
-    buffer
-}
-
-/// Where each plane starts in a wrapped picture, and where the last one ends.
-fn offsets(picture: &Picture) -> [usize; 4] {
-    let [y, u, v] = picture.planes().each_ref().map(|plane| plane.as_ref().len());
-    [0, y, y + u, y + u + v]
-}
-
-fn strides(picture: &Picture) -> [i32; 3] {
-    picture.planes().each_ref().map(|plane| plane.stride() as i32)
-}
-
-fn has_default_layout(picture: &Picture, info: &VideoInfo) -> bool {
-    let [starts @ .., end] = offsets(picture);
-    info.stride() == strides(picture) && info.offset() == starts && info.size() == end
-}
-
-fn wrap_with_meta(picture: &Picture, info: &VideoInfo) -> Result<gst::Buffer, glib::BoolError> {
-    let mut buffer = wrap(picture);
-    let (offsets, strides) = (offsets(picture), strides(picture));
-    VideoMeta::add_full(
-        buffer.make_mut(),
-        VideoFrameFlags::empty(),
-        info.format(),
-        info.width(),
-        info.height(),
-        &offsets[..3],
-        &strides,
-    )?;
-    Ok(buffer)
-}
-
-fn copy_into(mut buffer: gst::Buffer, picture: &Picture, info: &VideoInfo) -> Result<gst::Buffer, glib::BoolError> {
-    // Padding would otherwise carry old heap bytes into raw files.
-    if info.size() > picture.planes().iter().map(|plane| plane.width() * plane.height()).sum::<usize>() {
-        buffer.make_mut().map_writable()?.fill(0);
-    }
-    let mut frame = VideoFrameRef::from_buffer_ref_writable(buffer.make_mut(), info)?;
-    for (index, plane) in picture.planes().iter().enumerate() {
-        let stride = frame.plane_stride()[index] as usize;
-        for (target, row) in frame.plane_data_mut(index as u32)?.chunks_mut(stride).zip(plane.rows()) {
-            target[..row.len()].copy_from_slice(row);
+    let memories = buffer.make_mut();
+    for (plane, end) in picture.planes().iter().zip([info.offset()[1], info.offset()[2], info.size()]) {
+        memories.append_memory(gst::Memory::from_slice(plane.clone()));
+        let padding = PADDING.get(..end.checked_sub(memories.size())?)?;
+        if !padding.is_empty() {
+            memories.append_memory(gst::Memory::from_slice(padding));
         }
     }
-    drop(frame);
+    Some(buffer)
+}
+
+/// `None` if the pool has no buffer in the default layout to spare.
+fn spare_buffer(pool: &gst::BufferPool, info: &VideoInfo) -> Result<Option<gst::Buffer>, glib::BoolError> {
+    // Waiting for a small pool would hang where frames are queued, as in reverse play.
+    let at_once = gst::BufferPoolAcquireParams::with_flags(gst::BufferPoolAcquireFlags::DONTWAIT);
+    let buffer = match pool.acquire_buffer(Some(&at_once)) {
+        Ok(buffer) => buffer,
+        Err(gst::FlowError::Eos | gst::FlowError::Flushing) => return Ok(None),
+        Err(flow) => return Err(glib::bool_error!("downstream's pool answers {flow:?}")),
+    };
+    let is_default = |meta: &VideoMeta| meta.stride() == info.stride() && meta.offset() == info.offset();
+    let fits = buffer.size() >= info.size() && buffer.meta::<VideoMeta>().is_none_or(|meta| is_default(&meta));
+    Ok(fits.then_some(buffer))
+}
+
+fn fill(
+    mut buffer: gst::Buffer,
+    picture: &Picture,
+    info: &VideoInfo,
+    conversion: Option<Conversion>,
+) -> Result<gst::Buffer, glib::BoolError> {
+    let mut bytes = buffer.make_mut().map_writable()?;
+    // Padding would otherwise carry old heap bytes into raw files.
+    if bytes.len() > picture.planes().iter().map(|plane| plane.width() * plane.height()).sum::<usize>() {
+        bytes.fill(0);
+    }
+    copies::write(picture, info, conversion, &mut bytes, &mut Default::default());
+    drop(bytes);
     Ok(buffer)
+}
+
+/// The flags that say how a frame is interlaced. Where that varies, its packet's flags say it.
+pub(super) fn field_flags(info: &VideoInfo, packet: Option<&gst::BufferRef>) -> VideoBufferFlags {
+    let fields = VideoBufferFlags::INTERLACED | VideoBufferFlags::TFF | VideoBufferFlags::RFF;
+    let own = packet.map_or(VideoBufferFlags::empty(), |packet| packet.video_flags() & fields);
+    match (info.interlace_mode(), info.field_order()) {
+        (VideoInterlaceMode::Progressive, _) => VideoBufferFlags::empty(),
+        (VideoInterlaceMode::Mixed, _) => own,
+        (_, VideoFieldOrder::TopFieldFirst) => VideoBufferFlags::INTERLACED | VideoBufferFlags::TFF,
+        (_, VideoFieldOrder::BottomFieldFirst) => VideoBufferFlags::INTERLACED,
+        _ => VideoBufferFlags::INTERLACED | own,
+    }
 }

@@ -1,14 +1,17 @@
+use std::sync::Mutex;
+
 use gst_tag::prelude::*;
 use gst_video::{
     VideoColorMatrix, VideoColorPrimaries, VideoColorRange, VideoColorimetry, VideoFormat, VideoTransferFunction,
 };
 
+use super::ending::Ending;
 use crate::codec::{Decoder, Error, Format, Primaries, Settings, Tags};
 use crate::element::caps::{bytes_of, codec_data_in};
-use crate::element::decoder::Flavour;
+use crate::element::decoder::{Flavour, Screening};
 
 #[derive(Default)]
-pub(in crate::element) struct Theora;
+pub(in crate::element) struct Theora(Mutex<Ending>);
 
 impl Flavour for Theora {
     type Element = super::TheoraDec;
@@ -16,13 +19,22 @@ impl Flavour for Theora {
     const NAME: &str = "Theora";
     const DESCRIPTION: &str = "Decodes Theora video, in safe Rust";
     const FORMATS: &[VideoFormat] = &[VideoFormat::I420, VideoFormat::Y42b, VideoFormat::Y444];
+    const STATES_COLOURS: bool = true;
 
     fn sink_caps() -> gst::Caps {
         gst::Caps::new_empty_simple("video/x-theora")
     }
 
-    fn constructed(element: &gst_video::VideoDecoder) {
-        super::late_frames::watch(element);
+    fn observe(&self, event: &gst::Event) {
+        self.0.lock().unwrap().observe(event);
+    }
+
+    fn screen(&self, buffer: &gst::Buffer) -> Screening {
+        self.0.lock().unwrap().screen(buffer)
+    }
+
+    fn stop(&self) {
+        *self.0.lock().unwrap() = Ending::default();
     }
 
     /// The core itself tells repeated headers from new ones.
@@ -89,6 +101,7 @@ fn tag_list(tags: &Tags) -> gst::TagList {
     }
     added.add::<gst::tags::EncoderVersion>(&tags.version[0].into(), mode);
     if let Some(bitrate) = tags.nominal_bitrate {
+        added.add::<gst::tags::Bitrate>(&bitrate, mode);
         added.add::<gst::tags::NominalBitrate>(&bitrate, mode);
     }
     list

@@ -4,8 +4,8 @@
 //! gst-launch-1.0 filesrc location=film.ogv ! oggdemux ! rstheoradec ! videoconvert ! autovideosink
 //! ```
 
+mod ending;
 mod imp;
-mod late_frames;
 
 use gst::prelude::*;
 

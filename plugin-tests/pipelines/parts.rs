@@ -1,0 +1,166 @@
+//! Pieces that applications put around a decoder, for the tests that run beside the stock elements.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::{Arc, Condvar, Mutex};
+
+use gst::prelude::*;
+use gst::{ClockTime, PadProbeReturn, PadProbeType};
+use gst_video::{VideoInfo, VideoMeta};
+
+use crate::support::*;
+
+pub const THREADS: [u32; 3] = [1, 2, 8];
+
+/// Each stream with each number of threads.
+pub fn with_threads<T: Copy>(streams: impl IntoIterator<Item = T>) -> impl Iterator<Item = (T, u32)> {
+    streams.into_iter().flat_map(|stream| THREADS.map(|threads| (stream, threads)))
+}
+
+/// The element that ours takes the place of. DSV2 has none.
+pub fn stock_for(decoder: &str) -> Option<&'static str> {
+    match decoder {
+        "rstheoradec" => Some("theoradec"),
+        "rsvp3dec" => Some("avdec_vp3 max-threads=1"),
+        "asv1dec" => Some("avdec_asv1"),
+        "asv2dec" => Some("avdec_asv2"),
+        _ => None,
+    }
+}
+
+/// The streams of [`EACH_CODEC`] that have a stock decoder.
+pub fn stock_codecs() -> impl Iterator<Item = &'static str> {
+    EACH_CODEC.into_iter().filter(|name| stock_for(decoder_for(name)).is_some())
+}
+
+/// Makes a file with FFmpeg. `options` are split at spaces.
+pub fn ffmpeg(before: &str, input: Option<&Path>, options: &str, output: PathBuf) -> PathBuf {
+    let mut command = Command::new("ffmpeg");
+    command.args(["-nostdin", "-y"]).args(before.split_whitespace());
+    command.args(input.into_iter().flat_map(|input| ["-i".as_ref(), input]));
+    output_of(command.args(options.split_whitespace()).arg(&output));
+    output
+}
+
+/// How a sink answers the allocation query.
+#[derive(Clone, Copy, Debug)]
+pub struct Allocation {
+    pub takes_meta: bool,
+    /// The least and the most buffers of the pool that it offers.
+    pub pool: Option<(u32, u32)>,
+}
+
+impl Allocation {
+    pub fn answer_on(self, pad: &gst::Pad) {
+        pad.add_probe(PadProbeType::QUERY_DOWNSTREAM, move |_, probe| {
+            let Some(gst::QueryViewMut::Allocation(query)) = probe.query_mut().map(gst::QueryRef::view_mut) else {
+                return PadProbeReturn::Ok;
+            };
+            if self.takes_meta {
+                query.add_allocation_meta::<VideoMeta>(None);
+            }
+            if let (Some((least, most)), Some(caps)) = (self.pool, query.get().0) {
+                let size = VideoInfo::from_caps(caps).unwrap().size() as u32;
+                query.add_allocation_pool(Some(&gst_video::VideoBufferPool::new()), size, least, most);
+            }
+            PadProbeReturn::Handled
+        });
+    }
+}
+
+/// Calls `action` for each buffer on a pad, with its number.
+pub fn on_buffers(pad: &gst::Pad, action: impl Fn(usize, &gst::Pad, &gst::Buffer) + Send + Sync + 'static) {
+    let count = Counter::default();
+    pad.add_probe(PadProbeType::BUFFER, move |pad, probe| {
+        action(count.add() - 1, pad, probe.buffer().unwrap());
+        PadProbeReturn::Ok
+    });
+}
+
+/// A number that other threads can wait for.
+#[derive(Clone, Default)]
+pub struct Counter(Arc<(Mutex<usize>, Condvar)>);
+
+impl Counter {
+    pub fn of_buffers(pad: &gst::Pad) -> Self {
+        let counter = Self::default();
+        let own = counter.clone();
+        on_buffers(pad, move |_, _, _| _ = own.add());
+        counter
+    }
+
+    pub fn add(&self) -> usize {
+        let mut count = self.0.0.lock().unwrap();
+        *count += 1;
+        self.0.1.notify_all();
+        *count
+    }
+
+    pub fn get(&self) -> usize {
+        *self.0.0.lock().unwrap()
+    }
+
+    #[must_use]
+    pub fn reaches(&self, wanted: usize) -> bool {
+        let count = self.0.0.lock().unwrap();
+        !self.0.1.wait_timeout_while(count, PATIENCE.into(), |count| *count < wanted).unwrap().1.timed_out()
+    }
+}
+
+/// A decoder that the test feeds by hand, as an application with its own demuxer does.
+pub struct HandFed {
+    pub run: Run,
+    pub source: gst_app::AppSrc,
+    /// The packets of the frames, without headers.
+    packets: Vec<Vec<u8>>,
+    sent: usize,
+}
+
+impl HandFed {
+    pub const PERIOD: ClockTime = ClockTime::from_mseconds(40);
+
+    /// It is playing, and has had the headers.
+    pub fn new(name: &str, threads: u32, after: &str) -> Self {
+        let (caps, mut packets) = packets_of(name);
+        let decoder = format!("{} name=decoder n-threads={threads}", decoder_for(name));
+        let run = Run::new(&format!("appsrc name=source format=time max-bytes=0 ! {decoder} {after}"));
+        let source: gst_app::AppSrc = run.element("source").downcast().unwrap();
+        source.set_caps(Some(&caps));
+        run.pipeline.set_state(gst::State::Playing).unwrap();
+        for header in packets.drain(..packets.len() - expected(name).len()) {
+            source.push_buffer(gst::Buffer::from_slice(header)).unwrap();
+        }
+        Self { run, source, packets, sent: 0 }
+    }
+
+    /// Sends more frames, looping the stream, and gives how many have been sent in all.
+    pub fn send(&mut self, count: usize) -> usize {
+        for number in self.sent..self.sent + count {
+            let mut buffer = gst::Buffer::from_slice(self.packets[number % self.packets.len()].clone());
+            buffer.make_mut().set_pts(Self::PERIOD * number as u64);
+            buffer.make_mut().set_duration(Self::PERIOD);
+            // It is refused once the stream has stopped, which some tests bring about.
+            let _ = self.source.push_buffer(buffer);
+        }
+        self.sent += count;
+        self.sent
+    }
+
+    pub fn finish(&self) -> Outcome {
+        let _ = self.source.end_of_stream();
+        self.run.play()
+    }
+}
+
+/// The sums of the first frames of a stream that loops.
+pub fn looped(name: &str, count: usize) -> Vec<String> {
+    expected(name).into_iter().cycle().take(count).collect()
+}
+
+/// Runs `action`, and fails where it would hang. A pipeline that is stuck cannot be stopped.
+#[track_caller]
+pub fn without_hanging<T: Send + 'static>(what: &str, action: impl FnOnce() -> T + Send + 'static) -> T {
+    let (sender, receiver) = std::sync::mpsc::channel();
+    std::thread::spawn(move || sender.send(action()));
+    receiver.recv_timeout(PATIENCE.into()).unwrap_or_else(|error| panic!("{what}: {error}"))
+}

@@ -1,0 +1,276 @@
+//! A finished picture goes downstream whether or not more input comes, and all else keeps its order.
+
+use std::sync::{Arc, Mutex};
+
+use gst::prelude::*;
+use gst::{ClockTime, PadProbeReturn, PadProbeType, SeekFlags};
+
+use crate::parts::*;
+use crate::support::*;
+
+fn is_courier() -> bool {
+    std::thread::current().name() == Some("rsvdec-courier")
+}
+
+fn rewind(pad: &gst::Pad, flags: SeekFlags) -> bool {
+    let (set, none) = (gst::SeekType::Set, gst::SeekType::None);
+    pad.send_event(gst::event::Seek::new(1.0, flags, set, ClockTime::ZERO, none, ClockTime::NONE))
+}
+
+/// Sends bursts of packets, with a stall after each, until `is_done`.
+fn send_bursts(fed: &mut HandFed, is_done: impl Fn() -> bool) -> usize {
+    let arrived = Counter::of_buffers(&fed.run.pad("decoder", "src"));
+    for burst in (1..2000).map(|round| 30 + round % 7) {
+        let sent = fed.send(burst);
+        assert!(arrived.reaches(sent), "{} of {sent} frames have come out", arrived.get());
+        if is_done() {
+            return sent;
+        }
+    }
+    panic!("the courier never pushed a picture");
+}
+
+#[test]
+fn sparse_video_beside_sound_prerolls() {
+    let folder = tempfile::tempdir().unwrap();
+    let slides = |name: &str| {
+        let options = "-f lavfi -i sine=duration=12:sample_rate=8000 -c:v copy -c:a pcm_u8";
+        let path = ffmpeg("-r 1/3", Some(&data(name)), options, folder.path().join(name.replace('/', "-")));
+        (path, "avidemux", decoder_for(name), expected(name))
+    };
+    let given = |name: &str, demuxer, decoder| {
+        let name = format!("pipelines/{name}");
+        (data(&name), demuxer, decoder, expected(&name))
+    };
+    let files = [
+        given("stall-cover.ogg", "oggdemux", "rstheoradec"),
+        given("stall-slides.mkv", "matroskademux", "rstheoradec"),
+        given("stall-still-opening.mkv", "matroskademux", "rstheoradec"),
+        given("stall-slides-asv2.avi", "avidemux", "asv2dec"),
+        slides("vp3/mid.avi"),
+        slides("asv/asv1-12-frames.avi"),
+    ];
+    for ((path, demuxer, decoder, sums), threads) in with_threads(&files) {
+        for _ in 0..3 {
+            let source = format!("filesrc location=\"{}\" ! {demuxer} name=d", path.display());
+            let video = format!("d. ! queue ! {decoder} n-threads={threads}");
+            let outcome = play(&format!("{source} d. ! audio/x-vorbis;audio/x-raw ! queue ! fakesink {video}"));
+            assert_eq!(&outcome.sums(), sums, "{path:?} on {threads} threads");
+        }
+    }
+}
+
+#[test]
+fn each_packet_gives_its_frame_before_the_next_is_sent() {
+    for (name, threads) in with_threads(EACH_CODEC) {
+        let mut fed = HandFed::new(name, threads, "");
+        let arrived = Counter::of_buffers(&fed.run.pad("sink", "sink"));
+        for _ in 0..40 {
+            assert!(arrived.reaches(fed.send(1)), "{name} on {threads} threads");
+        }
+        assert_eq!(fed.finish().sums(), looped(name, 40), "{name} on {threads} threads");
+    }
+}
+
+#[test]
+fn no_frame_stays_inside_when_the_source_pauses() {
+    for (name, threads) in with_threads(EACH_CODEC) {
+        let (mut fed, by_courier) = (HandFed::new(name, threads, ""), Counter::default());
+        let counted = by_courier.clone();
+        on_buffers(&fed.run.pad("decoder", "src"), move |_, _, _| _ = is_courier().then(|| counted.add()));
+        let sent = send_bursts(&mut fed, || threads == 1 || by_courier.get() >= 3);
+        assert_eq!(fed.finish().sums(), looped(name, sent), "{name} on {threads} threads");
+    }
+}
+
+#[test]
+fn one_thread_or_no_delay_is_wholly_synchronous() {
+    for name in EACH_CODEC {
+        for properties in ["n-threads=1", "n-threads=8 max-frame-delay=1"] {
+            let run = Run::new(&format!("{} {properties}", decoded(name)));
+            let steps = Arc::<Mutex<Vec<_>>>::default();
+            for pad in ["sink", "src"] {
+                let steps = Arc::clone(&steps);
+                on_buffers(&run.pad("decoder", pad), move |_, _, buffer| {
+                    if !buffer.flags().contains(gst::BufferFlags::HEADER) {
+                        steps.lock().unwrap().push((pad, std::thread::current().id()));
+                    }
+                });
+            }
+            let count = run.play().frames().len();
+            let steps = steps.lock().unwrap();
+            assert_eq!(*steps, [("sink", steps[0].1), ("src", steps[0].1)].repeat(count), "{name} {properties}");
+        }
+    }
+}
+
+#[test]
+fn serialised_events_keep_their_place_among_the_frames() {
+    for (name, threads) in with_threads(EACH_CODEC) {
+        let mut fed = HandFed::new(name, threads, "");
+        let pad = fed.run.pad("sink", "sink");
+        let (arrived, places) = (Counter::of_buffers(&pad), Arc::<Mutex<Vec<_>>>::default());
+        let seen = Arc::clone(&places);
+        pad.add_probe(PadProbeType::EVENT_DOWNSTREAM, move |_, probe| {
+            if probe.event().is_some_and(|event| event.has_name("mark") || event.type_() == gst::EventType::Gap) {
+                seen.lock().unwrap().push(arrived.get());
+            }
+            PadProbeReturn::Ok
+        });
+        let mut wanted = Vec::new();
+        for round in 0..6 {
+            let sent = fed.send(17);
+            let mark = gst::event::CustomDownstream::new(gst::Structure::new_empty("mark"));
+            let gap = gst::event::Gap::builder(HandFed::PERIOD * sent as u64).build();
+            assert!(fed.source.send_event(if round % 2 == 0 { mark } else { gap }));
+            wanted.push(sent);
+        }
+        let sent = fed.send(1);
+        assert_eq!(fed.finish().sums(), looped(name, sent));
+        assert_eq!(*places.lock().unwrap(), wanted, "{name} on {threads} threads");
+    }
+}
+
+#[test]
+fn nothing_is_pushed_after_downstream_has_answered_eos() {
+    for (name, threads) in with_threads(EACH_CODEC) {
+        for last in [1, 20] {
+            let mut fed = HandFed::new(name, threads, &format!("! identity eos-after={last}"));
+            let pushed = Counter::of_buffers(&fed.run.pad("decoder", "src"));
+            fed.send(40);
+            assert_eq!((fed.finish().error, pushed.get()), (None, last), "{name} on {threads} threads");
+        }
+    }
+}
+
+#[test]
+fn a_failure_downstream_is_an_error_even_on_the_last_frames() {
+    for (name, threads) in with_threads(EACH_CODEC) {
+        let mut fed = HandFed::new(name, threads, "");
+        let count = Counter::default();
+        fed.run.pad("sink", "sink").add_probe(PadProbeType::BUFFER, move |_, probe| {
+            if count.add() < 40 {
+                return PadProbeReturn::Ok;
+            }
+            probe.flow_res = Err(gst::FlowError::NotNegotiated);
+            PadProbeReturn::Handled
+        });
+        fed.send(40);
+        assert_eq!(fed.finish().error.as_deref(), Some("Internal data stream error."), "{name} on {threads} threads");
+    }
+}
+
+/// A demuxer that is asked to seek from its own thread goes on with its old packets.
+fn queued(name: &str, threads: u32) -> Run {
+    Run::new(&format!("{} ! queue ! {} name=decoder n-threads={threads}", demuxed(name), decoder_for(name))).paused()
+}
+
+/// Seeks to the start from a probe behind the decoder, once, and gives the frames from then on.
+/// With threads, the source stalls until the courier is the one to do it.
+fn seek_from_a_probe(name: &'static str, threads: u32, flags: SeekFlags) -> Option<Vec<String>> {
+    let run = queued(name, threads);
+    let (count, seeks) = (expected(name).len(), Counter::default());
+    let (arrived, stalls) = (Counter::of_buffers(&run.pad("decoder", "src")), seeks.clone());
+    let release = arrived.clone();
+    on_buffers(&run.pad("decoder", "sink"), move |number, _, _| {
+        // The frame of the preroll has passed both pads already.
+        if number == count - 2 && stalls.get() == 0 {
+            assert!(arrived.reaches(number));
+        }
+    });
+    let done = seeks.clone();
+    on_buffers(&run.pad("decoder", "src"), move |number, pad, _| {
+        if done.get() == 0 && if threads == 1 { number == 3 } else { is_courier() } {
+            done.add();
+            (0..count).for_each(|_| _ = release.add());
+            assert!(rewind(pad, flags));
+        }
+    });
+    let sums = run.play().sums();
+    (seeks.get() > 0).then(|| sums[sums.len().saturating_sub(count)..].to_vec())
+}
+
+#[test]
+fn a_probe_behind_the_decoder_can_seek_from_either_thread() {
+    for (name, threads) in with_threads(EACH_CODEC) {
+        let attempts = move || (0..500).find_map(|_| seek_from_a_probe(name, threads, SeekFlags::FLUSH));
+        let sums = without_hanging(name, attempts).expect("the courier never pushed a picture");
+        assert_eq!(sums, expected(name), "{name} on {threads} threads");
+    }
+}
+
+#[test]
+fn a_seek_without_a_flush_from_the_courier_does_not_deadlock() {
+    for name in EACH_CODEC {
+        let attempts = move || (0..500).find_map(|_| seek_from_a_probe(name, 2, SeekFlags::empty()));
+        assert!(without_hanging(name, attempts).is_some(), "{name}");
+    }
+}
+
+#[test]
+fn a_seek_from_the_demuxers_own_thread_frees_no_frame_twice() {
+    const TEST: &str = "stalls::a_seek_from_the_demuxers_own_thread_frees_no_frame_twice";
+    if !is_alone(TEST) {
+        return;
+    }
+    gst::glib::log_set_fatal_mask(Some("GStreamer-Video"), gst::glib::LogLevels::LEVEL_CRITICAL);
+    for (name, threads) in with_threads(EACH_CODEC) {
+        let frames = without_hanging(name, move || {
+            let run = Run::new(&format!("{} n-threads={threads}", decoded(name))).paused();
+            on_buffers(&run.pad("decoder", "src"), |number, pad, _| {
+                assert!(number != 3 || rewind(pad, SeekFlags::FLUSH))
+            });
+            run.play().frames()
+        });
+        assert!(frames.len() > 4, "{name} on {threads} threads");
+    }
+}
+
+#[test]
+fn a_handler_of_our_warning_can_seek() {
+    for (name, threads) in with_threads(stock_codecs()) {
+        let sums = without_hanging(name, move || {
+            let run = queued(name, threads);
+            let count = Counter::default();
+            run.pad("decoder", "sink").add_probe(PadProbeType::BUFFER, move |_, probe| {
+                if count.add() == 2 {
+                    probe.buffer_mut().unwrap().make_mut().set_size(20);
+                }
+                PadProbeReturn::Ok
+            });
+            let pad = run.pad("decoder", "src");
+            run.pipeline.bus().unwrap().set_sync_handler(move |_, message| {
+                if message.type_() == gst::MessageType::Warning {
+                    assert!(rewind(&pad, SeekFlags::FLUSH));
+                }
+                gst::BusSyncReply::Pass
+            });
+            let outcome = run.play();
+            run.pipeline.bus().unwrap().unset_sync_handler();
+            assert_eq!(outcome.warnings.len(), 1);
+            outcome.sums()
+        });
+        assert!(sums.ends_with(&expected(name)[1..]), "{name} on {threads} threads");
+    }
+}
+
+#[test]
+fn blocked_pipelines_hold_no_other_up() {
+    let gate = Counter::default();
+    let block = |name| {
+        let (mut fed, gate) = (HandFed::new(name, 8, ""), gate.clone());
+        let arrived = Counter::of_buffers(&fed.run.pad("decoder", "src"));
+        on_buffers(&fed.run.pad("sink", "sink"), move |number, _, _| assert!(number != 20 || gate.reaches(1)));
+        fed.send(60);
+        assert!(arrived.reaches(21));
+        (name, fed)
+    };
+    let blocked: Vec<_> = EACH_CODEC.repeat(4).into_iter().map(block).collect();
+    for (name, threads) in with_threads(EACH_CODEC) {
+        assert_eq!(play(&format!("{} n-threads={threads}", decoded(name))).sums(), expected(name));
+    }
+    gate.add();
+    for (name, fed) in blocked {
+        assert_eq!(fed.finish().sums(), looped(name, 60));
+    }
+}

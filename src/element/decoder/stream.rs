@@ -1,0 +1,54 @@
+//! What an element knows of its stream, and the handle through which that is reached.
+
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use gst_video::video_codec_state::Readable;
+use gst_video::{VideoCodecState, VideoFormat, VideoInfo};
+
+use super::flight::Flight;
+use super::output::Downstream;
+use super::timing::Timeline;
+use super::turn::Turns;
+use crate::codec::{Error, Format};
+
+pub(super) type Flow = Result<gst::FlowSuccess, gst::FlowError>;
+
+#[derive(Default)]
+pub(super) struct State {
+    pub(super) flight: Flight,
+    pub(super) timeline: Timeline,
+    pub(super) downstream: Downstream,
+    pub(super) input: Option<VideoCodecState<'static, Readable>>,
+    /// What has been negotiated, and for which format and conversion.
+    pub(super) agreed: Option<((Format, Option<VideoFormat>), VideoInfo)>,
+    /// The frame of the last packet, if that was a header.
+    pub(super) header: Option<u32>,
+    /// How many flushes there have been.
+    pub(super) flushes: u64,
+    /// Whether the sink has had a picture since the start or the last flush.
+    pub(super) has_prerolled: bool,
+    /// An answer from downstream that no packet has taken upstream yet.
+    pub(super) unreported: Option<gst::FlowError>,
+    pub(super) has_decoded: bool,
+    /// Whether a warning has gone out since the last sound picture.
+    pub(super) has_warned: bool,
+    pub(super) last_error: Option<Error>,
+    /// Why there is no decoder.
+    pub(super) bad_caps: Option<Error>,
+    pub(super) refused: bool,
+}
+
+/// An element at work. Only the thread whose turn it is may have one.
+pub(super) struct Stream<'a, F> {
+    pub(super) element: &'a gst_video::VideoDecoder,
+    pub(super) flavour: &'a F,
+    pub(super) turns: &'a Arc<Turns>,
+    pub(super) state: &'a Mutex<State>,
+}
+
+impl<F> Stream<'_, F> {
+    /// Never held across a push or a message, since those can come back here with a flush.
+    pub(super) fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap()
+    }
+}

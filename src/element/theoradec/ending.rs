@@ -1,0 +1,68 @@
+//! Where an Ogg stream really ends.
+//!
+//! `oggdemux` takes a file's length from the last few pages, and ends the segment there. Where those
+//! pages are all audio and the video runs longer, it still sends the last frames, which would be
+//! clipped. It also sends the empty packet with which some writers close a stream, which is no frame.
+
+use gst::{ClockTime, EventView, FormattedSegment, Seqnum};
+
+use crate::element::decoder::Screening;
+
+#[derive(Default)]
+pub(super) struct Ending {
+    segment: Option<(FormattedSegment<ClockTime>, Seqnum)>,
+    last_seek: Option<Seqnum>,
+    last_flush: Option<Seqnum>,
+    /// Whether a seek has set a stop.
+    has_stop: bool,
+    /// That of the packet before, which `oggdemux` gives as the end offset.
+    granule_position: Option<u64>,
+}
+
+impl Ending {
+    pub(super) fn observe(&mut self, event: &gst::Event) {
+        match event.view() {
+            EventView::Segment(new) => {
+                self.segment = new.segment().downcast_ref().map(|segment| (segment.clone(), event.seqnum()));
+                self.granule_position = None;
+            }
+            EventView::FlushStop(_) => self.last_flush = Some(event.seqnum()),
+            EventView::Seek(seek) => {
+                let (_, flags, _, _, stop_type, stop) = seek.get();
+                if stop_type != gst::SeekType::None {
+                    self.has_stop = stop_type == gst::SeekType::End || stop.value() >= 0;
+                }
+                if flags.contains(gst::SeekFlags::FLUSH) {
+                    self.last_seek = Some(event.seqnum());
+                }
+            }
+            _ => {}
+        }
+    }
+
+    pub(super) fn screen(&mut self, buffer: &gst::Buffer) -> Screening {
+        let is_frame = !buffer.flags().contains(gst::BufferFlags::HEADER);
+        let position =
+            Some(buffer.offset_end()).filter(|&position| is_frame && position != gst::format::Buffers::OFFSET_NONE);
+        let stands_still = position.is_some() && std::mem::replace(&mut self.granule_position, position) == position;
+        if stands_still && buffer.size() == 0 && buffer.duration() == Some(ClockTime::ZERO) {
+            return Screening::Drop("it only closes the stream");
+        }
+        buffer.pts().and_then(|time| self.open_for(time)).map_or(Screening::Pass, Screening::PassAfter)
+    }
+
+    /// The segment without its stop, if `time` is past that and it is the file's end, not a seek's.
+    fn open_for(&self, time: ClockTime) -> Option<gst::Event> {
+        let (segment, seqnum) = self.segment.as_ref()?;
+        let stop = segment.stop().filter(|&stop| time >= stop && segment.rate() > 0.0)?;
+        let is_end = segment.to_stream_time(stop)? == segment.duration()?;
+        // A seek that went straight to the demuxer may have set any stop.
+        let is_asked_for = self.has_stop || self.last_flush != self.last_seek;
+        if !is_end || is_asked_for || segment.flags().contains(gst::SegmentFlags::SEGMENT) {
+            return None;
+        }
+        let mut opened = segment.clone();
+        opened.set_stop(ClockTime::NONE);
+        Some(gst::event::Segment::builder(&opened).seqnum(*seqnum).build())
+    }
+}
