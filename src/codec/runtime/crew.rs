@@ -58,7 +58,6 @@ impl Crew {
     /// This thread takes the parts in order, and threads that have no task of their own join in as
     /// they come free. No part may wait for another. Waking a thread takes tens of microseconds, so
     /// a part should be about that long or longer.
-    #[allow(dead_code, reason = "no codec splits a task yet")]
     pub(in crate::codec) fn share<Part>(
         &self,
         parts: impl ExactSizeIterator<Item = Part> + Send,

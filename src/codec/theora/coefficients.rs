@@ -1,18 +1,19 @@
-//! Deals a plane's tokens out to its blocks, 64 blocks at a time.
+//! Deals a band's tokens out to its blocks, a batch at a time.
 //!
 //! A batch keeps, for each coefficient index, the mask of its blocks that wait there. Following
 //! the masks takes each list of tokens in order, and no token waits for the one before it.
 
-use super::huffman::Token;
-use super::idct::Block;
-use super::tokens::Tokens;
-use crate::codec::toolkit::bits::set_bits;
+use std::ops::Range;
 
-pub(super) const BATCH: usize = 64;
+use super::batch::{BATCH, Batch, Masks};
+use super::huffman::ENDS_BLOCK;
+use super::idct::Block;
+use super::tokens::{INDICES, Tokens};
+use crate::codec::toolkit::bits::set_bits;
 
 /// Where the last coefficient of a token goes in a [`Block`], by the index after it. What falls
 /// past the end lands on the DC term, which is set afterwards.
-static PLACES: [u8; 64 + 256] = {
+static PLACES: [u8; INDICES] = {
     let mut places = [0; _];
     let (mut index, mut diagonal) = (1, 0);
     while diagonal < 15 {
@@ -41,36 +42,77 @@ pub(super) struct Classes {
     pub(super) full: u64,
 }
 
-/// The tokens of a plane that are not dealt out yet, by coefficient index.
-pub(super) struct Dealer<'a>([&'a [Token]; 64]);
+/// The tokens of a band that are not dealt out yet.
+pub(super) struct Dealer<'a> {
+    tokens: &'a Tokens,
+    /// Where the next token is, by coefficient index.
+    cursors: [u32; 64],
+    /// Zero between batches, as far as it is read.
+    waiting: [u64; INDICES],
+}
 
 impl<'a> Dealer<'a> {
-    pub(super) fn new(tokens: &'a Tokens, plane: usize) -> Self {
-        Self(std::array::from_fn(|index| tokens.list(plane, index)))
+    pub(super) fn new(tokens: &'a Tokens, band: usize) -> Self {
+        Self { tokens, cursors: tokens.ac.starts(band), waiting: [0; _] }
     }
 
-    /// Writes the quantised AC terms of the next `count` blocks into `blocks`, which are zero.
+    /// Writes the quantised AC terms of the band's next batch into `terms`, which are zero.
     #[inline(always)]
-    pub(super) fn deal(&mut self, count: usize, blocks: &mut [Block; BATCH]) -> Classes {
-        let all = u64::MAX >> (BATCH - count);
-        let mut waiting = [0u64; 64 + 256];
-        waiting[0] = all;
-        for (index, list) in self.0.iter_mut().enumerate() {
-            let here = waiting[index];
-            if here == 0 {
+    pub(super) fn deal(&mut self, kernels: impl Masks, batch: Batch, terms: &mut Terms) -> Classes {
+        // Most first tokens hold the DC term alone or end the block.
+        let (spans, values) = (batch.of(&self.tokens.dc.spans), batch.of(&self.tokens.dc.values));
+        self.waiting[1] = batch.all() & kernels.matching(spans, u8::MAX, 1);
+        for block in set_bits(batch.all() & !self.waiting[1] & !kernels.matching(spans, u8::MAX, ENDS_BLOCK)) {
+            self.give(terms, block, spans[block].into(), values[block]);
+        }
+        self.deal_indices(1..2, terms);
+        let transformed = self.deal_indices(2..LOW_FREQUENCIES + 1, terms);
+        let full = self.deal_indices(LOW_FREQUENCIES + 1..64, terms);
+        Classes { dc_only: batch.all() & !(transformed | full), low_frequencies: transformed & !full, full }
+    }
+
+    /// Gives the blocks that waited at any of them.
+    #[inline(always)]
+    fn deal_indices(&mut self, indices: Range<usize>, terms: &mut Terms) -> u64 {
+        let spans = &self.tokens.ac.list.spans[..];
+        let values = &self.tokens.ac.list.values[..spans.len()];
+        let mut served = 0;
+        for index in indices {
+            let mut blocks = self.waiting[index];
+            if blocks == 0 {
                 continue;
             }
-            let tokens;
-            (tokens, *list) = list.split_at(here.count_ones() as usize);
-            for (block, token) in set_bits(here).zip(tokens) {
-                let next = index + token.coefficients();
-                blocks[block].0[usize::from(PLACES[next] % 64)] = token.value();
-                waiting[next] |= 1 << block;
+            self.waiting[index] = 0;
+            served |= blocks;
+            let start = self.cursors[index] as usize;
+            let end = start + blocks.count_ones() as usize;
+            self.cursors[index] = end as u32;
+            for (&span, &value) in spans[start..end].iter().zip(&values[start..end]) {
+                self.give(terms, blocks.trailing_zeros() as usize, index + usize::from(span), value);
+                blocks &= blocks.wrapping_sub(1);
             }
         }
-        // A block is past an index if it still waited for a token after it.
-        let full = waiting[LOW_FREQUENCIES + 1..64].iter().fold(0, |union, mask| union | mask);
-        let transformed = waiting[2..=LOW_FREQUENCIES].iter().fold(full, |union, mask| union | mask);
-        Classes { dc_only: all & !transformed, low_frequencies: transformed & !full, full }
+        served
+    }
+
+    /// Hands a block a token, after which it waits at index `next`.
+    #[inline(always)]
+    fn give(&mut self, terms: &mut Terms, block: usize, next: usize, value: i16) {
+        terms.0[64 * block + usize::from(PLACES[next])] = value;
+        self.waiting[next] |= 1 << block;
+    }
+}
+
+/// The coefficients of a batch, each block's in the order of a [`Block`]. It is long enough for any
+/// count of bits and any place, which spares the check of each token's.
+#[repr(align(64))]
+pub(super) struct Terms([i16; 64 * BATCH + 256]);
+
+impl Terms {
+    pub(super) const ZERO: Self = Self([0; _]);
+
+    #[inline(always)]
+    pub(super) fn blocks(&mut self) -> &mut [[i16; 64]; BATCH] {
+        self.0.as_chunks_mut().0.first_chunk_mut().expect("there is room")
     }
 }

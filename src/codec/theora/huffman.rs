@@ -1,80 +1,84 @@
-//! Huffman trees (section 6.4.4), and tables that give a whole token in one look-up.
+//! Huffman trees (section 6.4.4), and tables that give up to two whole tokens in one look-up.
 
 use std::sync::OnceLock;
 
 use crate::codec::toolkit::bits::BitReader;
 
-/// Codes that fit this many bits with their extra bits take one look-up.
+/// Tokens that fit this many bits with their extra bits are in a table.
 pub(super) const TABLE_BITS: u32 = 11;
 
-pub(super) type Table = [Token; 1 << TABLE_BITS];
+/// The span of a token that ends blocks: one more than the longest run of zeros.
+pub(super) const ENDS_BLOCK: u8 = 65;
 
-/// A token with its extra bits applied (sections 7.7.1 and 7.7.2): its length in bits, how many
-/// coefficients it covers, and the value of the last of them.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Token(u32);
+/// A token with its extra bits applied (sections 7.7.1 and 7.7.2).
+#[derive(Clone, Copy)]
+pub(super) struct Token {
+    /// In bits.
+    pub(super) length: u32,
+    /// How many coefficients it covers, or [`ENDS_BLOCK`].
+    pub(super) span: u8,
+    /// The last of those coefficients, or the number of blocks that it ends.
+    pub(super) value: i16,
+}
 
 impl Token {
-    /// What an end-of-block token covers. Its value is the number of blocks that it ends.
-    const ENDS_BLOCK: u32 = 65;
-    pub(super) const END_OF_BLOCK: Self = Self::new(0, Self::ENDS_BLOCK, 1);
-    /// In a table: the code is longer than the table's index, or rare in another way.
-    pub(super) const NOT_IN_TABLE: Self = Self(0);
-
-    const fn new(length: u32, coefficients: u32, value: i32) -> Self {
-        Self(length | coefficients << 8 | (value as u32) << 16)
-    }
-
-    #[inline(always)]
-    pub(super) fn length(self) -> u32 {
-        self.0 & 0xff
-    }
-
-    #[inline(always)]
-    pub(super) fn coefficients(self) -> usize {
-        usize::from((self.0 >> 8) as u8)
-    }
-
-    #[inline(always)]
-    pub(super) fn value(self) -> i16 {
-        (self.0 >> 16) as i16
-    }
-
-    #[inline(always)]
-    pub(super) fn ends_block(self) -> bool {
-        self.coefficients() == Self::ENDS_BLOCK as usize
-    }
-
-    /// How many blocks it serves. Zero stands for all that are left in the frame.
+    /// How many blocks it serves.
     #[inline(always)]
     pub(super) fn blocks(self) -> usize {
-        std::hint::select_unpredictable(self.ends_block(), self.0 >> 16, 1) as usize
+        const ALL_THAT_ARE_LEFT: usize = usize::MAX;
+        match self.value {
+            _ if self.span != ENDS_BLOCK => 1,
+            0 => ALL_THAT_ARE_LEFT,
+            run => run as usize,
+        }
     }
+}
 
-    /// Tables 7.33 and 7.38. `extra` holds the bits that follow the code, from its top.
-    fn expand(leaf: Leaf, extra: u16) -> Self {
-        let field = |skip: u32, length: u32| (u32::from(extra << skip) >> (16 - length)) as i32;
-        let signed = |magnitude: i32| if field(0, 1) == 1 { -magnitude } else { magnitude };
-        let end_run = |length, first| (length, Self::ENDS_BLOCK as i32, first + field(0, length));
-        let single = |length, first| (length + 1, 1, signed(first + field(1, length)));
-        let (extra_length, coefficients, value) = match i32::from(leaf.token) {
-            token @ 0..=2 => end_run(0, token + 1),
-            token @ 3..=5 => end_run(token as u32 - 1, 1 << (token - 1)),
-            6 => end_run(12, 0),
-            7 => (3, 1 + field(0, 3), 0),
-            8 => (6, 1 + field(0, 6), 0),
-            token @ 9..=12 => (0, 1, [1, -1, 2, -2][token as usize - 9]),
-            token @ 13..=16 => single(0, token - 10),
-            token @ 17..=21 => single(token as u32 - 16, 5 + (1 << (token - 16))),
-            22 => single(9, 69),
-            token @ 23..=27 => (1, token - 21, signed(1)),
-            28 => (3, 7 + field(1, 2), signed(1)),
-            29 => (4, 11 + field(1, 3), signed(1)),
-            30 => (2, 2, signed(2 + field(1, 1))),
-            _ => (3, 3 + field(2, 1), signed(2 + field(1, 1))),
-        };
-        Self::new(u32::from(leaf.depth) + extra_length, coefficients as u32, value)
+/// What a token's extra bits mean. They come as the sign, the value's bits and the span's bits.
+#[derive(Clone, Copy)]
+struct Meaning {
+    sign_bits: u8,
+    least_value: i8,
+    value_bits: u8,
+    least_span: u8,
+    span_bits: u8,
+}
+
+/// Tables 7.33 and 7.38.
+#[rustfmt::skip]
+static MEANINGS: [Meaning; 32] = {
+    const fn row(sign_bits: u8, (least_value, value_bits): (i8, u8), (least_span, span_bits): (u8, u8)) -> Meaning {
+        Meaning { sign_bits, least_value, value_bits, least_span, span_bits }
     }
+    const fn ends(least: i8, bits: u8) -> Meaning { row(0, (least, bits), (ENDS_BLOCK, 0)) }
+    const fn zeros(bits: u8) -> Meaning { row(0, (0, 0), (1, bits)) }
+    const fn exactly(value: i8) -> Meaning { row(0, (value, 0), (1, 0)) }
+    const fn signed(least: i8, bits: u8) -> Meaning { row(1, (least, bits), (1, 0)) }
+    const fn one_after(zeros: u8, bits: u8) -> Meaning { row(1, (1, 0), (zeros + 1, bits)) }
+    const fn two_or_three_after(zeros: u8, bits: u8) -> Meaning { row(1, (2, 1), (zeros + 1, bits)) }
+    [
+        ends(1, 0), ends(2, 0), ends(3, 0), ends(4, 2), ends(8, 3), ends(16, 4), ends(0, 12),
+        zeros(3), zeros(6),
+        exactly(1), exactly(-1), exactly(2), exactly(-2),
+        signed(3, 0), signed(4, 0), signed(5, 0), signed(6, 0),
+        signed(7, 1), signed(9, 2), signed(13, 3), signed(21, 4), signed(37, 5), signed(69, 9),
+        one_after(1, 0), one_after(2, 0), one_after(3, 0), one_after(4, 0), one_after(5, 0),
+        one_after(6, 2), one_after(10, 3),
+        two_or_three_after(1, 0), two_or_three_after(2, 1),
+    ]
+};
+
+/// The next one or two tokens. A lone token is followed by an end of block that takes no bits.
+#[derive(Clone, Copy)]
+#[repr(C, align(8))]
+pub(super) struct Pair {
+    /// In bits.
+    pub(super) length: u8,
+    /// How many blocks they serve, or -1 if the next token is too long for the table. As a `usize`
+    /// that is more than any list has left, so that one test serves for both.
+    pub(super) blocks: i8,
+    pub(super) spans: [u8; 2],
+    pub(super) values: [i16; 2],
 }
 
 #[derive(Clone, Copy)]
@@ -83,11 +87,65 @@ pub(super) struct Leaf {
     pub(super) depth: u8,
 }
 
+impl Leaf {
+    /// The token at the top of `window`, which starts with this leaf's code.
+    #[inline(always)]
+    fn token(self, window: u64) -> Token {
+        let meaning = MEANINGS[usize::from(self.token % 32)];
+        let mut length = u32::from(self.depth);
+        let mut field = |bits: u8| {
+            length += u32::from(bits);
+            (window.rotate_left(length) & ((1 << bits) - 1)) as i16
+        };
+        let sign = 1 - 2 * field(meaning.sign_bits);
+        let value = sign * (i16::from(meaning.least_value) + field(meaning.value_bits));
+        let span = meaning.least_span + field(meaning.span_bits) as u8;
+        Token { length, span, value }
+    }
+}
+
 pub(super) struct Codebook {
     /// From left to right, each behind its code at the top of 64 bits.
     leaves: Vec<(u64, Leaf)>,
     /// Built on first use: a stream uses few of its 80 codebooks.
-    table: OnceLock<Box<Table>>,
+    shortcuts: OnceLock<Box<Shortcuts>>,
+}
+
+struct Shortcuts {
+    pairs: [Pair; 1 << TABLE_BITS],
+    /// By the next eight bits, the first leaf that they can lead to.
+    first_leaves: [u8; 256],
+}
+
+/// A codebook that is ready for reading.
+#[derive(Clone, Copy)]
+pub(super) struct Lookup<'a> {
+    leaves: &'a [(u64, Leaf)],
+    shortcuts: &'a Shortcuts,
+}
+
+impl<'a> Lookup<'a> {
+    /// Reads through the table, to bring it into the cache. Look-ups wait for each other, so each
+    /// of their misses would cost in full.
+    #[inline(always)]
+    pub(super) fn warm_up(self) {
+        std::hint::black_box(self.shortcuts.pairs.as_chunks::<8>().0.iter().fold(0, |any, line| any | line[0].length));
+    }
+
+    #[inline(always)]
+    pub(super) fn pair(self, window: u64) -> &'a Pair {
+        &self.shortcuts.pairs[(window >> (64 - TABLE_BITS)) as usize]
+    }
+
+    /// The token at the top of `window`, which takes at most 43 bits.
+    #[inline(always)]
+    pub(super) fn token(self, window: u64) -> Token {
+        let mut index = usize::from(self.shortcuts.first_leaves[(window >> 56) as usize]);
+        while self.leaves.get(index + 1).is_some_and(|&(code, _)| code <= window) {
+            index += 1;
+        }
+        self.leaves[index].1.token(window)
+    }
 }
 
 impl Codebook {
@@ -99,7 +157,7 @@ impl Codebook {
             code = code.wrapping_add(u64::MAX >> leaf.depth).wrapping_add(1);
             (this, leaf)
         };
-        Self { leaves: leaves.into_iter().map(with_code).collect(), table: OnceLock::new() }
+        Self { leaves: leaves.into_iter().map(with_code).collect(), shortcuts: OnceLock::new() }
     }
 
     pub(super) fn read(bits: &mut BitReader) -> Result<Self, String> {
@@ -118,25 +176,40 @@ impl Codebook {
         Ok(Self::new(leaves))
     }
 
-    /// The token at the top of `window`, which takes at most 43 bits.
-    pub(super) fn search(&self, window: u64) -> Token {
-        let (_, leaf) = self.leaves[self.leaves.partition_point(|(code, _)| *code <= window) - 1];
-        Token::expand(leaf, (window << leaf.depth >> 48) as u16)
+    #[inline(always)]
+    pub(super) fn lookup(&self) -> Lookup<'_> {
+        Lookup { leaves: &self.leaves, shortcuts: self.shortcuts.get_or_init(|| self.build_shortcuts()) }
     }
 
-    pub(super) fn table(&self) -> &Table {
-        self.table.get_or_init(|| {
-            let mut table = Box::new([Token::NOT_IN_TABLE; _]);
-            let mut index = 0;
-            while index < table.len() {
-                let token = self.search((index as u64) << (64 - TABLE_BITS));
-                let count = 1 << TABLE_BITS.saturating_sub(token.length());
-                if token.length() <= TABLE_BITS {
-                    table[index..][..count].fill(token);
-                }
-                index += count;
+    fn build_shortcuts(&self) -> Box<Shortcuts> {
+        let leaf_at = |window: u64| self.leaves.partition_point(|&(code, _)| code <= window) - 1;
+        let first_leaves = std::array::from_fn(|start| leaf_at((start as u64) << 56) as u8);
+        let mut singles = [Pair { length: 0, blocks: -1, spans: [ENDS_BLOCK; 2], values: [0; 2] }; _];
+        let mut index = 0;
+        while index < 1 << TABLE_BITS {
+            let window = (index as u64) << (64 - TABLE_BITS);
+            let token = self.leaves[leaf_at(window)].1.token(window);
+            let count = 1 << TABLE_BITS.saturating_sub(token.length);
+            if token.length <= TABLE_BITS {
+                let (spans, values) = ([token.span, ENDS_BLOCK], [token.value, 0]);
+                singles[index..][..count].fill(Pair {
+                    length: token.length as u8,
+                    blocks: token.blocks() as i8,
+                    spans,
+                    values,
+                });
             }
-            table
-        })
+            index += count;
+        }
+        let mut shortcuts = Box::new(Shortcuts { pairs: singles, first_leaves });
+        // The second token must belong to the very next block.
+        for (index, first) in shortcuts.pairs.iter_mut().enumerate().filter(|(_, first)| first.blocks == 1) {
+            let second = singles[(index << first.length) % singles.len()];
+            if second.blocks > 0 && u32::from(first.length + second.length) <= TABLE_BITS {
+                (first.length, first.blocks) = (first.length + second.length, 1 + second.blocks);
+                (first.spans[1], first.values[1]) = (second.spans[0], second.values[0]);
+            }
+        }
+        shortcuts
     }
 }

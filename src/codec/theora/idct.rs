@@ -1,9 +1,10 @@
 //! Dequantisation and the inverse DCT (sections 7.9.2 and 7.9.3), added to the prediction.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{i16x8, i16x16, u8x16, u64x2};
+use fearless_simd::{i16x16, u8x16, u64x2};
 
-use crate::codec::toolkit::simd::{Plain, Vector, load_quarters, load_u64, store_quarter, transpose_words, unpack};
+use super::area::{Square, SquareMut};
+use crate::codec::toolkit::simd::{Plain, Vector, store_quarter, transpose_words, unrolled};
 
 /// Table 7.65: `cos(index * pi / 16)` in 16 bits.
 const COSINES: [i32; 8] = [65536, 64277, 60547, 54491, 46341, 36410, 25080, 12785];
@@ -25,10 +26,26 @@ impl Block {
 /// A block on its way to the picture.
 #[derive(Clone, Copy)]
 pub(super) struct Residual<'a> {
-    pub(super) coefficients: &'a Block,
-    pub(super) steps: &'a Block,
+    pub(super) coefficients: &'a [i16; 64],
+    pub(super) steps: &'a [i16; 64],
     /// Where its top left sample is.
     pub(super) offset: usize,
+}
+
+/// The residual of a block with only a DC term: how much to add to each sample, and to take away.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Flat(u16);
+
+impl Flat {
+    #[inline(always)]
+    pub(super) fn new(value: i16) -> Self {
+        Self((value.clamp(0, 255) | -value.clamp(-255, 0) << 8) as u16)
+    }
+
+    #[inline(always)]
+    fn more_and_less(self) -> [u8; 2] {
+        self.0.to_le_bytes()
+    }
 }
 
 pub(super) trait InverseDct: Copy {
@@ -36,8 +53,7 @@ pub(super) trait InverseDct: Copy {
     /// frequencies in each direction may be non-zero.
     fn add_pair<const SPAN: usize>(self, pair: [Residual; 2], samples: &mut [u8], stride: usize);
 
-    /// Adds one value to the block at the start of `samples`.
-    fn add_flat(self, value: i16, samples: &mut [u8], stride: usize);
+    fn add_flat(self, flat: Flat, samples: &mut [u8], offset: usize, stride: usize);
 }
 
 /// What the one-dimensional transform is made of. All of it wraps at 16 bits. So does the final
@@ -49,9 +65,10 @@ trait Term: Copy {
     fn scaled(self, index: usize) -> Self;
 }
 
+/// `bias` is added to every result.
 #[inline(always)]
-fn transform<T: Term>(y: [T; 8]) -> [T; 8] {
-    let (t0, t1) = (y[0].plus(y[4]).scaled(4), y[0].minus(y[4]).scaled(4));
+fn transform<T: Term>(y: [T; 8], bias: T) -> [T; 8] {
+    let (t0, t1) = (y[0].plus(y[4]).scaled(4).plus(bias), y[0].minus(y[4]).scaled(4).plus(bias));
     let (t2, t3) = (y[2].scaled(6).minus(y[6].scaled(2)), y[2].scaled(2).plus(y[6].scaled(6)));
     let (t4, t7) = (y[1].scaled(7).minus(y[7].scaled(1)), y[1].scaled(1).plus(y[7].scaled(7)));
     let (t5, t6) = (y[5].scaled(3).minus(y[3].scaled(5)), y[5].scaled(5).plus(y[3].scaled(3)));
@@ -81,32 +98,41 @@ impl Term for i16 {
 }
 
 impl InverseDct for Plain {
+    #[inline(always)]
     fn add_pair<const SPAN: usize>(self, pair: [Residual; 2], samples: &mut [u8], stride: usize) {
         let count = if pair[0].offset == pair[1].offset { 1 } else { 2 };
-        for Residual { coefficients, steps, offset } in &pair[..count] {
-            let dequantised = |position: usize| coefficients.0[position].wrapping_mul(steps.0[position]);
-            let rows: [_; 8] =
-                std::array::from_fn(|row| transform(std::array::from_fn(|column| dequantised(8 * column + row))));
+        for &Residual { coefficients, steps, offset } in &pair[..count] {
+            let mut rows = [[0; 8]; 8];
+            for (row, values) in rows.iter_mut().enumerate().take(SPAN) {
+                let dequantised = |column: usize| coefficients[8 * column + row].wrapping_mul(steps[8 * column + row]);
+                *values =
+                    transform(std::array::from_fn(|column| if column < SPAN { dequantised(column) } else { 0 }), 0);
+            }
+            let mut residual = [[0; 8]; 8];
             for column in 0..8 {
-                for (row, value) in transform(rows.map(|row| row[column])).into_iter().enumerate() {
-                    add_to_sample(
-                        &mut samples[offset + (7 - row) * stride + column],
-                        i32::from(value.wrapping_add(8) >> 4),
-                    );
+                let values = transform(std::array::from_fn(|row| if row < SPAN { rows[row][column] } else { 0 }), 8);
+                for row in 0..8 {
+                    residual[7 - row][column] = values[row] >> 4;
                 }
             }
+            let mut block = SquareMut::<8>::new(samples, offset, stride);
+            unrolled!(line in 0..8 => {
+                for (sample, value) in block.line(line).iter_mut().zip(residual[line]) {
+                    *sample = (i16::from(*sample) + value).clamp(0, 255) as u8;
+                }
+            });
         }
     }
 
-    fn add_flat(self, value: i16, samples: &mut [u8], stride: usize) {
-        for row in 0..8 {
-            samples[row * stride..][..8].iter_mut().for_each(|sample| add_to_sample(sample, value.into()));
-        }
+    #[inline(always)]
+    fn add_flat(self, flat: Flat, samples: &mut [u8], offset: usize, stride: usize) {
+        let ([more, less], mut block) = (flat.more_and_less(), SquareMut::<8>::new(samples, offset, stride));
+        unrolled!(line in 0..8 => {
+            for sample in block.line(line) {
+                *sample = sample.saturating_add(more).saturating_sub(less);
+            }
+        });
     }
-}
-
-fn add_to_sample(sample: &mut u8, value: i32) {
-    *sample = (i32::from(*sample) + value).clamp(0, 255) as u8;
 }
 
 impl<S: Vector> Term for i16x16<S> {
@@ -135,44 +161,46 @@ impl<S: Vector> InverseDct for S {
         // The compiler drops the work on what is zero from the start.
         let zero = i16x16::splat(self, 0);
         let mut columns = [zero; 8];
-        for (index, column) in columns.iter_mut().enumerate().take(SPAN) {
-            *column = load_column(self, first.coefficients, second.coefficients, index)
-                * load_column(self, first.steps, second.steps, index);
+        for index in (0..SPAN).step_by(2) {
+            let (own, other) = (dequantise(self, first, index).split(), dequantise(self, second, index).split());
+            (columns[index], columns[index + 1]) = (own.0.combine(other.0), own.1.combine(other.1));
         }
-        let mut rows = transpose_words(transform(columns));
+        let mut rows = transpose_words(transform(columns, zero));
         rows[SPAN..].fill(zero);
-        let rows = transform(rows);
+        let rows = transform(rows, i16x16::splat(self, 8));
 
-        let offsets = [first.offset, second.offset];
-        assert!(offsets[0].max(offsets[1]).saturating_add(7 * stride + 8) <= samples.len());
-        for line in [0, 2, 4, 6] {
-            let [a, c] = [offsets[0] + line * stride, offsets[1] + line * stride];
-            let [b, d] = [a + stride, c + stride];
-            let [upper, lower] =
-                unpack(load_quarters(self, [&samples[a..], &samples[b..], &samples[c..], &samples[d..]]));
-            let sums = self.pack_unsigned(upper + ((rows[7 - line] + 8) >> 4), lower + ((rows[6 - line] + 8) >> 4));
-            for (quarter, start) in [a, b, c, d].into_iter().enumerate() {
-                store_quarter(sums, quarter, &mut samples[start..]);
-            }
-        }
+        let (own, other) =
+            (Square::<8>::new(samples, first.offset, stride), Square::<8>::new(samples, second.offset, stride));
+        let mut sums = [zero; 8];
+        unrolled!(line in 0..8 => {
+            let both = u64x2::load_array(self, [u64::from_le_bytes(*own.line(line)), u64::from_le_bytes(*other.line(line))]);
+            let (low, high) = both.bitcast::<u8x16<S>>().widen();
+            sums[line] = low.combine(high).bitcast::<i16x16<S>>() + (rows[7 - line] >> 4);
+        });
+        let mut lines = [zero.to_bytes(); 4];
+        unrolled!(pair in 0..4 => { lines[pair] = self.pack_unsigned(sums[2 * pair], sums[2 * pair + 1]); });
+        unrolled!(half in 0..2 => {
+            let mut block = SquareMut::<8>::new(samples, [first, second][half].offset, stride);
+            unrolled!(line in 0..8 => { store_quarter(lines[line / 2], 2 * half + line % 2, block.line(line)); });
+        });
     }
 
     #[inline(always)]
-    fn add_flat(self, value: i16, samples: &mut [u8], stride: usize) {
-        let samples = &mut samples[..7 * stride + 8];
-        let more = u8x16::splat(self, value.clamp(0, 255) as u8);
-        let less = u8x16::splat(self, -value.clamp(-255, 0) as u8);
-        for row in 0..8 {
-            let line = &mut samples[row * stride..][..8];
-            let before: u8x16<S> = u64x2::load_array(self, [load_u64(line), 0]).bitcast();
+    fn add_flat(self, flat: Flat, samples: &mut [u8], offset: usize, stride: usize) {
+        let ([more, less], mut block) = (flat.more_and_less(), SquareMut::<8>::new(samples, offset, stride));
+        let (more, less) = (u8x16::splat(self, more), u8x16::splat(self, less));
+        unrolled!(line in 0..8 => {
+            let line = block.line(line);
+            let before: u8x16<S> = u64x2::load_array(self, [u64::from_le_bytes(*line), 0]).bitcast();
             line.copy_from_slice(&before.saturating_add(more).saturating_sub(less).to_array()[..8]);
-        }
+        });
     }
 }
 
+/// Two columns.
 #[inline(always)]
-fn load_column<S: Vector>(simd: S, first: &Block, second: &Block, column: usize) -> i16x16<S> {
-    i16x8::from_slice(simd, &first.0[8 * column..][..8]).combine(i16x8::from_slice(simd, &second.0[8 * column..][..8]))
+fn dequantise<S: Vector>(simd: S, Residual { coefficients, steps, .. }: Residual, first: usize) -> i16x16<S> {
+    i16x16::from_slice(simd, &coefficients[8 * first..][..16]) * i16x16::from_slice(simd, &steps[8 * first..][..16])
 }
 
 #[cfg(test)]
@@ -191,7 +219,8 @@ mod tests {
             (blocks, random_samples(rng, 256, 8).0)
         };
         check_kernel(name, 500, make, |processor, blocks, samples| {
-            let residual = |at: usize| Residual { coefficients: &blocks[at].0, steps: &blocks[at].1, offset: 8 * at };
+            let residual =
+                |at: usize| Residual { coefficients: &blocks[at].0.0, steps: &blocks[at].1.0, offset: 8 * at };
             // The last pair is one block twice.
             dispatch!(processor, kernels => for first in (0..31).step_by(2) {
                 kernels.add_pair::<SPAN>([residual(first), residual(30.min(first + 1))], samples, 256);
@@ -210,7 +239,7 @@ mod tests {
         let make = |rng: &mut fastrand::Rng| (rng.i16(..) >> rng.u32(0..12), random_samples(rng, 256, 8).0);
         check_kernel("theora DC-only block", 500, make, |processor, &value, samples| {
             dispatch!(processor, kernels => for block in 0..32 {
-                kernels.add_flat(value, &mut samples[8 * block..], 256);
+                kernels.add_flat(Flat::new(value), samples, 8 * block, 256);
             });
         });
     }

@@ -1,216 +1,283 @@
 //! The loop filter (section 7.10).
 
-use fearless_simd::prelude::*;
-use fearless_simd::{i8x32, i16x16, mask32x8, u8x32, u32x8};
+use std::ops::Range;
 
-use super::layout::PlaneLayout;
+use fearless_simd::prelude::*;
+use fearless_simd::{i8x32, i16x16, u8x32, u32x8, u64x4};
+
+use super::area::AreaMut;
+use super::layout::{PlaneLayout, Rows};
 use crate::codec::toolkit::bits::set_bits;
-use crate::codec::toolkit::simd::{
-    Plain, Vector, ZERO, add_clamped, both_halves, load, load_u32, mix, repeated, store,
-};
+use crate::codec::toolkit::simd::{Plain, Vector, ZERO, add_clamped, load, load_u64, mix, repeated, store, unrolled};
 
 /// A plane whose coded blocks are to be filtered.
 #[derive(Clone, Copy)]
 pub(super) struct Edges<'a> {
     pub(super) layout: PlaneLayout,
-    pub(super) stride: usize,
     pub(super) kinds: &'a [u8],
     /// 1 to 127.
     pub(super) limit: u8,
 }
 
+/// The filter works in *strips*. Strip `n` is the upper half of block row `n - 1` and the lower half
+/// of row `n`, so that there is one more than there are rows. No edge reaches from one strip into
+/// another, and they can be filtered in any order.
 pub(super) trait LoopFilter: Copy {
-    /// Filters one row of blocks. Rows go from the bottom up, and the row above must be
-    /// reconstructed. Versions agree once the last row is done.
-    fn filter_row(self, edges: Edges, row: usize, samples: &mut [u8]);
+    /// `rows` holds the block rows that the strips touch.
+    fn filter(self, edges: Edges, strips: Range<usize>, rows: &mut Rows);
 }
+
+/// The lines of a block, from the top.
+const UPPER_HALF: Range<usize> = 0..4;
+const LOWER_HALF: Range<usize> = 4..8;
 
 impl LoopFilter for Plain {
-    fn filter_row(self, Edges { layout, stride, kinds, limit }: Edges, row: usize, samples: &mut [u8]) {
-        let mut filter = |first_after_edge: usize, across: isize, along: usize| {
-            for line in 0..8 {
-                let at = |step: isize| (first_after_edge + line * along).wrapping_add_signed(step * across);
-                let [a, b, c, d] = [-2, -1, 0, 1].map(|step| i32::from(samples[at(step)]));
-                let response = (a - 3 * b + 3 * c - d + 4) >> 3;
-                let change = response.signum() * response.abs().min(2 * i32::from(limit) - response.abs()).max(0);
-                samples[at(-1)] = (b + change).clamp(0, 255) as u8;
-                samples[at(0)] = (c - change).clamp(0, 255) as u8;
+    fn filter(self, Edges { layout, kinds, limit }: Edges, strips: Range<usize>, rows: &mut Rows) {
+        let stride = rows.stride();
+        let changes = |samples: [u8; 4]| {
+            let [a, b, c, d] = samples.map(i16::from);
+            let response = (a - 3 * b + 3 * c - d + 4) >> 3;
+            let most = (2 * i16::from(limit) - response.abs()).max(0);
+            let change = response.min(most).max(-most);
+            [b + change, c - change].map(|sample| sample.clamp(0, 255) as u8)
+        };
+        let left_of = |rows: &mut Rows, column, row, lines: Range<usize>| {
+            let start = rows.offset(column, row) + lines.start * stride - 2;
+            let samples = &mut rows.samples[start..][..3 * stride + 4];
+            for line in 0..4 {
+                let samples: &mut [u8; 4] = samples[line * stride..].first_chunk_mut().unwrap();
+                [samples[1], samples[2]] = changes(*samples);
             }
         };
+        let below = |rows: &mut Rows, column, row| {
+            let start = rows.offset(column, row) + 6 * stride;
+            let samples = &mut rows.samples[start..][..3 * stride + 8];
+            let [d, mut c, mut b, a]: [[u8; 8]; 4] =
+                std::array::from_fn(|line| *samples[line * stride..].first_chunk().unwrap());
+            for x in 0..8 {
+                [b[x], c[x]] = changes([a[x], b[x], c[x], d[x]]);
+            }
+            samples[stride..][..8].copy_from_slice(&c);
+            samples[2 * stride..][..8].copy_from_slice(&b);
+        };
         let coded = |column, row| kinds[layout.cell(column, row)] != 0;
-        for column in (0..layout.columns).filter(|&column| coded(column, row)) {
-            let (top_left, up) = (layout.block_offset(column, row, stride), -(stride as isize));
-            if column > 0 {
-                filter(top_left, 1, stride);
-            }
-            if row > 0 {
-                filter(top_left + 7 * stride, up, 1);
-            }
-            if column + 1 < layout.columns && !coded(column + 1, row) {
-                filter(top_left + 8, 1, stride);
-            }
-            if row + 1 < layout.rows && !coded(column, row + 1) {
-                filter(top_left - stride, up, 1);
+        for strip in strips {
+            let halves = [(strip.wrapping_sub(1), UPPER_HALF), (strip, LOWER_HALF)];
+            for (row, lines) in halves.into_iter().filter(|&(row, _)| row < layout.rows) {
+                for column in (0..layout.columns).filter(|&column| coded(column, row)) {
+                    if column > 0 {
+                        left_of(rows, column, row, lines.clone());
+                    }
+                    if lines == LOWER_HALF && row > 0 {
+                        below(rows, column, row);
+                    }
+                    if column + 1 < layout.columns && !coded(column + 1, row) {
+                        left_of(rows, column + 1, row, lines.clone());
+                    }
+                    if lines == UPPER_HALF && row + 1 < layout.rows && !coded(column, row + 1) {
+                        below(rows, column, row + 1);
+                    }
+                }
             }
         }
     }
 }
 
-/// Four blocks at a time.
+/// A strip falls into *cells* of 8 x 8 that do not affect each other. A vector holds a line of four.
 ///
-/// Order matters only where edges meet, in the two samples at each end of a horizontal edge. In
-/// the specification's walk, the horizontal edge between blocks `below` and `above` comes after
-/// the vertical edges of the row below and before those of the row above, but for two cases:
-///
-/// - its left end comes *late*, after both, if `above` is coded;
-/// - its right end comes *early*, before both, if `below` and the block to its right are coded
-///   and `above` is not.
+/// A cell starts two samples left of a corner where four blocks meet. It has half a vertical edge
+/// below the corner and half a one above, and part of a horizontal edge to each side. The order of
+/// those four matters, and in the specification's walk it depends on which blocks are coded.
 impl<S: Vector> LoopFilter for S {
     #[inline(always)]
-    fn filter_row(self, edges: Edges, row: usize, samples: &mut [u8]) {
-        if row > 0 {
-            filter_horizontal::<S, { Pass::Main as u8 }>(self, edges, row, samples);
-        }
-        if row + 1 < edges.layout.rows {
-            filter_horizontal::<S, { Pass::Early as u8 }>(self, edges, row + 1, samples);
-        }
-        filter_vertical(self, edges, row, samples);
-        if row > 0 {
-            filter_horizontal::<S, { Pass::Late as u8 }>(self, edges, row, samples);
+    fn filter(self, edges: Edges, strips: Range<usize>, rows: &mut Rows) {
+        let (layout, stride) = (edges.layout, rows.stride());
+        for strip in strips {
+            if strip == 0 {
+                let start = rows.offset(0, 0) + LOWER_HALF.start * stride;
+                filter_rim(self, edges, 0, &mut rows.samples[start..], stride);
+            } else if strip == layout.rows {
+                let start = rows.offset(0, strip - 1);
+                filter_rim(self, edges, strip - 1, &mut rows.samples[start..], stride);
+            } else {
+                let start = rows.offset(0, strip) + LOWER_HALF.start * stride - 2;
+                filter_strip(self, edges, strip, &mut rows.samples[start..], stride);
+            }
         }
     }
 }
 
-enum Pass {
-    Early,
-    Main,
-    Late,
-}
-
-/// Bit 0 of each of four blocks.
+/// Bit 0 for each of four cells.
 const EACH: u32 = 0x0101_0101;
-const LEFT_END: u8 = 1;
-const MIDDLE: u8 = 2;
-const RIGHT_END: u8 = 4;
 
-/// Calls `work` for each of the first `count` chunks of four blocks where either row of kinds has
-/// a coded block. A grid has room for the whole vectors that this reads.
+/// The steps of a cell in their order, as flags. The main pass has one for each side of the corner.
+const EARLY_LEFT: u8 = 1;
+const BELOW: u8 = 2;
+const MAIN_LEFT: u8 = 4;
+const MAIN_RIGHT: u8 = 8;
+const ABOVE: u8 = 16;
+const LATE_RIGHT: u8 = 32;
+
+/// The steps that four cells take, a byte each. `below` and `above` are kinds from the block left
+/// of the first corner. `inner` has the corners that are not on the plane's rim.
 #[inline(always)]
-fn for_each_coded_chunk<S: Vector>(simd: S, kinds: [&[u8]; 2], count: usize, mut work: impl FnMut(usize)) {
-    for first in (0..count).step_by(64) {
-        let (count, mut coded) = ((count - first).min(64), 0);
-        for chunk in (0..count).step_by(8) {
-            let either = load(simd, &kinds[0][4 * (first + chunk)..]) | load(simd, &kinds[1][4 * (first + chunk)..]);
-            coded |= either.bitcast::<u32x8<S>>().simd_ne(0).to_bitmask() << chunk;
-        }
-        for chunk in set_bits(coded & u64::MAX >> (64 - count)) {
-            work(first + chunk);
+fn steps(below: u64, above: u64, inner: u32) -> u32 {
+    let coded = |kinds: u64| kinds as u32 & EACH;
+    let (below_left, below_right) = (coded(below), coded(below >> 8));
+    let (above_left, above_right) = (coded(above), coded(above >> 8));
+    let early = below_left & below_right & !above_left;
+    let step = |flag: u8, cells: u32| u32::from(flag) * cells;
+    step(EARLY_LEFT, early)
+        + step(BELOW, (below_left | below_right) & inner)
+        + step(MAIN_LEFT, (below_left | above_left) & !early)
+        + step(MAIN_RIGHT, below_right & !above_right)
+        + step(ABOVE, (above_left | above_right) & inner)
+        + step(LATE_RIGHT, above_right)
+}
+
+/// `samples` starts at the strip's first cell.
+#[inline(always)]
+fn filter_strip<S: Vector>(
+    simd: S,
+    Edges { layout, kinds, limit }: Edges,
+    strip: usize,
+    samples: &mut [u8],
+    stride: usize,
+) {
+    let below = &kinds[layout.cell(0, strip - 1) - 1..];
+    let above = &below[layout.grid_stride()..];
+    let (last, inner_in_last) = (layout.columns / 4, EACH & !(u32::MAX << (8 * (layout.columns % 4))));
+    for first in (0..=last).step_by(64) {
+        for chunk in set_bits(coded_chunks(simd, [below, above], first..last + 1)).map(|chunk| first + chunk) {
+            let inner = if chunk == last { inner_in_last } else { EACH } & !u32::from(chunk == 0);
+            let steps =
+                steps(load_u64(&below[4 * chunk..4 * chunk + 8]), load_u64(&above[4 * chunk..4 * chunk + 8]), inner);
+            let cells = Cells::new(simd, steps, limit);
+            let mut area = AreaMut::<32, 8>::new(samples, 32 * chunk, stride);
+            let mut lines = [u8x32::splat(simd, 0); 8];
+            unrolled!(line in 0..8 => { lines[line] = load(simd, area.line(line)); });
+
+            if steps & (u32::from(EARLY_LEFT) * EACH) != 0 {
+                cells.filter_horizontal(EARLY_LEFT, 0, &mut lines);
+            }
+            cells.filter_vertical(BELOW, &mut lines[4..]);
+            cells.filter_horizontal(MAIN_LEFT, MAIN_RIGHT, &mut lines);
+            cells.filter_vertical(ABOVE, &mut lines[..4]);
+            cells.filter_horizontal(0, LATE_RIGHT, &mut lines);
+            unrolled!(line in 0..8 => { store(lines[line], area.line(line)); });
         }
     }
 }
 
-/// One pass over the edges under a row of blocks.
+/// The half strip at the top or the bottom of the plane, which has vertical edges alone. `samples`
+/// starts at its first sample, and the first cell is that of the first edge.
 #[inline(always)]
-fn filter_horizontal<S: Vector, const PASS: u8>(simd: S, edges: Edges, row: usize, samples: &mut [u8]) {
-    let (layout, stride) = (edges.layout, edges.stride);
-    let chunks = layout.columns.div_ceil(4);
-    let kinds_above = &edges.kinds[layout.cell(0, row)..];
-    let kinds_below = &edges.kinds[layout.cell(0, row - 1)..];
-    let lines = &mut samples[layout.block_offset(0, row, stride) + 6 * stride..][..3 * stride + 32 * chunks];
-    let block_of_sample = u8x32::from_fn(simd, |sample| sample as u8 / 8);
-    let part_of_sample = u8x32::from_fn(simd, |sample| [LEFT_END, MIDDLE, MIDDLE, RIGHT_END][sample / 2 % 4]);
-    let (first_weights, last_weights) = (repeated(simd, [-1, 3, -1, 3]), repeated(simd, [-3, 1, -3, 1]));
-    let first_row = if PASS == Pass::Late as u8 { kinds_above } else { kinds_below };
-    let second_row = if PASS == Pass::Early as u8 { kinds_below } else { kinds_above };
-    for_each_coded_chunk(
-        simd,
-        [first_row, second_row],
-        chunks,
-        #[inline(always)]
-        |chunk| {
-            let above = load_u32(&kinds_above[4 * chunk..]) & EACH;
-            let below = load_u32(&kinds_below[4 * chunk..]) & EACH;
-            let early = below & load_u32(&kinds_below[4 * chunk + 1..]) & !above;
-            let [left_end, middle, right_end] = match PASS {
-                _ if PASS == Pass::Early as u8 => [0, 0, early],
-                _ if PASS == Pass::Main as u8 => [below & !above, below | above, (below | above) & !early],
-                _ => [above, 0, 0],
-            };
-            let parts = left_end * u32::from(LEFT_END) + middle * u32::from(MIDDLE) + right_end * u32::from(RIGHT_END);
-            if parts == 0 {
-                return;
-            }
-            let active = simd.shuffle(u32x8::splat(simd, parts).bitcast(), block_of_sample) & part_of_sample;
-            let lines = &mut lines[32 * chunk..][..3 * stride + 32];
-            let (d, c) = (load(simd, lines), load(simd, &lines[stride..]));
-            let (b, a) = (load(simd, &lines[2 * stride..]), load(simd, &lines[3 * stride..]));
-            let (first, last) = (mix::<8, S, _>(a, b), mix::<8, S, _>(c, d));
-            let low = simd.weigh_bytes(first.0, first_weights) + simd.weigh_bytes(last.0, last_weights);
-            let high = simd.weigh_bytes(first.1, first_weights) + simd.weigh_bytes(last.1, last_weights);
-            let change = change_after_edge([low, high], edges.limit, active);
-            store(add_clamped(c, change), &mut lines[stride..]);
-            store(add_clamped(b, -change), &mut lines[2 * stride..]);
-        },
-    );
+fn filter_rim<S: Vector>(
+    simd: S,
+    Edges { layout, kinds, limit }: Edges,
+    row: usize,
+    samples: &mut [u8],
+    stride: usize,
+) {
+    let kinds = &kinds[layout.cell(0, row)..];
+    for first in (0..layout.columns - 1).step_by(4) {
+        let inner = EACH >> (8 * (first + 5).saturating_sub(layout.columns));
+        let steps = steps(load_u64(&kinds[first..]), 0, inner);
+        if steps != 0 {
+            let mut area = AreaMut::<32, 4>::new(samples, 8 * first + 6, stride);
+            let mut lines = [u8x32::splat(simd, 0); 4];
+            unrolled!(line in 0..4 => { lines[line] = load(simd, area.line(line)); });
+            Cells::new(simd, steps, limit).filter_vertical(BELOW, &mut lines);
+            unrolled!(line in 0..4 => { store(lines[line], area.line(line)); });
+        }
+    }
 }
 
-/// The edges between the blocks of a row. Two lines share a vector: each edge takes eight bytes,
-/// the four samples around it from one line and then those from the next.
+/// Of the first 64 `chunks` of four cells, those that touch a coded block. A grid has room for the
+/// whole vectors that this reads.
 #[inline(always)]
-fn filter_vertical<S: Vector>(simd: S, edges: Edges, row: usize, samples: &mut [u8]) {
-    let (layout, stride) = (edges.layout, edges.stride);
-    let kinds = &edges.kinds[layout.cell(0, row)..];
-    let lines = &mut samples[layout.block_offset(0, row, stride)..];
-    let of_first_line = mask32x8::from_slice(simd, &[-1, 0, -1, 0, -1, 0, -1, 0]);
-    let edge_of_change = u8x32::from_fn(simd, |index| (index / 16 * 2 + index / 2 % 2) as u8);
-    for_each_coded_chunk(
-        simd,
-        [kinds, &kinds[1..]],
-        (layout.columns - 1).div_ceil(4),
-        #[inline(always)]
-        |chunk| {
-            let first = 4 * chunk + 1;
-            let in_plane = EACH >> (8 * (first + 4).saturating_sub(layout.columns));
-            let coded = (load_u32(&kinds[first - 1..]) | load_u32(&kinds[first..])) & in_plane;
-            let lines = &mut lines[8 * first - 6..][..7 * stride + 36];
-            let start = |line: usize| line * stride + if line.is_multiple_of(2) { 4 } else { 0 };
-            let mut loaded = [u32x8::splat(simd, 0); 8];
-            let mut pairs = [u8x32::splat(simd, 0); 4];
-            let mut sums = [i16x16::splat(simd, 0); 4];
-            for pair in 0..4 {
-                loaded[2 * pair] = load(simd, &lines[start(2 * pair)..]).bitcast();
-                loaded[2 * pair + 1] = load(simd, &lines[start(2 * pair + 1)..]).bitcast();
-                pairs[pair] = of_first_line.select(loaded[2 * pair], loaded[2 * pair + 1]).bitcast();
-                sums[pair] = simd.weigh_bytes(pairs[pair], repeated(simd, [-1, 3, -3, 1]));
-            }
-            let sums = [simd.add_neighbours(sums[0], sums[1]), simd.add_neighbours(sums[2], sums[3])];
-            let active = simd.shuffle(u32x8::splat(simd, coded).bitcast(), edge_of_change);
-            let changes = change_after_edge(sums, edges.limit, active).to_bytes();
-            for pair in 0..4 {
-                let [a, b, c, d] = [0, 1, 2, 3].map(|index| 4 * pair as u8 + index);
-                let places =
-                    both_halves(simd, [ZERO, a, a, ZERO, ZERO, b, b, ZERO, ZERO, c, c, ZERO, ZERO, d, d, ZERO]);
-                let changes = simd.sign_bytes(simd.shuffle(changes, places).bitcast(), repeated(simd, [0, -1, 1, 0]));
-                let filtered: u32x8<S> = add_clamped(pairs[pair], changes).bitcast();
-                store(of_first_line.select(filtered, loaded[2 * pair]).bitcast(), &mut lines[start(2 * pair)..]);
-                store(
-                    of_first_line.select(loaded[2 * pair + 1], filtered).bitcast(),
-                    &mut lines[start(2 * pair + 1)..],
-                );
-            }
-        },
-    );
+fn coded_chunks<S: Vector>(simd: S, [below, above]: [&[u8]; 2], chunks: Range<usize>) -> u64 {
+    let (count, mut coded) = (chunks.len().min(64), 0);
+    for done in (0..count).step_by(8) {
+        let start = 4 * (chunks.start + done);
+        let (below, above) = (&below[start..start + 33], &above[start..start + 33]);
+        let any = load(simd, below) | load(simd, above) | load(simd, &below[1..]) | load(simd, &above[1..]);
+        coded |= any.bitcast::<u32x8<S>>().simd_ne(0).to_bitmask() << done;
+    }
+    coded & u64::MAX >> (64 - count)
 }
 
-/// What to add to the sample after an edge, from the sums `-a + 3b - 3c + d`; zero where `active`
-/// is. The response is negated because only then does it fit a signed byte.
+/// How four cells are filtered.
+#[derive(Clone, Copy)]
+struct Cells<S: Vector> {
+    /// A cell's steps, for each of its samples in a line.
+    steps_by_sample: u8x32<S>,
+    /// The same, in the order of [`Self::filter_vertical`].
+    steps_by_line: u8x32<S>,
+    twice_limit: u8x32<S>,
+}
+
+impl<S: Vector> Cells<S> {
+    #[inline(always)]
+    fn new(simd: S, steps: u32, limit: u8) -> Self {
+        let steps = u32x8::splat(simd, steps).bitcast();
+        Self {
+            steps_by_sample: simd.shuffle(steps, u8x32::from_fn(simd, |index| (index / 8) as u8)),
+            steps_by_line: simd.shuffle(steps, u8x32::from_fn(simd, |index| (index / 16 * 2 + index / 2 % 2) as u8)),
+            twice_limit: u8x32::splat(simd, 2 * limit),
+        }
+    }
+
+    /// Filters each side of the corner in the cells that take its step.
+    #[inline(always)]
+    fn filter_horizontal(self, left_step: u8, right_step: u8, lines: &mut [u8x32<S>; 8]) {
+        let simd = self.twice_limit.simd;
+        let [_, _, d, c, b, a, _, _] = *lines;
+        let step: u8x32<S> =
+            u64x4::splat(simd, 0x0101 * u64::from(left_step) + 0x0101_0101_0101_0000 * u64::from(right_step)).bitcast();
+        let sums = [simd.edge_sums_low(a, b, c, d), simd.edge_sums_high(a, b, c, d)];
+        let change = self.change_after_edge(sums, self.steps_by_sample & step);
+        (lines[3], lines[4]) = (add_clamped(c, change), add_clamped(b, -change));
+    }
+
+    /// Filters four lines in the cells that take `step`.
+    #[inline(always)]
+    fn filter_vertical(self, step: u8, lines: &mut [u8x32<S>]) {
+        let simd = self.twice_limit.simd;
+        let weights = repeated(simd, [-1, 3, -3, 1]);
+        let sums = simd.add_neighbours(
+            simd.weigh_bytes(first_halves(lines[0], lines[1]), weights),
+            simd.weigh_bytes(first_halves(lines[2], lines[3]), weights),
+        );
+        // Each half has the changes after its eight edges, and then those before them.
+        let changes = self.change_after_edge([sums, sums], self.steps_by_line & step);
+        let changes = simd.sign_bytes(changes, i8x32::from_fn(simd, |index| if index % 16 < 8 { 1 } else { -1 }));
+        unrolled!(line in 0..4 => {
+            let places = u8x32::from_fn(simd, #[inline(always)] |index| {
+                let edge = (line / 2 * 4 + index / 8 % 2 * 2 + line % 2) as u8;
+                [ZERO, 8 + edge, edge, ZERO, ZERO, ZERO, ZERO, ZERO][index % 8]
+            });
+            lines[line] = add_clamped(lines[line], simd.shuffle(changes.to_bytes(), places).bitcast());
+        });
+    }
+
+    /// What to add to the sample after an edge, from the sums `-a + 3b - 3c + d`; zero where
+    /// `active` is. The response is negated because only then does it fit a signed byte.
+    #[inline(always)]
+    fn change_after_edge(self, [low, high]: [i16x16<S>; 2], active: u8x32<S>) -> i8x32<S> {
+        let simd = active.simd;
+        let response = simd.pack_signed((low + 3) >> 3, (high + 3) >> 3);
+        let size = response.abs().to_bytes();
+        let reach = simd.keep_where(self.twice_limit, active);
+        simd.sign_bytes(size.min(reach.saturating_sub(size)).bitcast(), response)
+    }
+}
+
+/// The first four samples of each cell from one line, each followed by those from the other.
 #[inline(always)]
-fn change_after_edge<S: Vector>([low, high]: [i16x16<S>; 2], limit: u8, active: u8x32<S>) -> i8x32<S> {
-    let simd = active.simd;
-    let response = simd.pack_signed((low + 3) >> 3, (high + 3) >> 3);
-    let size = response.abs().to_bytes();
-    let reach = simd.sign_bytes(u8x32::splat(simd, 2 * limit).bitcast(), active.bitcast()).to_bytes();
-    simd.sign_bytes(size.min(reach.saturating_sub(size)).bitcast(), response)
+fn first_halves<S: Vector>(one: u8x32<S>, other: u8x32<S>) -> u8x32<S> {
+    let (low, high) = mix::<32, S, _>(one, other);
+    mix::<64, S, _>(low, high).0
 }
 
 #[cfg(test)]
@@ -219,10 +286,12 @@ mod tests {
     use crate::codec::toolkit::kernel_check::{check_kernel, random_samples};
     use crate::codec::toolkit::simd::dispatch;
 
+    /// Some planes are wider than 64 chunks.
     #[test]
     fn kernel_loop_filter() {
         let make = |rng: &mut fastrand::Rng| {
-            let layout = PlaneLayout { columns: rng.usize(1..40), rows: rng.usize(1..8), shifts: (0, 0) };
+            let columns = if rng.u8(..50) == 0 { rng.usize(250..270) } else { rng.usize(1..70) };
+            let layout = PlaneLayout { columns, rows: rng.usize(1..6), shifts: (0, 0) };
             let (mut kinds, density) = (vec![0; layout.grid_length()], rng.u8(..));
             for (row, column) in (0..layout.rows).flat_map(|row| (0..layout.columns).map(move |column| (row, column))) {
                 kinds[layout.cell(column, row)] = if rng.u8(..) <= density { 2 * rng.u8(0..3) + 1 } else { 0 };
@@ -231,9 +300,8 @@ mod tests {
             ((layout, stride, kinds, rng.u8(1..128)), samples)
         };
         check_kernel("theora loop filter", 2000, make, |processor, &(layout, stride, ref kinds, limit), samples| {
-            dispatch!(processor, kernels => for row in 0..layout.rows {
-                kernels.filter_row(Edges { layout, stride, kinds, limit }, row, samples);
-            });
+            let mut rows = Rows::new(samples, stride, layout.rows);
+            dispatch!(processor, kernels => kernels.filter(Edges { layout, kinds, limit }, 0..layout.rows + 1, &mut rows));
         });
     }
 }

@@ -1,11 +1,17 @@
 //! Theora and On2 VP3.1: one engine behind two front ends.
 //!
 //! Section numbers are those of the Theora specification. As there, block rows count from the
-//! bottom of the picture; only [`layout::PlaneLayout::block_offset`] knows that memory runs from
+//! bottom of the picture; only [`layout::Rows`] knows that memory runs from
 //! the top.
 
+mod area;
+mod background;
+mod band;
+mod batch;
 mod coded_blocks;
+mod coding;
 mod coefficients;
+mod content;
 mod dc_prediction;
 mod granules;
 mod headers;
@@ -17,6 +23,7 @@ mod motion;
 mod prediction;
 mod quantisers;
 mod reconstruct;
+mod residuals;
 mod runs;
 mod tags;
 mod theora_front;
@@ -31,28 +38,25 @@ pub use tags::Tags;
 pub(super) use theora_front::Theora;
 pub(super) use vp3_front::Vp3;
 
-use super::api::error::{CUT_SHORT, Fault};
+use super::api::error::Fault;
 use super::runtime::crew::Crew;
 use super::runtime::engine::{Accepted, Packet, Role};
 use super::runtime::tasks::Stages;
-use super::toolkit::bits::BitReader;
 use super::toolkit::canvas::{CanvasPool, SharedCanvas};
 use super::toolkit::pool::{Pool, Pooled};
-use super::toolkit::simd::{Processor, dispatch};
+use super::toolkit::simd::Processor;
 use super::{Error, Format, Picture};
-use coded_blocks::CodedBlocks;
+use content::Content;
 use headers::{Geometry, Setup};
 use layout::PlaneLayout;
-use motion::MotionField;
 use reconstruct::Lane;
-use runs::LongRuns;
-use tokens::Tokens;
+use runs::Runs;
 
 /// What stays the same for all frames of a stream.
 struct Stream {
     geometry: Geometry,
     setup: Arc<Setup>,
-    long_runs: LongRuns,
+    long_runs: Runs,
     processor: Processor,
     layouts: [PlaneLayout; 3],
     canvases: [CanvasPool; 3],
@@ -60,7 +64,7 @@ struct Stream {
 }
 
 impl Stream {
-    fn new(geometry: Geometry, setup: Arc<Setup>, long_runs: LongRuns, processor: Processor) -> Arc<Self> {
+    fn new(geometry: Geometry, setup: Arc<Setup>, long_runs: Runs, processor: Processor) -> Arc<Self> {
         let layouts: [_; 3] = std::array::from_fn(|plane| PlaneLayout::new(&geometry, plane));
         let canvases = layouts.map(|layout| CanvasPool::new(8 * layout.columns, 8 * layout.rows));
         Arc::new(Self { geometry, setup, long_runs, processor, layouts, canvases, contents: Pool::default() })
@@ -84,43 +88,11 @@ pub(super) struct Job {
     packet: Option<(FrameHeader, Packet)>,
 }
 
-/// Everything that a packet says.
-#[derive(Default)]
-struct Content {
-    blocks: CodedBlocks,
-    motion: MotionField,
-    tokens: Tokens,
-    /// The quantised DC term of each coded block, on each plane's grid.
-    dc: [Vec<i16>; 3],
-}
-
 pub(super) struct Frame {
     stream: Arc<Stream>,
-    /// `None` if no block is coded.
+    /// `None` for an empty packet.
     content: Option<(FrameHeader, Pooled<Content>)>,
     fault: Option<Fault>,
-}
-
-impl Content {
-    /// Sections 7.3 to 7.8. As in libtheora, reading goes on after a fault: most of the picture
-    /// is often right. Gives whether any block is coded.
-    #[inline(always)]
-    fn read(&mut self, stream: &Stream, header: &FrameHeader, bits: &mut BitReader, fault: &mut Option<Fault>) -> bool {
-        self.blocks.read(stream, header.key, bits, fault);
-        if self.blocks.is_empty() {
-            return false;
-        }
-        self.motion.read(stream, header.key, &self.blocks, bits);
-        self.blocks.read_qualities(stream, header.quality_count, bits, fault);
-        self.tokens.read(stream, self.blocks.counts(), bits, fault);
-        for plane in 0..3 {
-            let (blocks, dc) = (&mut self.blocks.planes[plane], &mut self.dc[plane]);
-            let motion = (!header.key).then(|| self.motion.of_plane(plane));
-            dc_prediction::place(&stream.layouts[plane], blocks, motion, self.tokens.list(plane, 0), dc);
-            dc_prediction::undo(&stream.layouts[plane], &blocks.kinds, dc);
-        }
-        true
-    }
 }
 
 /// The engine that both front ends drive.
@@ -131,23 +103,18 @@ impl Stages for Core {
     type Frame = Frame;
     type Lane = Lane;
 
-    fn unpack(Job { stream, packet }: Job, _crew: &Crew) -> Frame {
+    fn unpack(Job { stream, packet }: Job, crew: &Crew) -> Frame {
         let mut fault = None;
-        let content = packet.and_then(|(header, packet)| {
-            let mut bits = BitReader::new((*packet).as_ref());
-            bits.read(header.length);
+        let content = packet.map(|(header, packet)| {
             let mut content = stream.contents.take();
-            let coded = dispatch!(stream.processor, _ => content.read(&stream, &header, &mut bits, &mut fault));
-            if bits.overran() {
-                fault = Some(CUT_SHORT);
-            }
-            coded.then_some((header, content))
+            fault = content.read(&stream, &header, (*packet).as_ref(), crew);
+            (header, content)
         });
         Frame { stream, content, fault }
     }
 
-    fn reconstruct(lane: &mut Lane, frame: &Frame, plane: usize, _crew: &Crew) -> SharedCanvas {
-        lane.reconstruct(frame, plane)
+    fn reconstruct(lane: &mut Lane, frame: &Frame, plane: usize, crew: &Crew) -> SharedCanvas {
+        lane.reconstruct(frame, plane, crew)
     }
 }
 

@@ -1,50 +1,17 @@
 //! Macroblock modes and motion vectors (sections 7.4 and 7.5).
 
-use super::Stream;
+use std::hint::select_unpredictable;
+
+use super::batch::grow;
 use super::coded_blocks::CodedBlocks;
+use super::coding::{Coding, MotionVector};
 use super::layout::{PlaneLayout, Position};
-use crate::codec::toolkit::bits::BitReader;
-
-/// What a block is predicted from. All values are odd: in a grid of kinds, bit 0 says "coded".
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Source {
-    Previous = 1,
-    Golden = 3,
-    Intra = 5,
-}
-
-/// Right and up, in half samples of luma.
-type Vector = [i8; 2];
-
-/// How a block is predicted, in one word so that neighbours compare quickly.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Motion(u32);
-
-impl Motion {
-    /// A copy from the previous picture, which is also what an uncoded block is.
-    pub(super) const STILL: Self = Self::new(Source::Previous, [0, 0]);
-    pub(super) const INTRA: Self = Self::new(Source::Intra, [0, 0]);
-
-    #[inline(always)]
-    pub(super) const fn new(source: Source, [x, y]: Vector) -> Self {
-        Self(u32::from_le_bytes([source as u8, 0, x as u8, y as u8]))
-    }
-
-    /// Its [`Source`], as it goes into a grid of kinds.
-    #[inline(always)]
-    pub(super) fn kind(self) -> u8 {
-        self.0 as u8
-    }
-
-    #[inline(always)]
-    pub(super) fn vector(self) -> Vector {
-        [(self.0 >> 16) as i8, (self.0 >> 24) as i8]
-    }
-}
+use crate::codec::toolkit::bits::{BitReader, set_bits};
 
 /// Table 7.18.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum Mode {
+    #[default]
     Still,
     Intra,
     NewVector,
@@ -58,6 +25,46 @@ enum Mode {
 const MODES: [Mode; 8] = {
     use Mode::*;
     [Still, Intra, NewVector, LastVector, SecondLastVector, GoldenStill, GoldenVector, FourVectors]
+};
+
+/// The codings of a macroblock's blocks: by its mode, whether it has a vector other than zero, and
+/// whether it has all four blocks. If so, the first predicts for the others.
+static CODINGS: [[[[Coding; 4]; 2]; 2]; 8] = {
+    let mut codings = [[[[Coding::PREVIOUS; 4]; 2]; 2]; 8];
+    let mut case = 0;
+    while case < 8 * 2 {
+        let (mode, moves) = (case / 2, case % 2);
+        let source = match MODES[mode] {
+            Mode::Intra => Coding::INTRA,
+            Mode::GoldenStill | Mode::GoldenVector => Coding::GOLDEN,
+            _ => Coding::PREVIOUS,
+        };
+        if moves == 1 || source.is_intra() || source.is_golden() {
+            let (each, first) = (source.with(Coding::PREDICTS_BLOCK), source.with(Coding::PREDICTS_MACROBLOCK));
+            codings[mode][moves] = [[each; 4], [first, source, source, source]];
+        }
+        case += 1;
+    }
+    codings
+};
+
+#[inline(always)]
+fn codings_for(mode: Mode, vector: MotionVector, is_whole: bool) -> &'static [Coding; 4] {
+    &CODINGS[mode as usize][usize::from(vector != MotionVector::ZERO)][usize::from(is_whole)]
+}
+
+/// The length of a mode's code and its place in the alphabet, by the next seven bits: for schemes
+/// 0 to 6, and for scheme 7.
+static MODE_CODES: [[(u8, u8); 128]; 2] = {
+    let mut tables = [[(0, 0); 128]; 2];
+    let mut bits = 0u8;
+    while bits < 128 {
+        let ones = (bits << 1).leading_ones() as u8;
+        tables[0][bits as usize] = (if ones < 7 { ones + 1 } else { 7 }, ones);
+        tables[1][bits as usize] = (3, bits >> 4);
+        bits += 1;
+    }
+    tables
 };
 
 /// Table 7.19, for schemes 1 to 7.
@@ -96,45 +103,57 @@ static COMPONENT_TABLES: [ComponentTable; 2] = {
     tables
 };
 
-/// A macroblock with a coded luma block.
-#[derive(Clone, Copy)]
-struct Macroblock {
-    /// Its lower left luma block.
-    corner: Position,
-    mode: Mode,
-    /// With four vectors, which of its luma blocks are coded, in raster order.
-    coded: u8,
+/// What chroma needs to know of a macroblock: its mode in the lowest byte, and above that its vector
+/// or else its number among the macroblocks with four.
+#[derive(Clone, Copy, Default)]
+struct Macroblock(u32);
+
+impl Macroblock {
+    #[inline(always)]
+    fn new(mode: Mode, detail: u32) -> Self {
+        Self(mode as u32 | detail << 8)
+    }
+
+    #[inline(always)]
+    fn parts(self) -> (Mode, u32) {
+        (MODES[self.0 as usize % 8], self.0 >> 8)
+    }
 }
 
+/// Scratch space for reading modes and vectors.
 #[derive(Default)]
-pub(super) struct MotionField {
-    /// Grids for luma and for both chroma planes. They mean nothing for uncoded blocks.
-    grids: [Vec<Motion>; 2],
+pub(super) struct MotionReader {
+    /// For each macroblock with a coded luma block.
+    modes: Vec<Mode>,
+    /// All of them in raster order. Chroma's coded order is not theirs.
     macroblocks: Vec<Macroblock>,
+    /// In raster order.
+    four_vectors: Vec<[MotionVector; 4]>,
 }
 
-impl MotionField {
-    /// Not for key frames, in which every block is intra.
+impl MotionReader {
+    /// Sets the codings and vectors of an inter frame's blocks.
     #[inline(always)]
-    pub(super) fn of_plane(&self, plane: usize) -> &[Motion] {
-        &self.grids[plane.min(1)]
+    pub(super) fn read(
+        &mut self,
+        [luma, chroma, _]: &[PlaneLayout; 3],
+        blocks: &mut CodedBlocks,
+        reader: &mut BitReader,
+    ) {
+        // Chroma can be coded in a macroblock that has no mode, which is then still.
+        self.macroblocks.clear();
+        self.macroblocks.resize(luma.columns * luma.rows / 4, Macroblock::default());
+        self.four_vectors.clear();
+
+        let mut bits = *reader;
+        self.read_modes(blocks.macroblocks.len(), &mut bits);
+        self.read_vectors(luma.columns / 2, blocks, &mut bits);
+        *reader = bits;
+        self.derive_chroma(luma.columns / 2, chroma.shifts, blocks);
     }
 
     #[inline(always)]
-    pub(super) fn read(&mut self, stream: &Stream, key: bool, blocks: &CodedBlocks, reader: &mut BitReader) {
-        if !key {
-            let mut bits = *reader;
-            self.read_modes(&blocks.planes[0].superblocks, &mut bits);
-            self.read_vectors(&stream.layouts, &mut bits);
-            *reader = bits;
-        }
-    }
-
-    #[inline(always)]
-    fn read_modes(&mut self, superblocks: &[(Position, u16)], bits: &mut BitReader) {
-        /// For each macroblock of a superblock, the steps of the curve at its blocks in raster order.
-        const RASTER_STEPS: [[u32; 4]; 4] = [[0, 1, 3, 2], [4, 7, 5, 6], [8, 11, 9, 10], [14, 15, 13, 12]];
-
+    fn read_modes(&mut self, count: usize, bits: &mut BitReader) {
         let scheme = bits.read(3) as usize;
         let mut alphabet = [Mode::Still; 8];
         for (index, mode) in MODES.into_iter().enumerate() {
@@ -143,115 +162,126 @@ impl MotionField {
                 _ => alphabet[index] = MODES[usize::from(ALPHABETS[scheme - 1][index])],
             }
         }
-        self.macroblocks.clear();
-        for &(superblock, coded) in superblocks {
+        let codes = &MODE_CODES[usize::from(scheme == 7)];
+        grow(&mut self.modes, count);
+        for modes in self.modes[..count].chunks_mut(8) {
             bits.refill();
-            for (quarter, steps) in RASTER_STEPS.into_iter().enumerate() {
-                if coded >> (4 * quarter) & 15 == 0 {
-                    continue;
-                }
-                let ones = bits.window().leading_ones().min(7);
-                let (index, length) = if scheme == 7 { (bits.peek(3), 3) } else { (ones, (ones + 1).min(7)) };
-                bits.consume(length);
-                let mode = alphabet[index as usize];
-                let mut raster_mask = 0;
-                if mode == Mode::FourVectors {
-                    raster_mask = (0..4).fold(0, |mask, block| mask | (coded >> steps[block] & 1) << block) as u8;
-                }
-                let corner = superblock.along_curve(steps[0] as usize);
-                self.macroblocks.push(Macroblock { corner, mode, coded: raster_mask });
+            for mode in modes {
+                let (length, index) = codes[bits.peek(7) as usize];
+                bits.consume(length.into());
+                *mode = alphabet[usize::from(index % 8)];
             }
         }
     }
 
+    /// The frame is `columns` macroblocks wide.
     #[inline(always)]
-    fn read_vectors(&mut self, [luma_layout, chroma_layout, _]: &[PlaneLayout; 3], bits: &mut BitReader) {
-        let [luma, chroma] = &mut self.grids;
-        luma.resize(luma_layout.grid_length(), Motion::STILL);
-        // Chroma can be coded in a macroblock that has no mode.
-        chroma.clear();
-        chroma.resize(chroma_layout.grid_length(), Motion::STILL);
-
+    fn read_vectors(&mut self, columns: usize, blocks: &mut CodedBlocks, bits: &mut BitReader) {
         let table = &COMPONENT_TABLES[bits.read(1) as usize];
-        let (mut last, mut second_last) = ([0; 2], [0; 2]);
-        for &Macroblock { corner, mode, coded } in &self.macroblocks {
-            let whole = match mode {
-                Mode::Still => Motion::STILL,
-                Mode::Intra => Motion::INTRA,
-                Mode::GoldenStill => Motion::new(Source::Golden, [0; 2]),
-                Mode::GoldenVector => Motion::new(Source::Golden, read_vector(bits, table)),
-                Mode::LastVector => Motion::new(Source::Previous, last),
-                Mode::SecondLastVector => {
-                    (last, second_last) = (second_last, last);
-                    Motion::new(Source::Previous, last)
+        let (mut last, mut second_last) = (MotionVector::ZERO, MotionVector::ZERO);
+        let length = blocks.positions.len();
+        let (positions, codings) = (&blocks.positions[..], &mut blocks.codings[..length]);
+        let (vectors, macroblocks) = (&mut blocks.vectors[..length], &mut self.macroblocks[..]);
+        let mut next = 0u32;
+        for (&mode, &count) in self.modes.iter().zip(&blocks.macroblocks) {
+            // Four blocks are written each time, and the next macroblock replaces those too many.
+            let four = next as usize..next as usize + 4;
+            let (positions, codings, vectors) =
+                (&positions[four.clone()], &mut codings[four.clone()], &mut vectors[four]);
+            let macroblock = &mut macroblocks[positions[0].row() / 2 * columns + positions[0].column() / 2];
+            next += u32::from(count);
+
+            let vector = if !matches!(mode, Mode::NewVector | Mode::GoldenVector | Mode::FourVectors) {
+                let swaps = mode == Mode::SecondLastVector;
+                (last, second_last) =
+                    (select_unpredictable(swaps, second_last, last), select_unpredictable(swaps, last, second_last));
+                select_unpredictable(swaps | (mode == Mode::LastVector), last, MotionVector::ZERO)
+            } else if mode != Mode::FourVectors {
+                let (vector, is_kept) = (read_vector(bits, table), mode == Mode::NewVector);
+                second_last = select_unpredictable(is_kept, last, second_last);
+                last = select_unpredictable(is_kept, vector, last);
+                vector
+            } else {
+                second_last = last;
+                let four = read_four_vectors(bits, table, &positions[..count.into()], &mut last);
+                for index in 0..4 {
+                    vectors[index] = four[place_in_macroblock(positions[index])];
+                    codings[index] = codings_for(mode, vectors[index], false)[0];
                 }
-                Mode::NewVector => {
-                    (last, second_last) = (read_vector(bits, table), last);
-                    Motion::new(Source::Previous, last)
-                }
-                Mode::FourVectors => {
-                    second_last = last;
-                    let mut vectors = [[0; 2]; 4];
-                    for (block, vector) in vectors.iter_mut().enumerate() {
-                        if coded >> block & 1 == 1 {
-                            last = read_vector(bits, table);
-                            *vector = last;
-                        }
-                    }
-                    place(luma, luma_layout, corner, vectors.map(|vector| Motion::new(Source::Previous, vector)));
-                    place(chroma, chroma_layout, corner, chroma_motion(vectors, chroma_layout.shifts));
-                    continue;
-                }
+                *macroblock = Macroblock::new(mode, self.four_vectors.len() as u32);
+                self.four_vectors.push(four);
+                continue;
             };
-            place(luma, luma_layout, corner, [whole; 4]);
-            place(chroma, chroma_layout, corner, [whole; 4]);
+            codings.copy_from_slice(codings_for(mode, vector, count == 4));
+            vectors.fill(vector);
+            *macroblock = Macroblock::new(mode, vector.bits().into());
+        }
+    }
+
+    #[inline(always)]
+    fn derive_chroma(&self, columns: usize, (across, down): (u32, u32), blocks: &mut CodedBlocks) {
+        let chroma = blocks.in_plane(0).end..blocks.count();
+        let targets = blocks.codings[chroma.clone()].iter_mut().zip(&mut blocks.vectors[chroma.clone()]);
+        let macroblocks = &self.macroblocks[..];
+        for ((coding, vector), position) in targets.zip(&blocks.positions[chroma]) {
+            let (column, row) = (position.column() << across, position.row() << down);
+            let (mode, detail) = macroblocks[row / 2 * columns + column / 2].parts();
+            *vector = if mode == Mode::FourVectors {
+                let first = place_in_macroblock(Position::new(column, row));
+                mean_vector(self.four_vectors[detail as usize], first, (across, down))
+            } else {
+                MotionVector::from_bits(detail as u16)
+            };
+            *coding = codings_for(mode, *vector, false)[0];
         }
     }
 }
 
 #[inline(always)]
-fn read_vector(bits: &mut BitReader, table: &ComponentTable) -> Vector {
+fn read_vector(bits: &mut BitReader, table: &ComponentTable) -> MotionVector {
     bits.refill();
-    let mut vector = [0; 2];
-    for component in &mut vector {
+    let mut components = [0; 2];
+    for component in &mut components {
         let length;
         (length, *component) = table[bits.peek(8) as usize];
         bits.consume(length.into());
     }
-    vector
+    MotionVector::new(components)
 }
 
-/// Writes as many of a macroblock's four blocks, in raster order, as the plane has.
+/// A vector for each `coded` block of a macroblock, in raster order. The others have none.
 #[inline(always)]
-fn place(grid: &mut [Motion], layout: &PlaneLayout, corner: Position, blocks: [Motion; 4]) {
-    let (across, down) = layout.shifts;
-    let cell = layout.cell(usize::from(corner.column >> across), usize::from(corner.row >> down));
-    let above = cell + layout.grid_stride();
-    match layout.shifts {
-        (0, _) => {
-            grid[cell..][..2].copy_from_slice(&blocks[..2]);
-            grid[above..][..2].copy_from_slice(&blocks[2..]);
-        }
-        (_, 0) => (grid[cell], grid[above]) = (blocks[0], blocks[2]),
-        _ => grid[cell] = blocks[0],
+fn read_four_vectors(
+    bits: &mut BitReader,
+    table: &ComponentTable,
+    coded: &[Position],
+    last: &mut MotionVector,
+) -> [MotionVector; 4] {
+    let mut vectors = [MotionVector::ZERO; 4];
+    for place in set_bits(coded.iter().fold(0, |mask, &block| mask | 1 << place_in_macroblock(block))) {
+        *last = read_vector(bits, table);
+        vectors[place % 4] = *last;
     }
+    vectors
 }
 
-/// Each chroma block takes the mean vector of the luma blocks that it covers, with ties rounded
-/// away from zero.
+/// In raster order.
 #[inline(always)]
-fn chroma_motion([a, b, c, d]: [Vector; 4], shifts: (u32, u32)) -> [Motion; 4] {
-    let mean = |vectors: &[Vector]| {
-        let count = vectors.len() as i16;
-        let component = |axis: usize| {
-            let sum: i16 = vectors.iter().map(|vector| i16::from(vector[axis])).sum();
-            ((sum + sum.signum() * (count / 2)) / count) as i8
-        };
-        Motion::new(Source::Previous, [component(0), component(1)])
-    };
-    match shifts {
-        (0, _) => [mean(&[a]), mean(&[b]), mean(&[c]), mean(&[d])],
-        (_, 0) => [mean(&[a, b]), Motion::STILL, mean(&[c, d]), Motion::STILL],
-        _ => [mean(&[a, b, c, d]); 4],
+fn place_in_macroblock(block: Position) -> usize {
+    2 * (block.row() % 2) + block.column() % 2
+}
+
+/// A chroma block takes the mean vector of the luma blocks that it covers, from the `first`, with
+/// ties rounded away from zero.
+#[inline(always)]
+fn mean_vector(luma: [MotionVector; 4], first: usize, (across, down): (u32, u32)) -> MotionVector {
+    // Where it covers fewer than four, each counts more than once.
+    let (beside, above) = (across as usize, 2 * down as usize);
+    let mut sums = [0; 2];
+    for place in [first, first + beside, first + above, first + beside + above] {
+        let [right, up] = luma[place % 4].components();
+        sums = [sums[0] + i32::from(right), sums[1] + i32::from(up)];
     }
+    let mean = |sum: i32| ((sum + 2 - i32::from(sum < 0)) >> 2) as i8;
+    MotionVector::new([mean(sums[0]), mean(sums[1])])
 }

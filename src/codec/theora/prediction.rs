@@ -1,155 +1,158 @@
-//! Predicts a row of blocks (section 7.9.1), straight onto the canvas.
-
-use std::hint::select_unpredictable;
+//! Predicts blocks (section 7.9.1), straight onto the canvas.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{u8x16, u64x2};
+use fearless_simd::u8x32;
 
-use super::layout::PlaneLayout;
-use super::motion::{Motion, Source};
-use crate::codec::toolkit::canvas::{GREY, copy_block, short_stride};
-use crate::codec::toolkit::simd::{Plain, Vector, load_u64};
+use super::area::{Square, SquareMut};
+use super::batch::{Batch, Masks};
+use super::coded_blocks::CodedBlocks;
+use super::coding::{Coding, MotionVector};
+use super::layout::{PlaneLayout, Position, Rows};
+use crate::codec::toolkit::bits::set_bits;
+use crate::codec::toolkit::canvas::GREY;
+use crate::codec::toolkit::simd::{Plain, Vector, average_down, load_halves, load_quarters, store_quarter, unrolled};
+
+/// A vector component in whole samples, rounded toward zero and away from it. The first table is
+/// for half samples, and the second for the quarters that a subsampled plane takes it for.
+static WHOLE_SAMPLES: [[[i8; 2]; 256]; 2] = {
+    let mut tables = [[[0; 2]; 256]; 2];
+    let mut case = 0;
+    while case < 2 * 256 {
+        let (component, unit) = (case as u8 as i8, 2 << (case / 256));
+        tables[case / 256][case % 256] = [component / unit, component / unit + (component % unit).signum()];
+        case += 1;
+    }
+    tables
+};
 
 pub(super) trait Average: Copy {
-    /// Writes the mean of two blocks of `WIDTH` x 8, rounded down. Each slice starts at its block.
-    fn average<const WIDTH: usize>(self, target: &mut [u8], stride: usize, sources: [&[u8]; 2], source_stride: usize);
+    /// Writes the mean of two squares of 8 or 16, rounded down.
+    fn average<const SIDE: usize>(self, target: SquareMut<SIDE>, first: Square<SIDE>, second: Square<SIDE>);
 }
 
 impl Average for Plain {
     #[inline(always)]
-    fn average<const WIDTH: usize>(self, target: &mut [u8], stride: usize, sources: [&[u8]; 2], source_stride: usize) {
-        for row in 0..8 {
-            let [first, second] = sources.map(|source| &source[row * source_stride..][..WIDTH]);
-            for (column, sample) in target[row * stride..][..WIDTH].iter_mut().enumerate() {
+    fn average<const SIDE: usize>(self, mut target: SquareMut<SIDE>, first: Square<SIDE>, second: Square<SIDE>) {
+        unrolled!(line in 0..SIDE => {
+            let (first, second) = (*first.line(line), *second.line(line));
+            for (column, sample) in target.line(line).iter_mut().enumerate() {
                 *sample = first[column].midpoint(second[column]);
             }
-        }
+        });
     }
 }
 
 impl<S: Vector> Average for S {
     #[inline(always)]
-    fn average<const WIDTH: usize>(self, target: &mut [u8], stride: usize, sources: [&[u8]; 2], source_stride: usize) {
-        let target = &mut target[..7 * stride + WIDTH];
-        let length = 7 * source_stride + WIDTH;
-        let (first, second) = (&sources[0][..length], &sources[1][..length]);
-        for row in 0..8 {
-            let first = load_row::<WIDTH, S>(self, &first[row * source_stride..]);
-            let second = load_row::<WIDTH, S>(self, &second[row * source_stride..]);
-            let mean = self.average_up_half(first, second) - ((first ^ second) & 1);
-            target[row * stride..][..WIDTH].copy_from_slice(&mean.to_array()[..WIDTH]);
-        }
+    fn average<const SIDE: usize>(self, mut target: SquareMut<SIDE>, first: Square<SIDE>, second: Square<SIDE>) {
+        unrolled!(step in 0..SIDE * SIDE / 32 => {
+            let line = step * 32 / SIDE;
+            let means = average_down(load_lines(self, first, line), load_lines(self, second, line));
+            if SIDE == 8 {
+                unrolled!(quarter in 0..4 => { store_quarter(means, quarter, target.line(line + quarter)); });
+            } else {
+                means.split().0.store_slice(target.line(line));
+                means.split().1.store_slice(target.line(line + 1));
+            }
+        });
     }
 }
 
+/// As many lines as fill a vector.
 #[inline(always)]
-fn load_row<const WIDTH: usize, S: Vector>(simd: S, row: &[u8]) -> u8x16<S> {
-    if WIDTH == 8 { u64x2::load_array(simd, [load_u64(row), 0]).bitcast() } else { u8x16::from_slice(simd, &row[..16]) }
+fn load_lines<const SIDE: usize, S: Vector>(simd: S, square: Square<SIDE>, first: usize) -> u8x32<S> {
+    let (a, b) = (square.line(first), square.line(first + 1));
+    if SIDE == 8 {
+        load_quarters(simd, [a, b, square.line(first + 2), square.line(first + 3)])
+    } else {
+        load_halves(simd, a, b)
+    }
 }
 
 /// What a plane of an inter frame is predicted from.
 #[derive(Clone, Copy)]
 pub(super) struct Predictor<'a> {
     pub(super) layout: PlaneLayout,
-    pub(super) stride: usize,
     pub(super) previous: &'a [u8],
     pub(super) golden: &'a [u8],
-    pub(super) motion: &'a [Motion],
-    pub(super) kinds: &'a [u8],
-    /// A grid: 1 where the canvas differs from the previous picture, else 0.
-    pub(super) stale: &'a [u8],
 }
 
 impl Predictor<'_> {
+    /// Predicts the blocks that are more than a copy of the previous picture.
     #[inline(always)]
-    pub(super) fn predict_row(self, kernels: impl Average, row: usize, samples: &mut [u8]) {
-        let stride = short_stride(self.stride);
-        for start in (0..self.layout.columns).step_by(8) {
-            let cell = self.layout.cell(start, row);
-            let (kinds, stale) = (&self.kinds[cell..][..8], &self.stale[cell..][..8]);
-            let count = (self.layout.columns - start).min(8);
-            if load_u64(kinds) == 0 {
-                if load_u64(stale) == 0 {
-                    continue;
-                } else if count == 8 {
-                    let offset = self.layout.block_offset(start, row, stride);
-                    copy_block::<64>(&mut samples[offset..], stride, &self.previous[offset..], stride, 8);
-                    continue;
-                }
-            }
-            let coded = &self.motion[cell..][..8];
-            let motion: [_; 8] =
-                std::array::from_fn(|at| select_unpredictable(kinds[at] == 0, Motion::STILL, coded[at]));
-            // Two neighbours mostly move alike.
-            for first in (0..count).step_by(2) {
-                if motion[first] == motion[first + 1] && first + 1 < count {
-                    self.predict::<16>(kernels, motion[first], start + first, row, samples);
-                } else {
-                    for (at, &motion) in (first..count).zip(&motion[first..first + 2]) {
-                        self.predict::<8>(kernels, motion, start + at, row, samples);
-                    }
-                }
-            }
+    pub(super) fn predict(self, kernels: impl Average + Masks, blocks: &CodedBlocks, batch: Batch, rows: &mut Rows) {
+        let (positions, vectors) = (batch.of(&blocks.positions), batch.of(&blocks.vectors));
+        let (codings, rows) = (batch.of(&blocks.codings), &mut rows.reborrow());
+        for index in set_bits(batch.all() & Coding::PREDICTS_MACROBLOCK.among(kernels, codings)) {
+            let top_left = positions[index].macroblock_top_left();
+            self.predict_square::<16>(kernels, top_left, codings[index], vectors[index], rows);
+        }
+        for index in set_bits(batch.all() & Coding::PREDICTS_BLOCK.among(kernels, codings)) {
+            self.predict_square::<8>(kernels, positions[index], codings[index], vectors[index], rows);
         }
     }
 
     #[inline(always)]
-    fn predict<const WIDTH: usize>(
+    fn predict_square<const SIDE: usize>(
         self,
         kernels: impl Average,
-        motion: Motion,
-        column: usize,
-        row: usize,
-        samples: &mut [u8],
+        top_left: Position,
+        coding: Coding,
+        vector: MotionVector,
+        rows: &mut Rows,
     ) {
-        let stride = short_stride(self.stride);
-        let offset = self.layout.block_offset(column, row, stride);
-        let target = &mut samples[offset..];
-        if motion == Motion::INTRA {
-            return (0..8).for_each(|line| target[line * stride..][..WIDTH].fill(GREY));
+        let (layout, stride, offset) = (self.layout, rows.stride(), rows.offset(top_left.column(), top_left.row()));
+        let mut target = SquareMut::<SIDE>::new(rows.samples, offset, stride);
+        if coding.is_intra() {
+            return unrolled!(line in 0..SIDE => { *target.line(line) = [GREY; SIDE]; });
         }
-        let reference = if motion.kind() == Source::Golden as u8 { self.golden } else { self.previous };
-        let [right, up] = motion.vector();
-        let [near_x, far_x] = whole_samples(right, self.layout.shifts.0).map(|x| 8 * column as isize + x);
-        let [near_y, far_y] =
-            whole_samples(up, self.layout.shifts.1).map(|y| 8 * (self.layout.rows - 1 - row) as isize - y);
-        // The near block lies between the far one and the block itself.
-        if far_x as usize <= 8 * self.layout.columns - WIDTH && far_y as usize <= 8 * self.layout.rows - 8 {
-            let near = &reference[near_y as usize * stride + near_x as usize..];
-            let far = &reference[far_y as usize * stride + far_x as usize..];
-            kernels.average::<WIDTH>(target, stride, [near, far], stride);
+        let reference = if coding.is_golden() { self.golden } else { self.previous };
+        let [right, up] = vector.components();
+        let whole = |component: i8, shift: u32| &WHOLE_SAMPLES[shift as usize % 2][usize::from(component as u8)];
+        let (right, up) = (whole(right, layout.shifts.0), whole(up, layout.shifts.1));
+        let (x, y) = (8 * top_left.column() as isize, 8 * (layout.rows - 1 - top_left.row()) as isize);
+        let moved = |rounding: usize| (x + isize::from(right[rounding]), y - isize::from(up[rounding]));
+        let inside = |(x, y): (isize, isize)| Square::new(reference, y as usize * stride + x as usize, stride);
+
+        // The near square lies between the far one and the target.
+        let far = moved(1);
+        if far.0 as usize > 8 * layout.columns - SIDE || far.1 as usize > 8 * layout.rows - SIDE {
+            let near = clamped_square::<SIDE>((layout.columns, layout.rows), reference, stride, moved(0));
+            let far = if moved(0) == far {
+                near
+            } else {
+                clamped_square::<SIDE>((layout.columns, layout.rows), reference, stride, far)
+            };
+            kernels.average(
+                target,
+                Square::new(near.as_flattened(), 0, SIDE),
+                Square::new(far.as_flattened(), 0, SIDE),
+            );
+        } else if moved(0) == far {
+            let source = inside(far);
+            unrolled!(line in 0..SIDE => { *target.line(line) = *source.line(line); });
         } else {
-            let [near, far] = [(near_x, near_y), (far_x, far_y)]
-                .map(|at| clamped_block::<WIDTH>(&self.layout, reference, stride, at));
-            kernels.average::<WIDTH>(target, stride, [near.as_flattened(), far.as_flattened()], WIDTH);
+            kernels.average(target, inside(moved(0)), inside(far));
         }
     }
 }
 
-/// A vector component rounded toward zero and away from it.
-#[inline(always)]
-fn whole_samples(component: i8, halvings: u32) -> [isize; 2] {
-    let (component, fraction) = (isize::from(component), (2 << halvings) - 1);
-    let toward_zero = (component >> 7) & fraction;
-    [(component + toward_zero) >> (halvings + 1), (component + (toward_zero ^ fraction)) >> (halvings + 1)]
-}
-
-/// The block at `(x, y)` from the top left, with the plane's edges repeated outward.
+/// The square at `(x, y)` from the top left, with the plane's edges repeated outward.
 #[inline(never)]
-fn clamped_block<const WIDTH: usize>(
-    layout: &PlaneLayout,
+fn clamped_square<const SIDE: usize>(
+    (columns, rows): (usize, usize),
     samples: &[u8],
     stride: usize,
     (x, y): (isize, isize),
-) -> [[u8; WIDTH]; 8] {
-    let (width, height) = (8 * layout.columns as isize, 8 * layout.rows as isize);
-    let inside_x = x.clamp(0, width - WIDTH as isize);
-    // Each row is laid between repeats of its ends, and the block's part is cut out of that.
-    let start = (WIDTH as isize + x - inside_x).clamp(0, 2 * WIDTH as isize) as usize;
-    let padded: [[[u8; WIDTH]; 3]; 8] = std::array::from_fn(|line| {
+) -> [[u8; SIDE]; SIDE] {
+    let (width, height) = (8 * columns as isize, 8 * rows as isize);
+    let inside_x = x.clamp(0, width - SIDE as isize);
+    // Each row is laid between repeats of its ends, and the square's part is cut out of that.
+    let start = (SIDE as isize + x - inside_x).clamp(0, 2 * SIDE as isize) as usize;
+    let padded: [[[u8; SIDE]; 3]; SIDE] = std::array::from_fn(|line| {
         let row = (y + line as isize).clamp(0, height - 1) as usize;
-        let inside: [u8; WIDTH] = *samples[row * stride + inside_x as usize..].first_chunk().unwrap();
-        [[inside[0]; WIDTH], inside, [inside[WIDTH - 1]; WIDTH]]
+        let inside: [u8; SIDE] = *samples[row * stride + inside_x as usize..].first_chunk().unwrap();
+        [[inside[0]; SIDE], inside, [inside[SIDE - 1]; SIDE]]
     });
     padded.each_ref().map(|row| *row.as_flattened()[start..].first_chunk().unwrap())
 }
@@ -162,11 +165,13 @@ mod tests {
 
     #[test]
     fn kernel_average() {
-        let make = |rng: &mut fastrand::Rng| (random_samples(rng, 256, 9).0, vec![0; 256 * 8]);
+        let make = |rng: &mut fastrand::Rng| (random_samples(rng, 256, 17).0, vec![0; 256 * 16]);
         check_kernel("theora half-sample prediction", 200, make, |processor, reference, samples| {
             dispatch!(processor, kernels => for x in (0..240).step_by(24) {
-                kernels.average::<16>(&mut samples[x..], 256, [&reference[x..], &reference[x + 257..]], 256);
-                kernels.average::<8>(&mut samples[x + 16..], 256, [&reference[x + 1..], &reference[x..]], 256);
+                let (first, second) = (Square::new(reference, x, 256), Square::new(reference, x + 257, 256));
+                kernels.average::<16>(SquareMut::new(samples, x, 256), first, second);
+                let (first, second) = (Square::new(reference, x + 1, 256), Square::new(reference, x, 256));
+                kernels.average::<8>(SquareMut::new(samples, x + 16, 256), first, second);
             });
         });
     }

@@ -1,18 +1,21 @@
-//! Reconstructs one plane (section 7.9.4), a row of superblocks at a time while it is in cache.
+//! Reconstructs one plane (sections 7.9 and 7.10), in bands that threads can share.
 
+use std::ops::Range;
 use std::sync::Arc;
 
-use super::coefficients::{BATCH, Dealer};
-use super::idct::{Block, InverseDct, Residual};
-use super::layout::{PlaneLayout, Position};
+use super::background::Background;
+use super::band::Band;
+use super::batch::batches;
+use super::content::Content;
+use super::layout::Rows;
 use super::loop_filter::{Edges, LoopFilter};
-use super::motion::Source;
 use super::prediction::Predictor;
-use super::{Content, Frame, FrameHeader, Stream};
-use crate::codec::toolkit::bits::set_bits;
-use crate::codec::toolkit::canvas::{GREY, SharedCanvas, short_stride};
+use super::residuals::{Residuals, Steps};
+use super::{Frame, FrameHeader, Stream};
+use crate::codec::runtime::crew::Crew;
+use crate::codec::toolkit::canvas::{Canvas, GREY, SharedCanvas};
 use crate::codec::toolkit::history::History;
-use crate::codec::toolkit::simd::dispatch;
+use crate::codec::toolkit::simd::{Processor, dispatch};
 
 struct References {
     stream: Arc<Stream>,
@@ -27,169 +30,142 @@ pub(in crate::codec) struct Lane {
 }
 
 impl Lane {
-    pub(super) fn reconstruct(&mut self, frame: &Frame, plane: usize) -> SharedCanvas {
+    pub(super) fn reconstruct(&mut self, frame: &Frame, plane: usize, crew: &Crew) -> SharedCanvas {
         let stream = &frame.stream;
-        let layout = stream.layouts[plane];
-        let content = frame.content.as_ref().filter(|(_, content)| !content.blocks.planes[plane].positions.is_empty());
-        let key = content.is_some_and(|(header, _)| header.key);
-        // Before any key frame, both references are grey.
-        let references = self.references.take().filter(|old| !key && Arc::ptr_eq(&old.stream, stream)).or_else(|| {
-            self.history.restart(layout.grid_length());
-            let grey = (!key).then(|| stream.canvases[plane].grey())?;
-            Some(References { stream: Arc::clone(stream), previous: Arc::clone(&grey), golden: grey })
-        });
-        let Some((header, content)) = content else {
-            self.references = references;
-            return self
-                .references
-                .as_ref()
-                .map_or_else(|| stream.canvases[plane].grey(), |kept| Arc::clone(&kept.previous));
+        let has_coded_blocks = |content: &Content| !content.blocks.in_plane(plane).is_empty();
+        let Some((header, content)) = frame.content.as_ref().filter(|(_, content)| has_coded_blocks(content)) else {
+            let references = self.take_references(stream, plane);
+            return Arc::clone(&self.references.insert(references).previous);
+        };
+        let references = if header.key {
+            // Before a canvas is taken, which may then be one of theirs.
+            self.references = None;
+            None
+        } else {
+            Some(self.take_references(stream, plane))
         };
 
-        let mut canvas = stream.canvases[plane].take();
-        let kinds = &content.blocks.planes[plane].kinds[..];
-        let limit = stream.setup.filter_limits[usize::from(header.qualities[0])];
-        let edges = Edges { layout, stride: canvas.stride(), kinds, limit };
-        let stale = self.history.stale_in(&mut canvas);
-        let predictor = references.as_ref().map(|references| Predictor {
-            layout,
-            stride: edges.stride,
-            previous: references.previous.samples(),
-            golden: references.golden.samples(),
-            motion: content.motion.of_plane(plane),
-            kinds,
-            stale,
+        let (layout, mut canvas) = (stream.layouts[plane], stream.canvases[plane].take());
+        let behind = self.history.claim(&mut canvas, layout.padded_columns(), layout.rows);
+        let past = references.as_ref().map(|References { previous, golden, .. }| Past {
+            background: Background { previous, behind },
+            predictor: Predictor { layout, previous: previous.samples(), golden: golden.samples() },
         });
-        paint(stream, predictor, Residuals::new(stream, header, content, plane), edges, canvas.samples_mut());
-        self.history.record(changed_blocks(edges));
-        self.history.describe(&mut canvas, (0..layout.rows).rev().map(|row| layout.cell(0, row)), layout.columns);
+        Painter::new(stream, header, content, plane, past).paint(&mut canvas, crew);
 
         let canvas = Arc::new(canvas);
         let golden = references.map_or_else(|| Arc::clone(&canvas), |references| references.golden);
         self.references = Some(References { stream: Arc::clone(stream), previous: Arc::clone(&canvas), golden });
         canvas
     }
-}
 
-/// Without a predictor, all blocks are intra.
-fn paint(stream: &Stream, predictor: Option<Predictor>, mut residuals: Residuals, edges: Edges, samples: &mut [u8]) {
-    let Edges { layout, stride, .. } = edges;
-    for first in (0..layout.rows).step_by(4) {
-        let end = layout.rows.min(first + 4);
-        match predictor {
-            Some(predictor) => dispatch!(stream.processor, kernels => for row in first..end {
-                predictor.predict_row(kernels, row, samples);
-            }),
-            None => samples[layout.block_offset(0, end - 1, stride)..][..8 * (end - first) * stride].fill(GREY),
-        }
-        dispatch!(stream.processor, kernels => residuals.add_below(kernels, end, samples, stride));
-        if edges.limit > 0 {
-            // The filter reaches into the row above, so it runs one row behind.
-            let ready = if end == layout.rows { end } else { end - 1 };
-            dispatch!(stream.processor, kernels => for row in first.saturating_sub(1)..ready {
-                kernels.filter_row(edges, row, samples);
-            });
-        }
+    /// Before a stream's first key frame, both references are grey.
+    fn take_references(&mut self, stream: &Arc<Stream>, plane: usize) -> References {
+        self.references.take().filter(|kept| Arc::ptr_eq(&kept.stream, stream)).unwrap_or_else(|| {
+            let (layout, mut canvas) = (stream.layouts[plane], stream.canvases[plane].take());
+            self.history.claim(&mut canvas, layout.padded_columns(), layout.rows);
+            canvas.samples_mut().fill(GREY);
+            canvas.ages.blocks.fill(0);
+            let grey = Arc::new(canvas);
+            References { stream: Arc::clone(stream), previous: Arc::clone(&grey), golden: grey }
+        })
     }
 }
 
-/// For each cell of the grid, whether it is coded or the loop filter reaches into it.
-fn changed_blocks(Edges { layout, kinds, limit, .. }: Edges<'_>) -> (usize, impl Iterator<Item = bool>) {
-    let (first, reach) = (layout.cell(0, 0), u8::from(limit > 0));
-    let from = |offset: usize| kinds[offset..].iter();
-    let beside = from(first - 1).zip(from(first + 1));
-    let below_and_above = from(first - layout.grid_stride()).zip(from(first + layout.grid_stride()));
-    let neighbours = beside.zip(below_and_above).map(|((left, right), (below, above))| left | right | below | above);
-    (first, from(first).zip(neighbours).map(move |(own, neighbours)| own | neighbours & reach != 0))
+/// What an inter frame starts from.
+#[derive(Clone, Copy)]
+struct Past<'a> {
+    background: Background<'a>,
+    predictor: Predictor<'a>,
 }
 
-/// The coded blocks of a plane that have yet to be added to their prediction.
-struct Residuals<'a> {
-    layout: PlaneLayout,
-    positions: &'a [Position],
-    qualities: &'a [u8],
-    kinds: &'a [u8],
-    dc: &'a [i16],
-    dealer: Dealer<'a>,
-    /// By quality, for intra and then inter blocks. The DC step is always the first quality's.
-    steps: [[Block; 2]; 4],
-    /// Zero between batches.
-    blocks: [Block; BATCH],
+/// All that a plane's bands read.
+struct Painter<'a> {
+    processor: Processor,
+    content: &'a Content,
+    /// Which of the content's bands are this plane's.
+    bands: Range<usize>,
+    /// `None` in a key frame.
+    past: Option<Past<'a>>,
+    steps: Steps,
+    edges: Edges<'a>,
 }
 
-impl<'a> Residuals<'a> {
-    fn new(stream: &Stream, header: &FrameHeader, content: &'a Content, plane: usize) -> Self {
-        let mut steps = [[Block::ZERO; 2]; 4];
-        let matrix = |inter, quality| stream.setup.quantisers.matrix(inter, plane, quality);
-        for (pair, &quality) in steps.iter_mut().zip(&header.qualities[..header.quality_count]) {
-            for (steps, inter) in pair.iter_mut().zip([false, true]) {
-                *steps = *matrix(inter, quality);
-                steps.0[0] = matrix(inter, header.qualities[0]).0[0];
-            }
-        }
-        let blocks = &content.blocks.planes[plane];
+impl<'a> Painter<'a> {
+    fn new(stream: &Stream, header: &FrameHeader, content: &'a Content, plane: usize, past: Option<Past<'a>>) -> Self {
+        let first_band = |plane| content.bands.partition_point(|band| band.plane < plane);
+        let limit = stream.setup.filter_limits[usize::from(header.qualities[0])];
         Self {
-            layout: stream.layouts[plane],
-            positions: &blocks.positions,
-            qualities: &blocks.qualities,
-            kinds: &blocks.kinds,
-            dc: &content.dc[plane],
-            dealer: Dealer::new(&content.tokens, plane),
-            steps,
-            blocks: [Block::ZERO; BATCH],
+            processor: stream.processor,
+            content,
+            bands: first_band(plane)..first_band(plane + 1),
+            past,
+            steps: Steps::new(&stream.setup.quantisers, header, plane),
+            edges: Edges { layout: stream.layouts[plane], kinds: &content.grids[plane].kinds, limit },
         }
     }
 
-    /// Adds the blocks below row `end`, which is the top of a row of superblocks.
-    #[inline(always)]
-    fn add_below(&mut self, kernels: impl InverseDct, end: usize, samples: &mut [u8], stride: usize) {
-        let stride = short_stride(stride);
-        let count = self.positions.partition_point(|position| usize::from(position.row) < end);
-        let (positions, qualities);
-        (positions, self.positions) = self.positions.split_at(count);
-        (qualities, self.qualities) = self.qualities.split_at(count);
-        for (positions, qualities) in positions.chunks(BATCH).zip(qualities.chunks(BATCH)) {
-            let classes = self.dealer.deal(positions.len(), &mut self.blocks);
-            let mut places = [(0, &self.steps[0][0]); BATCH];
-            for (index, (&position, &quality)) in positions.iter().zip(qualities).enumerate().take(BATCH) {
-                let cell = self.layout.cell_at(position);
-                let inter = self.kinds[cell] != Source::Intra as u8;
-                let offset = self.layout.block_offset(position.column.into(), position.row.into(), stride);
-                places[index] = (offset, &self.steps[usize::from(quality % 4)][usize::from(inter)]);
-                self.blocks[index].0[0] = self.dc[cell];
-            }
-            let (mut values, mut visible) = ([0; BATCH], 0);
-            for index in set_bits(classes.dc_only) {
-                values[index] =
-                    ((i32::from(self.blocks[index].0[0]) * i32::from(places[index].1.0[0]) + 15) >> 5) as i16;
-                visible |= u64::from(values[index] != 0) << index;
-            }
-            for index in set_bits(visible) {
-                kernels.add_flat(values[index], &mut samples[places[index].0..], stride);
-            }
-            add_transformed::<4>(kernels, classes.low_frequencies, &mut self.blocks, &places, samples, stride);
-            add_transformed::<8>(kernels, classes.full, &mut self.blocks, &places, samples, stride);
+    fn paint(&self, canvas: &mut Canvas, crew: &Crew) {
+        let (layout, stride) = (self.edges.layout, canvas.stride());
+        let (samples, mut ages) = canvas.samples_and_ages_mut();
+        let mut rest = Rows::new(samples, stride, layout.rows);
+        let parts = self.bands.clone().rev().map(|band| {
+            let rows = &self.content.bands[band].rows;
+            let ages = ages.split_off_mut(..rows.len() * layout.padded_columns()).expect("each block has an age");
+            (band, rest.split_off_from(rows.start), ages)
+        });
+        crew.share(parts, |(band, mut rows, ages)| self.paint_band(band, &mut rows, ages));
+
+        let mut rows = Rows::new(canvas.samples_mut(), stride, layout.rows);
+        for upper in &self.content.bands[self.bands.clone()][1..] {
+            let seam = upper.rows.start;
+            self.filter(seam..seam + 1, &mut rows);
         }
     }
-}
 
-/// Adds the blocks in `mask`, two at a time, and clears them.
-#[inline(always)]
-fn add_transformed<const SPAN: usize>(
-    kernels: impl InverseDct,
-    mask: u64,
-    blocks: &mut [Block; BATCH],
-    places: &[(usize, &Block); BATCH],
-    samples: &mut [u8],
-    stride: usize,
-) {
-    let mut indices = set_bits(mask);
-    while let Some(first) = indices.next() {
-        let second = indices.next().unwrap_or(first);
-        let residual =
-            |index: usize| Residual { coefficients: &blocks[index], steps: places[index].1, offset: places[index].0 };
-        kernels.add_pair::<SPAN>([residual(first), residual(second)], samples, stride);
-        blocks[first].0[..8 * SPAN].fill(0);
-        blocks[second].0[..8 * SPAN].fill(0);
+    /// Takes a batch through all its steps while its samples are in cache. The loop filter's strips
+    /// that reach into other bands are left.
+    fn paint_band(&self, number: usize, rows: &mut Rows, ages: &mut [u8]) {
+        let (blocks, layout) = (&self.content.blocks, self.edges.layout);
+        let Band { rows: Range { start, end }, blocks: ref coded, .. } = self.content.bands[number];
+        let strips = if start == 0 { 0 } else { start + 1 }..if end == layout.rows { end + 1 } else { end };
+        let superblock_row_of = |block: usize| blocks.positions[block].row() / 4 * 4;
+
+        let mut residuals = Residuals::new(layout, self.content, number, &self.steps);
+        let (mut laid, mut filtered) = (start, strips.start);
+        for batch in batches(coded.clone()) {
+            let touched = end.min(superblock_row_of(batch.first + batch.count - 1) + 4);
+            let finished = superblock_row_of(batch.first).max(filtered);
+            self.lay_background(laid..touched, rows, ages);
+            self.filter(filtered..finished, rows);
+            (laid, filtered) = (touched, finished);
+
+            if let Some(Past { predictor, .. }) = self.past {
+                dispatch!(self.processor, kernels => predictor.predict(kernels, blocks, batch, rows));
+            }
+            let classes = dispatch!(self.processor, kernels => residuals.deal(kernels, batch));
+            dispatch!(self.processor, kernels => residuals.add(kernels, batch, classes, rows));
+        }
+        self.lay_background(laid..end, rows, ages);
+        self.filter(filtered..strips.end, rows);
+    }
+
+    fn lay_background(&self, range: Range<usize>, rows: &mut Rows, ages: &mut [u8]) {
+        if range.is_empty() {
+            return;
+        }
+        if let Some(Past { background, .. }) = self.past {
+            return dispatch!(self.processor, _ => background.lay(self.edges, range, rows, ages));
+        }
+        let (above, columns, row_length) =
+            (rows.above(range.end - 1), self.edges.layout.padded_columns(), 8 * rows.stride());
+        rows.samples[above * row_length..][..range.len() * row_length].fill(GREY);
+        ages[above * columns..][..range.len() * columns].fill(0);
+    }
+
+    fn filter(&self, strips: Range<usize>, rows: &mut Rows) {
+        if self.edges.limit > 0 && !strips.is_empty() {
+            dispatch!(self.processor, kernels => kernels.filter(self.edges, strips, rows));
+        }
     }
 }

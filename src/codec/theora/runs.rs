@@ -1,86 +1,90 @@
 //! Run-length coded bit strings (section 7.2).
 
+use super::batch::grow;
 use crate::codec::api::error::Fault;
 use crate::codec::toolkit::bits::BitReader;
 
 const LONGEST_RUN: usize = 4129;
 
-pub(super) const RUN_TOO_LONG: Fault = "a run of flags goes past the last block";
-
-/// What follows the longest run that can be coded.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum LongRuns {
-    /// A new bit is read.
-    Theora,
-    /// The bit toggles, as after any run.
-    Vp3,
+#[derive(Clone, Copy)]
+struct Code {
+    /// In bits, with the extra bits.
+    length: u8,
+    shortest_run: u8,
+    extra_mask: u16,
 }
 
-impl LongRuns {
-    /// Replaces `flags` with `count` zeros and ones.
+/// The codes by their first six bits. `classes` has the shortest run and the number of extra bits
+/// for each count of leading ones.
+const fn codes(classes: &[(u8, u8)]) -> [Code; 64] {
+    let mut codes = [Code { length: 0, shortest_run: 0, extra_mask: 0 }; 64];
+    let (mut start, last) = (0, classes.len() as u8 - 1);
+    while start < 64u8 {
+        let ones = (start << 2).leading_ones() as u8;
+        let (class, prefix) = if ones < last { (ones, ones + 1) } else { (last, last) };
+        let (shortest_run, extra_bits) = classes[class as usize];
+        codes[start as usize] = Code { length: prefix + extra_bits, shortest_run, extra_mask: (1 << extra_bits) - 1 };
+        start += 1;
+    }
+    codes
+}
+
+/// Tables 7.7 and 7.11.
+static LONG_CODES: [Code; 64] = codes(&[(1, 0), (2, 1), (4, 1), (6, 2), (10, 3), (18, 4), (34, 12)]);
+static SHORT_CODES: [Code; 64] = codes(&[(1, 1), (3, 1), (5, 1), (7, 2), (11, 2), (15, 4)]);
+
+/// How a string is coded.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Runs {
+    Short,
+    /// A new bit is read after the longest run.
+    Long,
+    /// The bit toggles after the longest run, as after any other.
+    LongAsInVp3,
+}
+
+impl Runs {
+    /// Starts `flags` with `count` zeros and ones, and gives those.
     #[inline(always)]
-    pub(super) fn read(self, bits: &mut BitReader, count: usize, flags: &mut Vec<u8>, fault: &mut Option<Fault>) {
-        const SPARE: usize = 32;
-        flags.resize(count + SPARE, 0);
-        let (mut filled, mut flag) = (0, None);
-        while filled < count {
-            let value = flag.unwrap_or_else(|| bits.read(1) as u8);
-            let run = read_run(bits, &[(1, 0), (2, 1), (4, 1), (6, 2), (10, 3), (18, 4), (34, 12)]);
-            // Most runs are short, and a fill of fixed length is one store.
-            flags[filled..][..SPARE].fill(value);
-            if run > SPARE {
-                flags[filled..count.min(filled + run)].fill(value);
+    pub(super) fn read<'a>(
+        self,
+        reader: &mut BitReader,
+        count: usize,
+        flags: &'a mut Vec<u8>,
+        fault: &mut Option<Fault>,
+    ) -> &'a [u8] {
+        /// Most runs are short, and a fill of fixed length is one store.
+        const USUAL_RUN: usize = 32;
+        // No frame has more blocks, and the compiler then knows that no index overflows.
+        let count = count as u32 as usize;
+        grow(flags, count);
+        let (flags, mut bits) = (&mut flags[..count + USUAL_RUN], *reader);
+        let codes = if self == Self::Short { &SHORT_CODES } else { &LONG_CODES };
+        let (mut filled, mut flag) = (0, bits.read((count > 0).into()) as u8);
+        'string: loop {
+            bits.refill();
+            for _ in 0..3 {
+                if filled >= count {
+                    break 'string;
+                }
+                let code = codes[bits.peek(6) as usize];
+                let extra = bits.window().rotate_left(code.length.into()) as u16 & code.extra_mask;
+                let run = usize::from(code.shortest_run) + usize::from(extra);
+                bits.consume(code.length.into());
+                flags[filled..filled + USUAL_RUN].fill(flag);
+                if self != Self::Short && run > USUAL_RUN {
+                    flags[filled..count.min(filled + run)].fill(flag);
+                    if run == LONGEST_RUN && self == Self::Long && filled + run < count {
+                        flag = bits.read(1) as u8 ^ 1;
+                    }
+                }
+                (filled, flag) = (filled + run, flag ^ 1);
             }
-            filled += run;
-            flag = (run < LONGEST_RUN || self == Self::Vp3).then_some(value ^ 1);
         }
         if filled > count {
-            fault.get_or_insert(RUN_TOO_LONG);
+            fault.get_or_insert("a run of flags goes past the last block");
         }
-        flags.truncate(count);
+        *reader = bits;
+        &flags[..count]
     }
-}
-
-/// A string in short runs, taken a few flags at a time.
-#[derive(Default)]
-pub(super) struct ShortRuns {
-    /// Flags that are read but not taken, the next one lowest.
-    flags: u64,
-    count: u32,
-    /// The flag of the next run, in every bit.
-    next: Option<u64>,
-}
-
-impl ShortRuns {
-    /// The next 1 to 16 flags, the first one lowest.
-    #[inline(always)]
-    pub(super) fn take(&mut self, bits: &mut BitReader, count: u32) -> u16 {
-        let mut next = self.next.unwrap_or_else(|| u64::from(bits.read(1)).wrapping_neg());
-        while self.count < count {
-            let run = read_run(bits, &[(1, 1), (3, 1), (5, 1), (7, 2), (11, 2), (15, 4)]) as u32;
-            self.flags |= (next & ((1 << run) - 1)) << self.count;
-            self.count += run;
-            next = !next;
-        }
-        self.next = Some(next);
-        let taken = self.flags & ((1 << count) - 1);
-        self.flags >>= count;
-        self.count -= count;
-        taken as u16
-    }
-
-    pub(super) fn has_surplus(&self) -> bool {
-        self.count > 0
-    }
-}
-
-/// `classes` has the first length and the number of extra bits for each count of leading ones.
-#[inline(always)]
-fn read_run<const CLASSES: usize>(bits: &mut BitReader, classes: &[(u8, u8); CLASSES]) -> usize {
-    bits.refill();
-    let last = CLASSES as u32 - 1;
-    let ones = bits.window().leading_ones().min(last);
-    bits.consume((ones + 1).min(last));
-    let (first, extra_bits) = classes[ones as usize];
-    usize::from(first) + bits.take(extra_bits.into()) as usize
 }

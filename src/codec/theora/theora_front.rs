@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::headers::{Identification, Setup};
-use super::runs::LongRuns;
+use super::runs::Runs;
 use super::{Core, Frame, FrameHeader, Granules, Job, Playback, Stream, Tags};
 use crate::codec::runtime::engine::{Accepted, Codec, Packet};
 use crate::codec::toolkit::bits::BitReader;
@@ -62,7 +62,7 @@ impl Theora {
             (COMMENT, Some(identification)) => self.tags = Some(Tags::read(identification, body)),
             (SETUP, Some(identification)) if self.playback.is_none() || self.setup != body => {
                 let setup = Arc::new(Setup::read(body)?);
-                let stream = Stream::new(identification.geometry, setup, LongRuns::Theora, self.processor);
+                let stream = Stream::new(identification.geometry, setup, Runs::Long, self.processor);
                 self.playback = Some(Playback::new(stream));
                 self.setup = body.to_vec();
             }

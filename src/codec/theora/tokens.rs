@@ -1,110 +1,204 @@
 //! Reads a frame's DCT tokens (section 7.7.3) into flat lists.
 //!
-//! Tokens come sorted by coefficient index, then plane. Reading them takes only the *number* of
-//! blocks that wait at each index; [`super::coefficients`] works out later which blocks they are.
+//! Tokens come sorted by coefficient index, and then in coded order. Reading them takes only the
+//! *number* of blocks that wait at each index; [`super::coefficients`] works out later which blocks
+//! they are. They are counted by band, so that each band knows where its tokens start.
 //! In the lists an end-of-block run is spelt out, so that each waiting block has exactly one token.
 
-use super::Stream;
-use super::huffman::{Codebook, TABLE_BITS, Token};
+use std::ops::Range;
+
+use super::band::Band;
+use super::batch::{BATCH, grow};
+use super::huffman::{Codebook, ENDS_BLOCK, Lookup, TABLE_BITS};
 use crate::codec::api::error::Fault;
 use crate::codec::toolkit::bits::BitReader;
 
-/// Indexed by any coefficient index plus what any token covers.
-type Counts = [u32; 64 + 256];
+/// The length of a table that any coefficient index plus any span can index.
+pub(super) const INDICES: usize = 64 + 256;
+
+/// A list of this many tokens pays for bringing its table into the cache.
+const WORTH_WARMING: usize = 64;
+
+/// The fields of [`Token`](super::huffman::Token)s, with room to spare.
+#[derive(Default)]
+pub(super) struct TokenList {
+    /// All that are not in use end a block, so that a run of those needs no writing.
+    pub(super) spans: Vec<u8>,
+    pub(super) values: Vec<i16>,
+    used: usize,
+}
+
+impl TokenList {
+    fn clear(&mut self) {
+        self.spans[..self.used].fill(ENDS_BLOCK);
+        self.used = 0;
+    }
+
+    /// Adds `count` tokens that end a block. Gives those and one more.
+    #[inline(always)]
+    fn extend(&mut self, count: usize) -> (&mut [u8], &mut [i16]) {
+        let start = self.used;
+        self.used += count;
+        if self.spans.len() < self.used + BATCH {
+            self.grow();
+        }
+        (&mut self.spans[start..][..count + 1], &mut self.values[start..][..count + 1])
+    }
+
+    #[cold]
+    fn grow(&mut self) {
+        let old_length = self.spans.len();
+        grow(&mut self.spans, self.used);
+        self.spans[old_length..].fill(ENDS_BLOCK);
+        self.values.reserve_exact(self.spans.len() - self.values.len());
+        self.values.resize(self.spans.len(), 0);
+    }
+}
+
+#[derive(Clone)]
+struct BandLists {
+    /// How many of its blocks wait at each coefficient index.
+    waiting: [u32; INDICES],
+    /// Where their tokens start.
+    starts: [u32; 64],
+}
+
+/// The tokens at coefficient indices from 1 on.
+#[derive(Default)]
+pub(super) struct AcTokens {
+    pub(super) list: TokenList,
+    bands: Vec<BandLists>,
+}
+
+impl AcTokens {
+    /// Where a band's tokens start, by coefficient index.
+    pub(super) fn starts(&self, band: usize) -> [u32; 64] {
+        self.bands[band].starts
+    }
+}
 
 #[derive(Default)]
 pub(super) struct Tokens {
-    all: Vec<Token>,
-    /// Where each list starts, by coefficient index and then plane, and where the last one ends.
-    starts: Vec<usize>,
+    /// The first token of each block.
+    pub(super) dc: TokenList,
+    pub(super) ac: AcTokens,
 }
 
-impl Tokens {
-    /// The tokens of a plane's blocks that wait at one coefficient index, in coded order.
-    #[inline(always)]
-    pub(super) fn list(&self, plane: usize, index: usize) -> &[Token] {
-        &self.all[self.starts[3 * index + plane]..self.starts[3 * index + plane + 1]]
+pub(super) struct TokenReader<'a> {
+    pub(super) bits: BitReader<'a>,
+    codebooks: &'a [Codebook],
+    bands: &'a [Band],
+    /// How many more blocks the last end-of-block run ends.
+    ended: usize,
+}
+
+impl<'a> TokenReader<'a> {
+    pub(super) fn new(bits: BitReader<'a>, codebooks: &'a [Codebook], bands: &'a [Band]) -> Self {
+        Self { bits, codebooks, bands, ended: 0 }
     }
 
     #[inline(always)]
-    pub(super) fn read(
-        &mut self,
-        stream: &Stream,
-        blocks: [usize; 3],
-        bits: &mut BitReader,
-        fault: &mut Option<Fault>,
-    ) {
-        self.all.clear();
-        self.starts.clear();
-        let mut waiting: [Counts; 3] = [[0; _]; 3];
-        for (counts, blocks) in waiting.iter_mut().zip(blocks) {
-            counts[0] = blocks as u32;
+    pub(super) fn read_dc(&mut self, Tokens { dc, ac }: &mut Tokens) {
+        dc.clear();
+        ac.bands.clear();
+        ac.bands.resize(self.bands.len(), BandLists { waiting: [0; _], starts: [0; _] });
+        for (lists, band) in ac.bands.iter_mut().zip(self.bands) {
+            lists.waiting[0] = band.blocks.len() as u32;
         }
-        let (mut choices, mut ended) = ([0; 2], 0);
-        for index in 0..64 {
-            if index < 2 {
-                choices = [bits.read(4) as usize, bits.read(4) as usize];
-            }
-            let group = [1, 6, 15, 28].partition_point(|&first| first <= index);
-            for (plane, counts) in waiting.iter_mut().enumerate() {
-                let start = self.all.len();
-                self.starts.push(start);
-                self.all.resize(start + counts[index] as usize, Token::END_OF_BLOCK);
-                let codebook = &stream.setup.codebooks[16 * group + choices[plane.min(1)]];
-                let counts: &mut [u32; 256] = counts[index..].first_chunk_mut().unwrap();
-                ended = read_list(codebook, bits, &mut self.all[start..], ended, counts);
-                // The slot after the longest zero run counts the ends of blocks.
-                counts[Token::END_OF_BLOCK.coefficients()] = 0;
-                if counts[65 - index..=64].iter().any(|&count| count != 0) {
-                    fault.get_or_insert("a run of zeros goes past the end of a block");
+        self.read_indices(0..1, dc, &mut ac.bands);
+    }
+
+    #[inline(always)]
+    pub(super) fn read_ac(&mut self, AcTokens { list, bands }: &mut AcTokens) -> Option<Fault> {
+        list.clear();
+        self.read_indices(1..64, list, bands);
+        let overshoot = bands.iter().flat_map(|lists| &lists.waiting[65..128]).fold(0, |any, count| any | count);
+        (overshoot != 0).then_some("a run of zeros goes past the end of a block")
+    }
+
+    #[inline(always)]
+    fn read_indices(&mut self, indices: Range<usize>, list: &mut TokenList, bands: &mut [BandLists]) {
+        // For luma and for chroma.
+        let choices = [self.bits.read(4) as usize, self.bits.read(4) as usize];
+        let mut warm_group = [None; 2];
+        for index in indices {
+            let group = [1, 6, 15, 28].iter().filter(|&&first| first <= index).count();
+            for (lists, band) in bands.iter_mut().zip(self.bands) {
+                let count = lists.waiting[index] as usize;
+                if count == 0 {
+                    continue;
                 }
+                lists.starts[index] = list.used as u32;
+                let (spans, values) = list.extend(count);
+                if self.ended >= count {
+                    self.ended -= count;
+                    continue;
+                }
+                let class = band.plane.min(1);
+                let codebook = self.codebooks[16 * group + choices[class]].lookup();
+                if count - self.ended >= WORTH_WARMING && warm_group[class].replace(group) != Some(group) {
+                    codebook.warm_up();
+                }
+                let rest = (&mut spans[self.ended..], &mut values[self.ended..]);
+                let waiting: &mut [u32; 256] = lists.waiting[index..].first_chunk_mut().expect("there is room");
+                self.ended = read_list(codebook, &mut self.bits, rest, waiting);
+                // Ends of blocks were counted too, and would pass for runs that are too long.
+                waiting[usize::from(ENDS_BLOCK)] = 0;
             }
         }
-        self.starts.push(self.all.len());
     }
 }
 
-/// Fills `list` but for its first `ended` blocks, which an earlier run has ended, and counts the
-/// tokens by what they cover. Gives the number of blocks that are ended beyond the list.
+/// Fills a list but for its spare last place, and counts the tokens by their spans. Gives how many
+/// blocks past the list an end-of-block run ends.
 #[inline(always)]
 fn read_list(
-    codebook: &Codebook,
+    codebook: Lookup,
     reader: &mut BitReader,
-    list: &mut [Token],
-    ended: usize,
+    list: (&mut [u8], &mut [i16]),
     counts: &mut [u32; 256],
 ) -> usize {
-    if ended >= list.len() {
-        return ended - list.len();
-    }
-    let table = codebook.table();
-    let mut bits = *reader;
-    let mut position = ended;
-    bits.refill();
-    while position < list.len() {
-        let mut token = table[bits.peek(TABLE_BITS) as usize];
-        // After the look-up, so that the next one does not wait for it.
-        bits.refill();
-        if token == Token::NOT_IN_TABLE {
-            token = codebook.search(bits.window());
-            if token.blocks() == 0 {
-                bits.consume(token.length());
-                position = usize::MAX;
-                break;
-            }
-            // Past the end it repeats. Searching for each would make a tiny packet cost many frames.
-            if bits.overran() && !token.ends_block() {
-                list[position..].fill(token);
-                counts[token.coefficients()] += (list.len() - position) as u32;
-                position = list.len();
-                break;
+    let (mut spans, mut bits) = (list.0, *reader);
+    let mut values = &mut list.1[..spans.len()];
+    let ended = loop {
+        'pairs: loop {
+            bits.refill();
+            for _ in 0..<BitReader>::REFILLED / TABLE_BITS {
+                let pair = codebook.pair(bits.window());
+                let blocks = pair.blocks as usize;
+                if blocks >= spans.len() {
+                    break 'pairs;
+                }
+                bits.consume(pair.length.into());
+                values = &mut values[..spans.len()];
+                spans[..2].copy_from_slice(&pair.spans);
+                values[..2].copy_from_slice(&pair.values);
+                counts[usize::from(pair.spans[0])] += 1;
+                counts[usize::from(pair.spans[1])] += 1;
+                (spans, values) = (&mut spans[blocks..], &mut values[blocks..]);
             }
         }
-        bits.consume(token.length());
-        list[position] = token;
-        counts[token.coefficients()] += 1;
-        position += token.blocks();
-    }
+        let left = spans.len() - 1;
+        if left == 0 {
+            break 0;
+        }
+        bits.refill();
+        let token = codebook.token(bits.window());
+        // Past the end it repeats. Reading each would make a tiny packet cost many frames.
+        if bits.overran() && token.span != ENDS_BLOCK {
+            spans[..left].fill(token.span);
+            values[..left].fill(token.value);
+            counts[usize::from(token.span)] += left as u32;
+            break 0;
+        }
+        bits.consume(token.length);
+        (spans[0], values[0]) = (token.span, token.value);
+        counts[usize::from(token.span)] += 1;
+        if token.blocks() >= left {
+            break token.blocks() - left;
+        }
+        (spans, values) = (&mut spans[token.blocks()..], &mut values[token.blocks()..]);
+    };
     *reader = bits;
-    position - list.len()
+    ended
 }

@@ -5,7 +5,7 @@ use std::sync::{Arc, LazyLock};
 use super::headers::{Geometry, Setup};
 use super::huffman::{Codebook, Leaf};
 use super::quantisers::{Quantisers, Ranges};
-use super::runs::LongRuns;
+use super::runs::Runs;
 use super::vp3_tables::{AC_SCALES, BASE_MATRICES, DC_SCALES, FILTER_LIMITS, TREES};
 use super::{Core, Frame, FrameHeader, Job, Playback, Stream};
 use crate::codec::runtime::engine::{Accepted, Codec, Packet};
@@ -40,7 +40,7 @@ impl Vp3 {
             macroblocks: (width.div_ceil(16), height.div_ceil(16)),
             origin: (0, 0),
         };
-        let stream = Stream::new(geometry, Arc::clone(&SETUP), LongRuns::Vp3, Processor::detect(settings.max_simd));
+        let stream = Stream::new(geometry, Arc::clone(&SETUP), Runs::LongAsInVp3, Processor::detect(settings.max_simd));
         Ok(Self { playback: Playback::new(stream), confirmed: false })
     }
 }

@@ -72,6 +72,11 @@ impl Canvas {
         &mut self.bytes[self.start..]
     }
 
+    /// The samples, and the ages of the blocks.
+    pub(in crate::codec) fn samples_and_ages_mut(&mut self) -> (&mut [u8], &mut [u8]) {
+        (&mut self.bytes[self.start..], &mut self.ages.blocks)
+    }
+
     /// Takes over the samples of a canvas of the same size.
     pub(in crate::codec) fn copy_from(&mut self, other: &Self) {
         self.samples_mut().copy_from_slice(other.samples());

@@ -1,7 +1,7 @@
 //! The operations that each processor does in its own way. To add one, add a row to the table.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{i8x32, i16x16, i32x8, u8x16, u8x32};
+use fearless_simd::{i8x32, i16x16, i32x8, u8x32};
 
 /// The index for which [`Vector::shuffle`] gives zero.
 pub(in crate::codec) const ZERO: u8 = 0x80;
@@ -34,12 +34,6 @@ macro_rules! operations {
                     $x86
                 }
             )*
-
-            /// [`Self::average_up`] for 128 bits.
-            #[inline(always)]
-            fn average_up_half(self, left: u8x16<Self>, right: u8x16<Self>) -> u8x16<Self> {
-                self.average_up(left.combine(left), right.combine(right)).split().0
-            }
         }
 
         #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
@@ -173,6 +167,21 @@ operations! {
     composites(simd) {
         /// `(left + right) >> 1`.
         fn average_down(left: u8x32, right: u8x32) -> u8x32 = !simd.average_up(!left, !right), vhaddq_u8(left, right);
+        /// `-a + 3b - 3c + d` for the first eight bytes.
+        fn edge_sums_low(a: u8x32, b: u8x32, c: u8x32, d: u8x32) -> i16x16
+            = simd.weigh_bytes(simd.mix_low_8(a, b), super::repeated(simd, [-1, 3, -1, 3]))
+                + simd.weigh_bytes(simd.mix_low_8(c, d), super::repeated(simd, [-3, 1, -3, 1])),
+            vreinterpretq_s16_u16(vmlaq_n_u16(
+                vsubl_u8(vget_low_u8(d), vget_low_u8(a)), vsubl_u8(vget_low_u8(b), vget_low_u8(c)), 3));
+        /// The same for the last eight.
+        fn edge_sums_high(a: u8x32, b: u8x32, c: u8x32, d: u8x32) -> i16x16
+            = simd.weigh_bytes(simd.mix_high_8(a, b), super::repeated(simd, [-1, 3, -1, 3]))
+                + simd.weigh_bytes(simd.mix_high_8(c, d), super::repeated(simd, [-3, 1, -3, 1])),
+            vreinterpretq_s16_u16(vmlaq_n_u16(
+                vsubl_high_u8(d, a), vsubl_high_u8(b, c), 3));
+        /// `bytes`, but zero where `flags` is. Flags must be below 128.
+        fn keep_where(bytes: u8x32, flags: u8x32) -> u8x32
+            = simd.sign_bytes(bytes.bitcast(), flags.bitcast()).to_bytes(), vandq_u8(bytes, vtstq_u8(flags, flags));
         /// Adds signed changes to samples, and clamps.
         fn add_clamped(samples: u8x32, changes: i8x32) -> u8x32
             = (samples ^ 0x80).bitcast::<i8x32<Self>>().saturating_add(changes).to_bytes() ^ 0x80,

@@ -1,0 +1,56 @@
+//! A small rectangle among the samples of a plane.
+//!
+//! One bounds check serves all its lines, as long as each is asked for by a constant, as under
+//! [`unrolled!`](crate::codec::toolkit::simd::unrolled).
+
+use crate::codec::toolkit::canvas::short_stride;
+
+#[derive(Clone, Copy)]
+pub(super) struct Area<'a, const WIDTH: usize, const HEIGHT: usize> {
+    samples: &'a [u8],
+    stride: usize,
+}
+
+pub(super) struct AreaMut<'a, const WIDTH: usize, const HEIGHT: usize> {
+    samples: &'a mut [u8],
+    stride: usize,
+}
+
+pub(super) type Square<'a, const SIDE: usize> = Area<'a, SIDE, SIDE>;
+pub(super) type SquareMut<'a, const SIDE: usize> = AreaMut<'a, SIDE, SIDE>;
+
+/// `offset` is that of the top left sample. It fits 32 bits, so that the end cannot overflow.
+#[inline(always)]
+fn extent<const WIDTH: usize, const HEIGHT: usize>(offset: usize, stride: usize) -> std::ops::Range<usize> {
+    debug_assert!(u32::try_from(offset).is_ok());
+    let start = offset as u32 as usize;
+    start..start + ((HEIGHT - 1) * stride + WIDTH)
+}
+
+impl<'a, const WIDTH: usize, const HEIGHT: usize> Area<'a, WIDTH, HEIGHT> {
+    #[inline(always)]
+    pub(super) fn new(samples: &'a [u8], offset: usize, stride: usize) -> Self {
+        let stride = short_stride(stride);
+        Self { samples: &samples[extent::<WIDTH, HEIGHT>(offset, stride)], stride }
+    }
+
+    /// From the top.
+    #[inline(always)]
+    pub(super) fn line(self, line: usize) -> &'a [u8; WIDTH] {
+        self.samples[line * self.stride..line * self.stride + WIDTH].try_into().expect("it is a line")
+    }
+}
+
+impl<'a, const WIDTH: usize, const HEIGHT: usize> AreaMut<'a, WIDTH, HEIGHT> {
+    #[inline(always)]
+    pub(super) fn new(samples: &'a mut [u8], offset: usize, stride: usize) -> Self {
+        let stride = short_stride(stride);
+        Self { samples: &mut samples[extent::<WIDTH, HEIGHT>(offset, stride)], stride }
+    }
+
+    /// From the top.
+    #[inline(always)]
+    pub(super) fn line(&mut self, line: usize) -> &mut [u8; WIDTH] {
+        (&mut self.samples[line * self.stride..line * self.stride + WIDTH]).try_into().expect("it is a line")
+    }
+}

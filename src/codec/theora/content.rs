@@ -1,0 +1,76 @@
+//! Unpacks a packet (sections 7.3 to 7.8).
+
+use super::band::{self, Band};
+use super::coded_blocks::CodedBlocks;
+use super::dc_prediction::Grids;
+use super::motion::MotionReader;
+use super::tokens::{AcTokens, TokenReader, Tokens};
+use super::{FrameHeader, Stream};
+use crate::codec::api::error::{CUT_SHORT, Fault};
+use crate::codec::runtime::crew::Crew;
+use crate::codec::toolkit::bits::BitReader;
+use crate::codec::toolkit::simd::dispatch;
+
+/// With fewer coded blocks, DC prediction is done before another thread is awake.
+const LEAST_SHARED: usize = 2048;
+
+/// Everything that a packet says.
+#[derive(Default)]
+pub(super) struct Content {
+    pub(super) blocks: CodedBlocks,
+    /// Of all planes, in coded order.
+    pub(super) bands: Vec<Band>,
+    pub(super) tokens: Tokens,
+    /// Only meant for planes with coded blocks.
+    pub(super) grids: [Grids; 3],
+    motion: MotionReader,
+}
+
+/// What is left once the DC tokens are read. None of it needs the rest.
+enum Part<'a, 'packet> {
+    AcTokens(&'a mut TokenReader<'packet>, &'a mut AcTokens, &'a mut Option<Fault>),
+    DcPrediction(usize, &'a mut Grids),
+}
+
+impl Content {
+    /// As in libtheora, reading goes on after a fault: most of the picture is often right.
+    pub(super) fn read(&mut self, stream: &Stream, header: &FrameHeader, packet: &[u8], crew: &Crew) -> Option<Fault> {
+        let Self { blocks, bands, tokens, grids, motion } = self;
+        let (processor, mut bits, mut fault) = (stream.processor, BitReader::new(packet), None);
+        bits.read(header.length);
+        dispatch!(processor, _ => blocks.read(stream, header.key, &mut bits, &mut fault));
+        bands.clear();
+        if blocks.count() == 0 {
+            return if bits.overran() { Some(CUT_SHORT) } else { fault };
+        }
+        if !header.key {
+            dispatch!(processor, _ => motion.read(&stream.layouts, blocks, &mut bits));
+        }
+        dispatch!(processor, kernels => blocks.read_qualities(kernels, header.quality_count, &mut bits, &mut fault));
+        bands.extend((0..3).flat_map(|plane| band::cut(plane, stream.layouts[plane], blocks, !crew.is_alone())));
+
+        let mut reader = TokenReader::new(bits, &stream.setup.codebooks, bands);
+        dispatch!(processor, _ => reader.read_dc(tokens));
+        let [luma, blue, red] = grids;
+        let parts = [
+            Part::AcTokens(&mut reader, &mut tokens.ac, &mut fault),
+            Part::DcPrediction(0, luma),
+            Part::DcPrediction(1, blue),
+            Part::DcPrediction(2, red),
+        ];
+        let work = |part| match part {
+            Part::AcTokens(reader, ac, fault) => *fault = fault.or(dispatch!(processor, _ => reader.read_ac(ac))),
+            Part::DcPrediction(plane, _) if blocks.in_plane(plane).is_empty() => {}
+            Part::DcPrediction(plane, grids) => dispatch!(processor, kernels => {
+                grids.place(stream.layouts[plane], blocks, blocks.in_plane(plane), &tokens.dc);
+                grids.undo_prediction(kernels, stream.layouts[plane]);
+            }),
+        };
+        if blocks.count() < LEAST_SHARED {
+            parts.into_iter().for_each(work);
+        } else {
+            crew.share(parts.into_iter(), work);
+        }
+        if reader.bits.overran() { Some(CUT_SHORT) } else { fault }
+    }
+}
