@@ -25,5 +25,8 @@ mod stock;
 mod streams;
 mod support;
 mod theora;
+mod theora_fields;
+mod theora_frames;
+mod theora_headers;
 mod theora_writer;
 mod threads;

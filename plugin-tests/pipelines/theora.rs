@@ -4,6 +4,7 @@ use gst::ClockTime;
 use gst::prelude::*;
 
 use crate::support::*;
+use crate::theora_fields::comment_header;
 
 const STREAM: &str = "theora/420.ogv";
 
@@ -21,10 +22,8 @@ fn tag_texts(outcome: &Outcome, name: &str) -> Option<String> {
 }
 
 fn with_comments(vendor: &[u8], comments: &[&[u8]]) -> Vec<Vec<u8>> {
-    let text = |text: &[u8]| [&(text.len() as u32).to_le_bytes()[..], text].concat();
     let (_, mut packets) = packets_of(STREAM);
-    packets[1] = [b"\x81theora".to_vec(), text(vendor), (comments.len() as u32).to_le_bytes().to_vec()].concat();
-    packets[1].extend(comments.iter().flat_map(|comment| text(comment)));
+    packets[1] = comment_header(vendor, comments);
     packets
 }
 
@@ -52,7 +51,7 @@ fn caps_times_and_tags_are_those_of_theoradec() {
                 .collect::<Vec<_>>()
         };
         let (ours, theirs) = (describe(ours), describe(theirs));
-        assert_eq!(ours.len(), theirs.len(), "{name}");
+        assert_eq!([ours.len(), theirs.len()], [expected(name).len(); 2], "{name}");
         ours.into_iter().zip(theirs).for_each(|(ours, theirs)| assert_eq!(ours, theirs, "{name}"));
     }
 }
@@ -86,7 +85,9 @@ fn data_before_any_header_is_passed_over() {
 fn a_stream_that_starts_on_an_inter_frame_is_decoded_against_grey() {
     let (_, packets) = packets_of(STREAM);
     let packets = [&packets[..3], &packets[5..]].concat();
-    assert_eq!(feed_theora(&packets).sums(), feed(&caps("video/x-theora"), &packets, "theoradec").sums());
+    let theirs = feed(&caps("video/x-theora"), &packets, "theoradec").sums();
+    assert_eq!(theirs.len(), packets.len() - 3);
+    assert_eq!(feed_theora(&packets).sums(), theirs);
 }
 
 #[test]
@@ -146,10 +147,8 @@ fn both_versions_granule_positions_give_theoradecs_times() {
             let frames = play(&format!("filesrc location=\"{}\" ! oggdemux ! {decoder}", clip.display())).frames();
             frames.into_iter().map(|frame| (frame.sum, frame.time)).collect::<Vec<_>>()
         });
-        assert!(
-            ours.len() == count - 3 && ours.starts_with(&theirs) && ours[0].1 == Some(ClockTime::ZERO),
-            "3.2.{revision}"
-        );
+        assert_eq!((ours.len(), ours[0].1), (count - 3, Some(ClockTime::ZERO)), "3.2.{revision}");
+        assert_eq!(ours, theirs, "3.2.{revision}");
     }
 }
 
@@ -183,13 +182,17 @@ fn hostile_text_breaks_neither_tags_nor_pictures() {
     let huge = [&b"COMMENT="[..], &vec![b'x'; 9 << 20]].concat();
     let mut comments: Vec<&[u8]> =
         vec![b"TITLE=a\xffb", b"ARTIST=cut\0here", b"=", b"", b"\0=\0", b"DATE=never", b"TRACKNUMBER=-1", &huge];
-    comments.resize(100_000, b"X=y");
+    let numbered: Vec<_> = (0..100_000).map(|number| format!("X={number}")).collect();
+    comments.extend(numbered.iter().map(String::as_bytes));
     let mut packets = with_comments(b"\xc3\0\xff", &comments);
     let outcome = feed_theora(&packets);
     assert_eq!(
         ["encoder", "title", "artist"].map(|tag| tag_texts(&outcome, tag).unwrap()),
         ["\u{fffd}", "a\u{fffd}b", "cut"]
     );
+    assert!(tag_texts(&outcome, "comment").is_none());
+    let unknown = outcome.tags.last().unwrap().iter_tag::<gst::tags::ExtendedComment>();
+    assert_eq!(unknown.filter(|comment| comment.get().starts_with("X=")).count(), 1024 - 8);
     assert_eq!(outcome.sums(), expected(STREAM));
 
     packets[1] = b"\x81theora\xff\xff\xff\xffshort".to_vec();

@@ -1,11 +1,14 @@
 //! Writes random valid Theora streams, to reach the syntax that encoders leave unused.
 
+use std::ops::Range;
+
 use fastrand::Rng;
 
 use crate::bit_writer::BitWriter;
+use crate::theora_fields::identification;
 
 impl BitWriter {
-    fn header(kind: u8) -> Self {
+    pub fn header(kind: u8) -> Self {
         let mut bits = Self::default();
         [kind].iter().chain(b"theora").for_each(|&byte| bits.put(8, byte.into()));
         bits
@@ -18,7 +21,7 @@ impl BitWriter {
     }
 
     /// Section 7.2. `classes` has the first length and the extra bits of each code.
-    fn runs(&mut self, flags: &[bool], classes: &[(usize, u32)]) {
+    pub fn runs(&mut self, flags: &[bool], classes: &[(usize, u32)]) {
         let mut starts_afresh = true;
         for run in flags.chunk_by(|a, b| a == b).flat_map(|run| run.chunks(4129)) {
             self.put(starts_afresh.into(), run[0].into());
@@ -30,8 +33,8 @@ impl BitWriter {
     }
 }
 
-const LONG_RUNS: &[(usize, u32)] = &[(1, 0), (2, 1), (4, 1), (6, 2), (10, 3), (18, 4), (34, 12)];
-const SHORT_RUNS: &[(usize, u32)] = &[(1, 1), (3, 1), (5, 1), (7, 2), (11, 2), (15, 4)];
+pub const LONG_RUNS: &[(usize, u32)] = &[(1, 0), (2, 1), (4, 1), (6, 2), (10, 3), (18, 4), (34, 12)];
+pub const SHORT_RUNS: &[(usize, u32)] = &[(1, 1), (3, 1), (5, 1), (7, 2), (11, 2), (15, 4)];
 const EXTRA_BITS: [u32; 32] =
     [0, 0, 0, 2, 3, 4, 12, 3, 6, 0, 0, 0, 0, 1, 1, 1, 1, 2, 3, 4, 5, 6, 10, 1, 1, 1, 1, 1, 3, 4, 2, 3];
 
@@ -49,7 +52,15 @@ struct Writer {
 
 /// Three headers and some frames. Every 50th stream has more than 4129 superblocks.
 pub fn random_stream(seed: u64) -> Vec<Vec<u8>> {
-    let is_huge = seed.is_multiple_of(50);
+    write_stream(seed, seed.is_multiple_of(50), |rng| (rng.u32(1..9), rng.u32(1..7)))
+}
+
+/// With this many macroblocks on each side.
+pub fn random_stream_of_size(seed: u64, side: Range<u32>) -> Vec<Vec<u8>> {
+    write_stream(seed, false, |rng| (rng.u32(side.clone()), rng.u32(side)))
+}
+
+fn write_stream(seed: u64, is_huge: bool, size: impl FnOnce(&mut Rng) -> (u32, u32)) -> Vec<Vec<u8>> {
     let mut writer = Writer {
         rng: Rng::with_seed(seed),
         bits: BitWriter::default(),
@@ -57,7 +68,7 @@ pub fn random_stream(seed: u64) -> Vec<Vec<u8>> {
         trees: Vec::new(),
         is_huge,
     };
-    let mut packets = vec![writer.identification(), [&b"\x81theora"[..], &[0; 8]].concat(), writer.setup()];
+    let mut packets = vec![writer.identification(size), [&b"\x81theora"[..], &[0; 8]].concat(), writer.setup()];
     for number in 0..6 {
         let kind = writer.rng.u8(..8);
         packets.push(if number > 0 && kind == 0 { Vec::new() } else { writer.frame(number == 0 || kind == 1) });
@@ -76,10 +87,10 @@ impl Writer {
         std::mem::take(&mut self.bits).bytes
     }
 
-    fn identification(&mut self) -> Vec<u8> {
+    fn identification(&mut self, size: impl FnOnce(&mut Rng) -> (u32, u32)) -> Vec<u8> {
         let rng = &mut self.rng;
-        let (columns, rows, format) =
-            if self.is_huge { (105, 81, 3) } else { (rng.u32(1..9), rng.u32(1..7), [0, 2, 3][rng.usize(..3)]) };
+        let ((columns, rows), format) =
+            if self.is_huge { ((105, 81), 3) } else { (size(rng), [0, 2, 3][rng.usize(..3)]) };
         for plane in 0..3 {
             let across = if plane > 0 && format < 3 { columns } else { 2 * columns };
             let down = if plane > 0 && format == 0 { rows } else { 2 * rows };
@@ -91,26 +102,15 @@ impl Writer {
         }
         // Even margins, since `theoradec` grows the picture at odd ones.
         let [left, right, top, bottom] = [(); 4].map(|()| 2 * rng.u32(..4));
-        self.bits = BitWriter::header(0x80);
-        let fields = [
-            (24, 0x030201),
-            (16, columns),
-            (16, rows),
-            (24, 16 * columns - left - right),
-            (24, 16 * rows - top - bottom),
-            (8, left),
-            (8, bottom),
-            (32, 25),
-            (32, 1),
-            (24, 1),
-            (24, 1),
-            (32, 0),
-            (11, 6),
-            (2, format),
-            (3, 0),
-        ];
-        fields.into_iter().for_each(|(count, value)| self.bits.put(count, value));
-        self.finish()
+        identification(&[
+            ("columns", columns),
+            ("rows", rows),
+            ("width", 16 * columns - left - right),
+            ("height", 16 * rows - top - bottom),
+            ("left", left),
+            ("bottom", bottom),
+            ("pixel format", format),
+        ])
     }
 
     fn setup(&mut self) -> Vec<u8> {
