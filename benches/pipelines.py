@@ -1,4 +1,7 @@
-"""Times this plugin and its peers through whole pipelines, interleaved, on one core and on two."""
+"""Times this plugin and its peers through whole pipelines, interleaved, on one core and on two.
+
+The consumers are fakevideosink, and an application that maps each buffer whole.
+"""
 
 import argparse
 import os
@@ -9,7 +12,7 @@ import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from report import Result, chart, table
+from report import Result, chart, table, variant_table
 
 DEMUXERS = {".ogv": "oggdemux", ".ogg": "oggdemux", ".avi": "avidemux", ".mkv": "matroskademux", ".dsv": "dsv2parse"}
 OURS = {"theora": "rstheoradec", "vp3": "rsvp3dec", "asv1": "asv1dec", "asv2": "asv2dec", "dsv2": "dsv2dec"}
@@ -67,24 +70,55 @@ def pipeline(clip: Path, decoder: str, sink: str = "fakevideosink sync=false qos
     return ["gst-launch-1.0", "filesrc", f"location={clip}", *rest.split()]
 
 
+def with_plugin(folder: Path, scratch: Path) -> Command:
+    """What to put before a command to run it with another build. A shared registry would be rebuilt each time."""
+    return ["env", f"GST_PLUGIN_PATH={folder.resolve()}", f"GST_REGISTRY={scratch / 'registry'}"]
+
+
 def count_frames(clip: Path, codec: str) -> int:
     return output_of([*pipeline(clip, OURS[codec], "fakesink silent=false"), "--verbose"]).count("= chain ")
+
+
+def element(clip: Path, name: str, cores: int, more: str = "") -> Contender:
+    threads = "n-threads" if name in OURS.values() else "max-threads" if name == "avdec_vp3" else ""
+    own, single = (f"{name} {threads}={count} {more}" if threads else name for count in (cores, 1))
+    return Contender(name, pipeline(clip, own), [*pipeline(clip, single), "num-buffers=1"])
+
+
+def stock_for(codec: str) -> str | None:
+    return {"theora": "theoradec", "dsv2": None}.get(codec, f"avdec_{codec}")
+
+
+def variants(clip: Path, codec: str, cores: int, baseline: Command) -> list[Contender]:
+    """Other ways to run an element, which are no peers."""
+
+    def changed(name: str, contender: Contender, prefix: Command, mapped: bool) -> Contender:
+        def change(command: Command) -> Command:
+            words = {"gst-launch-1.0": os.environ["MAP_FRAMES"], "fakevideosink": "fakesink"} if mapped else {}
+            return [*prefix, *(words.get(word, word) for word in command)]
+
+        return Contender(name, change(contender.command), change(contender.start_up or []))
+
+    ours = element(clip, OURS[codec], cores)
+    found = [changed("mapped", ours, [], True)]
+    if stock := stock_for(codec):
+        found.append(changed("stock, mapped", element(clip, stock, cores), [], True))
+    if cores > 1:
+        found.append(changed("no delay", element(clip, OURS[codec], cores, "max-frame-delay=1"), [], False))
+    if baseline and subprocess.run([*baseline, *ours.command], capture_output=True).returncode == 0:
+        found += [changed("baseline", ours, baseline, False), changed("baseline, mapped", ours, baseline, True)]
+    return found
 
 
 def contenders(clip: Path, codec: str, cores: int, programs: list[list[str]]) -> list[Contender]:
     """Ours comes first."""
 
-    def element(name: str, threads: str = "") -> Contender:
-        own, single = (f"{name} {threads}={count}" if threads else name for count in (cores, 1))
-        return Contender(name, pipeline(clip, own), [*pipeline(clip, single), "num-buffers=1"])
-
     def ffmpeg(threads: int, *limit: str) -> Command:
         return [*f"ffmpeg -loglevel quiet -threads {threads} -i".split(), str(clip), *limit, *"-an -f null -".split()]
 
-    found = [element(OURS[codec], "n-threads")]
-    if codec != "dsv2":
-        peer = "theoradec" if codec == "theora" else f"avdec_{codec}"
-        found.append(element(peer, "max-threads" if codec == "vp3" else ""))
+    found = [element(clip, OURS[codec], cores)]
+    if stock := stock_for(codec):
+        found.append(element(clip, stock, cores))
         for threads in range(1, cores + 1):
             found.append(Contender(f"ffmpeg -threads {threads}", ffmpeg(threads), ffmpeg(1, "-frames:v", "1")))
     for name, own_codec, command in programs:
@@ -99,7 +133,7 @@ def encode_clips(folder: Path) -> None:
         output_of(["ffmpeg", "-nostdin", *source, "-c:v", encoder, "-q:v", "6", str(folder / name)])
 
 
-def compare(folder: Path, rounds: int, programs: list[list[str]]) -> list[Result]:
+def compare(folder: Path, rounds: int, programs: list[list[str]], baseline: Command) -> list[Result]:
     results = []
     available = sorted(os.sched_getaffinity(0))
     for clip in sorted(path for path in folder.iterdir() if path.suffix in DEMUXERS):
@@ -109,11 +143,12 @@ def compare(folder: Path, rounds: int, programs: list[list[str]]) -> list[Result
         frames = count_frames(clip, codec)
         for cores in range(1, min(len(available), 2) + 1):
             ours, *peers = everyone = contenders(clip, codec, cores, programs)
+            others = variants(clip, codec, cores, baseline)
             for _ in range(rounds):
-                for contender in everyone:
+                for contender in everyone + others:
                     contender.run(available[:cores])
-            speeds = {peer.name: peer.frames_a_second(frames) for peer in peers}
-            results.append(Result(clip.name, codec, cores, ours.frames_a_second(frames), ours.peak_kilobytes, speeds))
+            speeds = ({one.name: one.frames_a_second(frames) for one in group} for group in (peers, others))
+            results.append(Result(clip.name, codec, cores, ours.frames_a_second(frames), ours.peak_kilobytes, *speeds))
     return results
 
 
@@ -123,13 +158,15 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=7, help="runs of each contender on each clip (default: 7)")
     parser.add_argument("--peer", nargs=3, action="append", default=[], metavar=("NAME", "CODEC", "COMMAND"),
                         help=f"another decoder for one of {', '.join(OURS)}; {{}} in COMMAND is the clip")
+    parser.add_argument("--baseline", type=Path, help="the folder of another build of this plugin to time")
     parser.add_argument("--chart", type=Path, help="an SVG file to draw the ratios in")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         if not arguments.folder:
             encode_clips(Path(scratch))
-        results = compare(arguments.folder or Path(scratch), arguments.rounds, arguments.peer)
-    print(table(results))
+        baseline = with_plugin(arguments.baseline, Path(scratch)) if arguments.baseline else []
+        results = compare(arguments.folder or Path(scratch), arguments.rounds, arguments.peer, baseline)
+    print(table(results), variant_table(results), sep="\n\n")
     if arguments.chart:
         arguments.chart.write_text(chart(results))
 

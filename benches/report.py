@@ -15,6 +15,7 @@ class Result:
     frames_a_second: float
     peak_kilobytes: int
     peers: dict[str, float]
+    variants: dict[str, float]
 
     @property
     def ratio(self) -> float:
@@ -35,6 +36,15 @@ def table(results: list[Result]) -> str:
     lines += ["", "| formats | cores | geometric mean of the ratios | lowest |", "|---|--:|--:|--:|"]
     for (family, cores), ratios in sorted(families.items()):
         lines.append(f"| {family} | {cores} | {geometric_mean(ratios):.1f} | {min(ratios):.1f} |")
+    return "\n".join(lines)
+
+
+def variant_table(results: list[Result]) -> str:
+    names = sorted({name for result in results for name in result.variants})
+    lines = [f"| frames/s | cores | fakevideosink | {' | '.join(names)} |", "|---|" + "--:|" * (len(names) + 2)]
+    for result in results:
+        speeds = " | ".join(f"{result.variants[name]:.0f}" if name in result.variants else "" for name in names)
+        lines.append(f"| {result.clip} | {result.cores} | {result.frames_a_second:.0f} | {speeds} |")
     return "\n".join(lines)
 
 

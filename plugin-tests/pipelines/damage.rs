@@ -37,6 +37,7 @@ fn after_any_damage_frames_are_exact_from_the_next_key_frame() {
         // The headers and the first picture are sound; then comes the damage, and the whole stream again.
         let (start, frames) =
             (clean.packets.len() - sums.len() + 1, &clean.packets[clean.packets.len() - sums.len()..]);
+        let mut flagged = 0;
         for seed in 0..60 {
             let (rng, mut damaged) = (&mut Rng::with_seed(seed), frames.to_vec());
             (0..rng.usize(1..20)).for_each(|_| spoil(rng, &mut damaged));
@@ -46,12 +47,14 @@ fn after_any_damage_frames_are_exact_from_the_next_key_frame() {
             settings.limits.max_area = 1 << 20;
             let pictures = Case { packets: [&clean.packets[..start], &damaged, frames].concat(), ..clean.clone() }
                 .decode(&settings);
+            flagged += pictures.iter().filter(|picture| picture.is_corrupted()).count();
             let recovered = &pictures[pictures.len() - sums.len()..];
             assert!(
                 recovered.iter().zip(&sums).all(|(picture, sum)| matches(picture, sum) && !picture.is_corrupted()),
                 "{name}, seed {seed}"
             );
         }
+        assert!(flagged > 10, "{name}: the damage was hardly noticed");
     }
 }
 
@@ -76,15 +79,16 @@ fn a_cut_packet_corrupts_pictures_up_to_the_next_key_frame() {
             assert_eq!(frame.corrupted, (1..next_key).contains(&number), "{name}, frame {number}");
             assert!(frame.corrupted || frame.sum == sums[number], "{name}, frame {number}");
         }
+        assert_ne!(frames[1].sum, sums[1], "{name}");
         assert!(feed(&caps, &packets, &format!("{} max-errors=0", decoder_for(name))).error.is_some(), "{name}");
     }
 }
 
 #[test]
 fn a_discontinuity_is_a_loss_only_if_time_is_missing() {
-    let (caps, packets) = packets_of("vp3/mid.avi");
+    let ((caps, packets), key) = (packets_of("vp3/mid.avi"), key_frames("vp3/mid.avi")[1]);
     for missing in [0, 1] {
-        let buffers = packets[..4].iter().zip(0..).map(|(packet, number)| {
+        let buffers = packets.iter().zip(0..).map(|(packet, number)| {
             let mut buffer = gst::Buffer::from_slice(packet.clone());
             let marked = buffer.make_mut();
             marked.set_pts(ClockTime::SECOND * (number + if number >= 2 { missing } else { 0 }));
@@ -94,7 +98,8 @@ fn a_discontinuity_is_a_loss_only_if_time_is_missing() {
         });
         let flags: Vec<_> =
             Run::fed(&caps, buffers, "rsvp3dec").play().frames().iter().map(|frame| frame.corrupted).collect();
-        assert_eq!(flags, [false, false, missing > 0, missing > 0]);
+        let wanted: Vec<_> = (0..packets.len()).map(|number| missing > 0 && (2..key).contains(&number)).collect();
+        assert_eq!(flags, wanted);
     }
 }
 
@@ -106,7 +111,9 @@ fn a_stream_in_which_most_frames_are_faulty_plays_to_the_end() {
             let middle = packet.len() / 2;
             packet[middle..].fill(0xff);
         }
-        assert_eq!(feed(&caps, &packets, decoder_for(name)).frames().len(), count, "{name}");
+        let frames = feed(&caps, &packets, decoder_for(name)).frames();
+        let wrong = frames.iter().zip(expected(name)).filter(|(frame, sum)| frame.sum != *sum).count();
+        assert!(frames.len() == count && 2 * wrong > count && !frames[0].corrupted, "{name}");
     }
 }
 

@@ -6,6 +6,7 @@ mod applications;
 mod bit_writer;
 #[path = "../../fuzz/case.rs"]
 mod case;
+mod cores;
 mod damage;
 mod differential;
 mod dsv2;

@@ -29,11 +29,12 @@ impl Crew {
 
     /// The first call starts the pool.
     pub(super) fn workers(&self) -> Option<&'static Workers> {
-        if self.is_alone() { None } else { Workers::get() }
+        if self.is_alone() || cfg!(task_times) { None } else { Workers::get() }
     }
 
-    pub(super) fn take_seat(&self) -> bool {
-        self.free_seats.fetch_update(Relaxed, Relaxed, |free| (free > 0).then_some(free - 1)).is_ok()
+    /// Takes a seat if more than `reserved` are free.
+    pub(super) fn take_seat_leaving(&self, reserved: isize) -> bool {
+        self.free_seats.fetch_update(Relaxed, Relaxed, |free| (free > reserved).then_some(free - 1)).is_ok()
     }
 
     pub(super) fn leave_seat(&self) {
@@ -63,7 +64,12 @@ impl Crew {
         parts: impl ExactSizeIterator<Item = Part> + Send,
         work: impl Fn(Part) + Sync,
     ) {
-        let Some(workers) = self.workers().filter(|_| parts.len() > 1) else { return parts.for_each(work) };
+        let Some(workers) = self.workers().filter(|_| parts.len() > 1) else {
+            #[cfg(task_times)]
+            return super::task_times::time_parts(parts, work);
+            #[cfg(not(task_times))]
+            return parts.for_each(work);
+        };
         let parts = Mutex::new(parts);
         let next = || {
             let mut parts = lock(&parts);
@@ -79,7 +85,7 @@ impl Crew {
         };
         workers.scope(|scope| {
             while let Some((part, left)) = next() {
-                for _ in (0..left).take_while(|_| workers.has_room(self.threads) && self.take_seat()) {
+                for _ in (0..left).take_while(|_| workers.has_room(self.threads) && self.take_seat_leaving(0)) {
                     workers.spawn_in(scope, self.threads, help);
                 }
                 work(part);

@@ -6,5 +6,9 @@
 pub(super) mod crew;
 pub(super) mod engine;
 mod scheduler;
+#[cfg(task_times)]
+mod task_times;
 pub(super) mod tasks;
+#[cfg(test)]
+mod tests;
 pub(super) mod workers;

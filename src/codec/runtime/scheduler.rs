@@ -53,17 +53,14 @@ impl<S: Stages> Shared<S> {
         if unclaimed == 0 {
             return;
         }
-        // A sleeping caller has lent its seat, and is about to take it back.
-        if state.caller_sleeps {
+        // A sleeping caller has lent its seat to those who share a task, and now takes it back.
+        let is_lent = state.caller_sleeps;
+        if is_lent {
             self.changed.notify_one();
             unclaimed -= 1;
         }
         let Some(workers) = self.crew.workers() else { return };
-        let reserved = state.caller_sleeps && self.crew.take_seat();
-        let count = (0..unclaimed).take_while(|_| self.crew.take_seat()).count();
-        if reserved {
-            self.crew.leave_seat();
-        }
+        let count = (0..unclaimed).take_while(|_| self.crew.take_seat_leaving(is_lent.into())).count();
         state.called += count;
         drop(state);
         for _ in 0..count {

@@ -41,6 +41,8 @@ pub(super) enum Done<S: Stages> {
 
 impl<S: Stages> Task<S> {
     pub(super) fn run(self, crew: &Crew) -> Done<S> {
+        #[cfg(task_times)]
+        super::task_times::mark("caller");
         match self {
             Self::Unpack { number, job } => Done::Unpacked { number, frame: Arc::new(S::unpack(job, crew)) },
             Self::Reconstruct { number, plane, mut lane, frame } => {
@@ -128,11 +130,15 @@ impl<S: Stages> Tasks<S> {
     pub(super) fn complete(&mut self, done: Done<S>) {
         match done {
             Done::Unpacked { number, frame } => {
+                #[cfg(task_times)]
+                super::task_times::mark("unpack");
                 if let Some(slot) = self.slot(number) {
                     slot.frame = Some(frame);
                 }
             }
             Done::Reconstructed { number, plane, lane, canvas } => {
+                #[cfg(task_times)]
+                super::task_times::mark(plane);
                 self.lanes[plane] = Some(lane);
                 if let Some(slot) = self.slot(number) {
                     slot.planes[plane] = Some(canvas);

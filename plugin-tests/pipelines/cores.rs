@@ -1,0 +1,122 @@
+//! What the cores tell a program that brings its own demuxer.
+
+use gstrsvdec::codec::{Decoder, Edition, Matrix, SampleRange, Sent, Settings};
+
+use crate::support::*;
+
+#[test]
+fn a_decoder_can_be_shared_between_threads() {
+    let decoder = case_of("vp3/mid.avi").decoder(&Settings::default()).unwrap();
+    let width = std::thread::scope(|scope| scope.spawn(|| decoder.format().unwrap().width).join().unwrap());
+    assert_eq!(width, 176);
+}
+
+#[test]
+fn a_picture_has_its_packets_token_and_says_if_it_is_a_repeat() {
+    for name in EACH_CODEC.into_iter().chain(["theora/repeated-frames.ogv"]) {
+        let (case, sums) = (case_of(name), expected(name));
+        let mut decoder = case.decoder(&Settings::default()).unwrap();
+        for (packet, token) in case.packets.iter().zip(0..) {
+            decoder.send_with_token(packet.clone(), token).unwrap();
+        }
+        let pictures: Vec<_> = std::iter::from_fn(|| decoder.drain()).map(Result::unwrap).collect();
+        assert_eq!(pictures.len(), sums.len());
+        for (number, picture) in pictures.iter().enumerate() {
+            let packet = case.packets.len() - sums.len() + number;
+            assert_eq!(picture.token(), Some(packet as u64), "{name}");
+            assert!(picture.is_repeat() || !case.packets[packet].is_empty(), "{name}");
+            assert!(!picture.is_repeat() || sums[number] == sums[number - 1], "{name}");
+        }
+    }
+}
+
+#[test]
+fn key_frames_are_those_that_the_demuxer_marks() {
+    for name in EACH_CODEC.into_iter().chain(["theora/repeated-frames.ogv", "dsv2/june-420.dsv"]) {
+        let (run, decoder) = (Run::new(&demuxed(name)), case_of(name).decoder(&Settings::default()).unwrap());
+        let (sender, answers) = std::sync::mpsc::channel();
+        crate::parts::on_buffers(&run.pad("sink", "sink"), move |_, _, buffer| {
+            let is_marked = !buffer.flags().contains(gst::BufferFlags::DELTA_UNIT);
+            sender.send((decoder.is_key(&buffer.map_readable().unwrap()), is_marked)).unwrap();
+        });
+        run.play().frames();
+        let answers: Vec<_> = answers.try_iter().collect();
+        assert!(answers.contains(&(true, true)) && answers.iter().all(|(ours, theirs)| ours == theirs), "{name}");
+    }
+}
+
+#[test]
+fn granule_positions_name_their_frames() {
+    let name = "theora/420.ogv";
+    let mut reader = ogg::PacketReader::new(std::io::Cursor::new(read(name)));
+    let (mut decoder, keys) = (Decoder::theora(&Settings::default()), key_frames(name));
+    let (mut frames, mut pages) = (0, 0);
+    assert_eq!(decoder.granules(), None);
+    while let Some(packet) = reader.read_packet().unwrap() {
+        let position = packet.last_in_page().then(|| packet.absgp_page());
+        frames += usize::from(decoder.send(packet.data) == Ok(Sent::Picture));
+        if let (Some(position), 1..) = (position, frames) {
+            let (granules, key) = (decoder.granules().unwrap(), keys.iter().rfind(|&&key| key < frames).unwrap());
+            assert_eq!((granules.frame(position), granules.key_frame(position)), (frames as u64 - 1, *key as u64));
+            assert_eq!(position >> granules.shift(), *key as u64 + 1);
+            pages += 1;
+        }
+    }
+    assert!(pages > 2);
+
+    // Version 3.2.0 counts from 0.
+    let mut header = case_of(name).packets.remove(0);
+    header[9] = 0;
+    decoder.send(header).unwrap();
+    let granules = decoder.granules().unwrap();
+    let position = 8 << granules.shift() | 3;
+    assert_eq!((granules.frame(position), granules.key_frame(position)), (11, 8));
+}
+
+#[test]
+fn the_format_has_the_colours_and_the_planes_sizes() {
+    for name in ["theora/size-odd.ogv", "vp3/size-100x70.avi", "asv/asv1-97x51.avi"] {
+        let format = case_of(name).decode(&Settings::default())[0].format();
+        let (width, height) = (format.width as usize, format.height as usize);
+        assert_eq!((format.matrix, format.range), (Some(Matrix::Bt601), Some(SampleRange::Limited)));
+        assert_eq!(
+            [0, 2].map(|plane| format.plane_size(plane)),
+            [(width, height), (width.div_ceil(2), height.div_ceil(2))]
+        );
+    }
+}
+
+#[test]
+fn a_copy_is_brought_up_to_date_from_any_picture_of_any_stream() {
+    for name in ["theora/420-low.ogv", "theora/offset-odd.ogv", "vp3/low.avi", "asv/asv1-97x51.avi", "dsv2/420-low.dsv"]
+    {
+        let pictures = [(); 2].map(|()| case_of(name).decode(&Settings::default())).concat();
+        for plane in 0..3 {
+            let (width, height) = pictures[0].format().plane_size(plane);
+            let (mut copy, mut held, mut rng) =
+                (vec![0; width * height], Edition::default(), fastrand::Rng::with_seed(1));
+            let mut number = 0;
+            for _ in 0..300 {
+                number = (number + if rng.bool() { rng.usize(..4) } else { rng.usize(..999) }) % pictures.len();
+                let plane = &pictures[number].planes()[plane];
+                plane.copy_to(&mut copy, width, &mut held);
+                assert!(copy.chunks(width).eq(plane.rows()), "{name}, picture {number}");
+            }
+        }
+    }
+}
+
+#[test]
+fn only_what_has_changed_is_copied() {
+    let folder = tempfile::tempdir().unwrap();
+    let options = "-f lavfi -i color=gray:size=640x240,drawbox=w=16:h=16:t=fill:c=red:enable=gte(n\\,2) -frames:v 3 -c:v libtheora -q:v 8";
+    let clip = crate::parts::ffmpeg("", None, options, folder.path().join("clip.ogv"));
+    let mut case = case_of("theora/420.ogv");
+    case.packets = packets_of(clip.to_str().unwrap()).1;
+    let (pictures, mut held) = (case.decode(&Settings::default()), Edition::default());
+    let mut copy = vec![0; 640 * 240];
+    pictures[0].planes()[0].copy_to(&mut copy, 640, &mut held);
+    copy.fill(0);
+    pictures.last().unwrap().planes()[0].copy_to(&mut copy, 640, &mut held);
+    assert!((256..640 * 24).contains(&copy.iter().filter(|&&sample| sample != 0).count()));
+}

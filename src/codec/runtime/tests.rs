@@ -1,0 +1,331 @@
+//! The engine, the scheduler and the crew, around a codec whose packets say what it is to do.
+
+use std::collections::HashSet;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, Condvar, Mutex};
+use std::task::Wake;
+use std::thread;
+use std::time::Duration;
+
+use super::crew::Crew;
+use super::engine::{Accepted, AnyEngine, Codec, Demand, Engine, Packet, Role, Wait};
+use super::tasks::Stages;
+use crate::codec::toolkit::canvas::{CanvasPool, SharedCanvas};
+use crate::codec::{Error, Format, Picture, Sent, Settings, Subsampling};
+
+/// Only there to turn a hang into a failure.
+const PATIENCE: Duration = Duration::from_secs(60);
+
+#[derive(Default)]
+struct Counts {
+    unpacked: usize,
+    reconstructed: usize,
+    /// Tasks and parts that have come to the barrier.
+    arrived: usize,
+    busy: usize,
+    most_busy: usize,
+    woken: usize,
+    released: bool,
+}
+
+#[derive(Default)]
+struct Watch(Mutex<Counts>, Condvar);
+
+impl Watch {
+    fn note<T>(&self, change: impl FnOnce(&mut Counts) -> T) -> T {
+        let result = change(&mut self.0.lock().unwrap());
+        self.1.notify_all();
+        result
+    }
+
+    fn wait_for(&self, condition: impl Fn(&Counts) -> bool) {
+        let waited = self.1.wait_timeout_while(self.0.lock().unwrap(), PATIENCE, |counts| !condition(counts));
+        assert!(!waited.unwrap().1.timed_out());
+    }
+
+    /// Returns once `count` threads are here at once.
+    fn meet(&self, count: usize) {
+        self.note(|counts| counts.arrived += 1);
+        self.wait_for(|counts| counts.arrived >= count);
+    }
+
+    fn work(&self) {
+        self.note(|counts| (counts.busy, counts.most_busy) = (counts.busy + 1, counts.most_busy.max(counts.busy + 1)));
+        thread::yield_now();
+        self.note(|counts| counts.busy -= 1);
+    }
+}
+
+impl Wake for Watch {
+    fn wake(self: Arc<Self>) {
+        self.note(|counts| counts.woken += 1);
+    }
+}
+
+/// A packet is a letter. A picture's first sample counts the reference pictures since a key frame.
+struct Letters {
+    watch: Arc<Watch>,
+    side: u32,
+}
+
+const KEY: u8 = b'K';
+const INTER: u8 = b'i';
+const DISPOSABLE: u8 = b'n';
+const DAMAGED: u8 = b'd';
+const REPEAT: u8 = b'=';
+const UNREADABLE: u8 = b'?';
+const REFUSED: u8 = b'x';
+const HEADER: u8 = b'H';
+/// Its unpacking goes on until it is released.
+const SLOW: u8 = b's';
+/// Its unpacking needs three others to run at the same time.
+const SOCIABLE: u8 = b'4';
+const PANICKING: u8 = b'!';
+
+impl Codec for Letters {
+    type Stages = Self;
+
+    fn accept(&mut self, packet: Packet) -> Result<Accepted<(u8, Arc<Watch>)>, Error> {
+        let letter = (*packet).as_ref()[0];
+        Ok(match letter {
+            HEADER => Accepted::Header,
+            REPEAT => Accepted::Repeat(None),
+            UNREADABLE => Accepted::Repeat(Some(Error::Damaged("unreadable".into()))),
+            REFUSED => return Err(Error::Damaged("refused".into())),
+            _ => {
+                let role = Role { key: letter == KEY, reference: letter != DISPOSABLE };
+                Accepted::Picture((letter, Arc::clone(&self.watch)), role)
+            }
+        })
+    }
+
+    fn is_key(packet: &[u8]) -> bool {
+        packet == [KEY]
+    }
+
+    fn present(&mut self, frame: &(u8, Arc<Watch>), planes: [SharedCanvas; 3]) -> Result<Picture, Error> {
+        let fault = (frame.0 == DAMAGED).then_some("damaged");
+        Ok(Picture::new(Format::new(1, 1, Subsampling::Yuv444), (0, 0), planes, fault))
+    }
+
+    fn format(&self) -> Option<Format> {
+        Some(Format::new(self.side, self.side, Subsampling::Yuv444))
+    }
+}
+
+impl Stages for Letters {
+    type Job = (u8, Arc<Watch>);
+    type Frame = Self::Job;
+    type Lane = u8;
+
+    fn unpack((letter, watch): Self::Job, _crew: &Crew) -> Self::Frame {
+        watch.note(|counts| counts.unpacked += 1);
+        match letter {
+            SLOW => watch.wait_for(|counts| counts.released),
+            SOCIABLE => watch.meet(4),
+            PANICKING => panic!("as the packet asks"),
+            _ => watch.work(),
+        }
+        (letter, watch)
+    }
+
+    fn reconstruct(lane: &mut u8, (letter, watch): &Self::Frame, _plane: usize, _crew: &Crew) -> SharedCanvas {
+        watch.work();
+        let count = if *letter == KEY { 0 } else { *lane + 1 };
+        *lane = if *letter == DISPOSABLE { *lane } else { count };
+        let mut canvas = CanvasPool::new(1, 1).take();
+        canvas.samples_mut()[0] = count;
+        watch.note(|counts| counts.reconstructed += 1);
+        Arc::new(canvas)
+    }
+}
+
+struct Bench {
+    engine: Box<Engine<Letters>>,
+    watch: Arc<Watch>,
+}
+
+impl Bench {
+    fn new(threads: u32, max_frame_delay: u32, side: u32) -> Self {
+        let (watch, settings) = (Arc::<Watch>::default(), Settings { threads, max_frame_delay, ..Settings::default() });
+        Self { engine: Engine::new(Letters { watch: Arc::clone(&watch), side }, &settings), watch }
+    }
+
+    fn send(&mut self, letters: &str) -> Vec<Result<Sent, Error>> {
+        letters.bytes().map(|letter| self.engine.send(Box::new([letter]), Demand::Shown(None))).collect()
+    }
+
+    fn take(&mut self, wait: Wait) -> Vec<Picture> {
+        std::iter::from_fn(|| self.engine.receive(wait)).map(Result::unwrap).collect()
+    }
+
+    /// Each picture's count in all three planes, with `*` if it is corrupted and `=` if it is a repeat.
+    fn drain(&mut self) -> String {
+        let describe = |picture: &Picture| {
+            let [count, blue, red] = picture.planes().each_ref().map(|plane| plane.as_ref()[0]);
+            assert_eq!([blue, red], [count; 2]);
+            format!("{count}{}{}", "=".repeat(picture.is_repeat().into()), "*".repeat(picture.is_corrupted().into()))
+        };
+        self.take(Wait::Always).iter().map(describe).collect::<Vec<_>>().join(" ")
+    }
+}
+
+#[test]
+fn corruption_lasts_until_a_key_frame() {
+    let cases = [
+        ("HKini=Ki", "0 1 2 2 2= 0 1"),
+        ("i=iKi", "1* 1=* 2* 0 1"),
+        ("Kd=iKi", "0 1* 1=* 2* 0 1"),
+        ("Kxini=K", "0 1* 2* 2* 2=* 0"),
+        ("Kx=iK", "0 0=* 1* 0"),
+        ("K?=iK=", "0 0=* 0=* 1* 0 0="),
+        ("KxKi", "0 0 1"),
+    ];
+    for threads in [1, 2, 8] {
+        for (letters, pictures) in cases {
+            let mut bench = Bench::new(threads, 0, 16);
+            bench.send(letters);
+            assert_eq!(bench.drain(), pictures, "{letters} on {threads} threads");
+        }
+    }
+}
+
+#[test]
+fn a_reported_loss_corrupts_what_follows_and_not_what_is_in_flight() {
+    let mut bench = Bench::new(2, 0, 16);
+    bench.send("Ki");
+    bench.engine.report_loss();
+    bench.send("iK");
+    assert_eq!(bench.drain(), "0 1 2* 0");
+}
+
+#[test]
+fn only_a_picture_that_nothing_needs_is_skipped_for_being_late() {
+    let mut bench = Bench::new(1, 0, 16);
+    let sent = [KEY, DISPOSABLE, INTER].map(|letter| bench.engine.send(Box::new([letter]), Demand::Late).unwrap());
+    assert_eq!((sent, &*bench.drain()), ([Sent::Picture, Sent::Skipped, Sent::Picture], "0 1"));
+}
+
+#[test]
+fn after_a_flush_or_a_skip_nothing_comes_before_a_key_frame() {
+    let mut bench = Bench::new(4, 0, 16);
+    bench.send("Kii");
+    bench.engine.skip_to_key_frame();
+    assert_eq!(bench.send("i=K"), [Ok(Sent::Skipped), Ok(Sent::Skipped), Ok(Sent::Picture)]);
+    assert_eq!(bench.drain(), "0 1 2 0");
+    for _ in 0..200 {
+        bench.send("iiiiiii");
+        bench.engine.flush();
+        assert_eq!(bench.watch.note(|counts| counts.busy), 0);
+        bench.send("i=Ki");
+        assert_eq!(bench.drain(), "0 1");
+    }
+}
+
+#[test]
+fn a_flush_waits_for_a_running_task() {
+    let mut bench = Bench::new(2, 0, 16);
+    bench.send("s");
+    let watch = Arc::clone(&bench.watch);
+    watch.wait_for(|counts| counts.unpacked == 1);
+    thread::scope(|scope| {
+        scope.spawn(|| watch.note(|counts| counts.released = true));
+        bench.engine.flush();
+        assert!(watch.note(|counts| counts.released));
+    });
+    bench.send("Ki");
+    assert_eq!(bench.drain(), "0 1");
+}
+
+#[test]
+fn packets_past_the_limit_wait_undecoded() {
+    // The last two limits come from the samples in flight.
+    for (threads, delay, side, limit) in
+        [(2, 0, 16, 6), (8, 3, 16, 3), (16, 0, 16, 18), (8, 0, 4096, 4), (8, 0, 8192, 2)]
+    {
+        let mut bench = Bench::new(threads, delay, side);
+        bench.send(&"K".repeat(40));
+        for taken in 0..3 {
+            bench.watch.wait_for(|counts| counts.reconstructed >= 3 * (limit + taken));
+            assert_eq!(bench.watch.note(|counts| counts.unpacked), limit + taken);
+            assert!(bench.engine.receive(Wait::Always).is_some());
+        }
+        assert_eq!(bench.take(Wait::Always).len(), 37);
+    }
+}
+
+#[test]
+fn receiving_blocks_only_when_no_more_may_go_into_flight() {
+    let mut bench = Bench::new(2, 3, 16);
+    bench.send("si");
+    assert!(bench.take(Wait::IfFull).is_empty());
+    bench.send("i");
+    assert!(bench.take(Wait::Never).is_empty());
+    bench.watch.note(|counts| counts.released = true);
+    assert!(bench.engine.receive(Wait::IfFull).is_some() && bench.engine.delay() == 2);
+
+    let mut alone = Bench::new(1, 0, 16);
+    alone.send("K");
+    assert!(alone.take(Wait::Never).is_empty() && alone.take(Wait::IfFull).len() == 1);
+}
+
+#[test]
+fn workers_finish_pictures_unasked_and_say_so() {
+    let mut bench = Bench::new(2, 0, 16);
+    bench.engine.set_waker(Arc::clone(&bench.watch).into());
+    for token in 0..50 {
+        bench.engine.send(Box::new([KEY]), Demand::Shown(Some(token))).unwrap();
+        bench.watch.wait_for(|counts| counts.woken > token as usize);
+        assert_eq!(bench.take(Wait::Never).iter().map(Picture::token).collect::<Vec<_>>(), [Some(token)]);
+    }
+}
+
+#[test]
+fn a_decoder_has_all_its_threads_and_no_more() {
+    let mut bench = Bench::new(4, 0, 16);
+    bench.send("4444");
+    assert_eq!(bench.take(Wait::Always).len(), 4);
+    for threads in [1, 2, 3] {
+        let mut bench = Bench::new(threads, 0, 16);
+        bench.send(&"Kiii".repeat(100));
+        assert_eq!(bench.take(Wait::Always).len(), 400);
+        assert!(bench.watch.note(|counts| counts.most_busy) <= threads as usize);
+    }
+}
+
+#[test]
+fn a_panic_in_a_task_reaches_the_caller() {
+    for threads in [1, 4] {
+        let mut bench = Bench::new(threads, 0, 16);
+        bench.send("K!i");
+        assert!(catch_unwind(AssertUnwindSafe(|| bench.drain())).is_err());
+    }
+}
+
+#[test]
+fn shared_parts_are_each_done_once_and_by_no_more_threads_than_there_are_seats() {
+    for threads in [1, 2, 8] {
+        let (crew, watch, mut parts) = (Crew::new(threads), Watch::default(), [0; 50]);
+        for _ in 0..100 {
+            crew.share(parts.iter_mut(), |part| {
+                watch.work();
+                *part += 1;
+            });
+        }
+        assert!(parts == [100; 50] && watch.note(|counts| counts.most_busy) <= threads);
+        assert_eq!(std::iter::from_fn(|| crew.take_seat_leaving(0).then_some(())).count(), threads - 1);
+    }
+}
+
+#[test]
+fn idle_threads_join_in_on_parts() {
+    let (crew, seen) = (Crew::new(16), Mutex::new(HashSet::new()));
+    let share = || {
+        crew.share(0..8, |_| {
+            seen.lock().unwrap().insert(thread::current().id());
+            thread::yield_now();
+        });
+        seen.lock().unwrap().len() > 1
+    };
+    assert!((0..100_000).any(|_| share()));
+}
