@@ -292,3 +292,6 @@ impl std::fmt::Debug for Packets<'_> {
         write!(formatter, "Packets({} bytes left)", self.rest.unwrap_or_default().len())
     }
 }
+
+#[cfg(test)]
+mod tests;
