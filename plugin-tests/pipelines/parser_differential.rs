@@ -1,12 +1,16 @@
 //! Seeded seeks of every kind in `.dsv` files, from disk and over HTTP. What each must give is worked
 //! out here, from the file's headers and the `.md5` files.
+//!
+//! `RSVDEC_SEEDS=0..500` runs other seeds than the usual ones.
 
 use fastrand::Rng;
 use gst::prelude::*;
 use gst::{ClockTime, SeekFlags};
 
+use crate::differential::seeds;
 use crate::http::{Repeated, Service};
 use crate::parser_support::Origin;
+use crate::parts::THREADS;
 use crate::support::*;
 
 const PARTS: [&str; 7] = [
@@ -120,15 +124,16 @@ impl Seek {
     }
 }
 
-fn check(seeds: u64, may_reverse: bool, origin_of: impl Fn(&Repeated) -> Origin) {
-    let factor = std::env::var("RSVDEC_SEED_FACTOR").map_or(1, |factor| factor.parse().unwrap());
-    for seed in 0..seeds * factor {
+fn check(usual_seeds: u64, may_reverse: bool, origin_of: impl Fn(&Repeated) -> Origin) {
+    for seed in seeds(usual_seeds) {
         let rng = &mut Rng::with_seed(seed);
         let names: Vec<_> = (0..rng.usize(1..5)).map(|_| rng.choice(PARTS).unwrap()).collect();
         let file: Vec<_> = names.iter().flat_map(|name| read(name)).collect();
         let pictures = pictures_of(&file, names.iter().flat_map(|name| expected(name)).collect());
         let origin = origin_of(&Repeated::new(&file, 1));
-        let run = origin.decoded().paused();
+        let [before, after] = [["", "multiqueue !"], ["", "queue !"]].map(|queues| rng.choice(queues).unwrap());
+        let decoder = format!("{before} dsv2dec n-threads={} ! {after} identity", rng.choice(THREADS).unwrap());
+        let run = origin.through(&decoder).paused();
 
         let mut is_segment_done = false;
         for _ in 0..8 {
@@ -146,7 +151,7 @@ fn check(seeds: u64, may_reverse: bool, origin_of: impl Fn(&Repeated) -> Origin)
             }
             run.seek(seek.rate, seek.flags, seek.start, seek.stop);
             let outcome = run.play();
-            let what = format!("seed {seed}: {seek:?} in {names:?} from {origin}");
+            let what = format!("seed {seed}: {seek:?} in {names:?} from {origin} into {decoder}");
             assert!(outcome.warnings.is_empty(), "{what}: {:?}", outcome.warnings);
             let (played, expected) = (outcome.sums(), sums);
             let first_wrong = played.iter().zip(&expected).position(|(played, expected)| played != expected);

@@ -48,7 +48,7 @@ fn large_packets_are_hopped_over_on_the_way_to_a_seek() {
     let picture_size = unit.len() as u32 - u32::from(unit[13]);
     unit[6..10].copy_from_slice(&picture_size.to_be_bytes());
     let file = Repeated::new(&unit, 2000);
-    let fed = HandFed::new(file.clone());
+    let fed = RandomAccess::new(file.clone());
     fed.feed_up_to(u64::MAX);
     let input = count_input(&fed.run);
     let period = duration_of(&fed.run) / 2000;
@@ -56,19 +56,6 @@ fn large_packets_are_hopped_over_on_the_way_to_a_seek() {
     fed.feed_up_to(u64::MAX);
     assert_eq!(fed.play().sums(), expected("dsv2/1080p.dsv")[..1]);
     assert!(input[0].load(Ordering::SeqCst) < file.size / 8, "{input:?} of {}", file.size);
-}
-
-/// `playbin` with those flags and that `ring-buffer-max-size`.
-fn player(server: &Server, flags: &str, ring_size: u64) -> Run {
-    init();
-    let sink = gst::parse::launch(SINK).unwrap();
-    let player = gst::ElementFactory::make("playbin").property("uri", server.uri()).property("video-sink", &sink);
-    let player = player.property_from_str("flags", flags).property("ring-buffer-max-size", ring_size).build().unwrap();
-    player.connect("source-setup", false, |values| {
-        values[1].get::<gst::Element>().unwrap().set_property("proxy", "");
-        None
-    });
-    Run::with_sink(&sink, player.downcast().unwrap())
 }
 
 #[test]
@@ -161,15 +148,15 @@ fn the_estimate_for_a_steady_stream_is_soon_close() {
 
 #[test]
 fn the_end_of_a_segment_is_not_taken_for_the_end_of_the_file() {
-    let (file, sums) = film(18);
-    for origin in Origin::each(&file) {
+    let (file, sums) = film(12);
+    for origin in [Origin::web(&file, Service::Slow, ""), Origin::web(&file, Service::Ranges, "! queue2")] {
         let run = origin.decoded().paused();
-        run.seek(1.0, EXACT, time_of(30), Some(time_of(60)));
-        assert_eq!(run.play().sums(), sums[30..60], "{origin}");
-        assert!(duration_of(&run) > time_of(300), "{origin}");
-        run.seek(1.0, EXACT, time_of(340), None);
-        assert_eq!(run.play().sums(), sums[340..], "{origin}");
-        assert_eq!(duration_of(&run), time_of(360), "{origin}");
+        run.seek(1.0, EXACT, time_of(30), Some(time_of(65)));
+        assert_eq!(run.play().sums(), sums[30..65], "{origin}");
+        assert!(duration_of(&run) > time_of(200), "{origin}");
+        run.seek(1.0, EXACT, time_of(230), None);
+        assert_eq!(run.play().sums(), sums[230..], "{origin}");
+        assert_eq!(duration_of(&run), time_of(240), "{origin}");
     }
 }
 

@@ -19,7 +19,7 @@ fn position_of_parser(pipeline: &gst::Bin) -> Option<ClockTime> {
 
 #[test]
 fn a_far_seek_does_not_block_and_is_cancelled_by_the_next() {
-    let fed = HandFed::new(huge_film());
+    let fed = RandomAccess::new(huge_film());
     assert!(!fed.feed_up_to(1 << 20));
     assert!(without_blocking(&fed.run, |pipeline| seek_between(pipeline, EXACT, 500_000, 500_010)));
     assert!(fed.feed_up_to(10 << 20));
@@ -51,7 +51,7 @@ fn a_far_seek_over_the_network_does_not_block_and_is_cancelled_by_the_next() {
 #[test]
 fn a_seek_from_the_end_of_a_large_file_is_exact() {
     let (times, count) = (1000, expected(STREAM).len());
-    let fed = HandFed::new(Repeated::new(&read(STREAM), times));
+    let fed = RandomAccess::new(Repeated::new(&read(STREAM), times));
     fed.feed_up_to(u64::MAX);
     let back = gst::GenericFormattedValue::new(gst::Format::Time, -(*time_of(5) as i64) + 1000);
     let no_stop = gst::GenericFormattedValue::new(gst::Format::Time, -1);
@@ -228,6 +228,30 @@ fn a_seek_into_a_run_finds_its_revision() {
             let run = origin.decoded().paused();
             run.seek(1.0, EXACT, time_of(first), None);
             assert_eq!(run.play().sums(), sums[first..], "{origin} from frame {first}");
+        }
+    }
+}
+
+#[test]
+fn a_run_that_shows_no_revision_takes_after_the_one_before_even_after_a_seek() {
+    let (lone_picture, sums) = (packets_of(JUNE_STREAM).1.remove(0), expected(JUNE_STREAM));
+    let file = Repeated::new(&[read(JUNE_STREAM), lone_picture.repeat(5)].concat(), 1);
+    for origin in Origin::each(&file) {
+        let run = origin.decoded().paused();
+        run.seek(1.0, EXACT, time_of(sums.len() + 4), None);
+        assert_eq!(run.play().sums(), sums[..1], "{origin}");
+    }
+}
+
+#[test]
+fn playbin_seeks_and_loops_over_http() {
+    let (file, sums) = film(10);
+    for flags in ["video+native-video", "video+native-video+download"] {
+        let server = Server::new(file.clone(), Service::Ranges);
+        let run = player(&server, flags, 0).paused();
+        for (kind, first) in [(EXACT | SeekFlags::SEGMENT, 150), (SeekFlags::SEGMENT, 25), (SeekFlags::empty(), 185)] {
+            run.seek(1.0, kind, time_of(first), Some(time_of(first + 15)));
+            assert_eq!(run.play().sums(), sums[first..first + 15], "{flags} from frame {first}");
         }
     }
 }

@@ -11,7 +11,7 @@ use crate::support::*;
 
 pub const EXACT: SeekFlags = SeekFlags::FLUSH.union(SeekFlags::ACCURATE);
 
-/// Each has 30 pictures a second.
+/// Both have 30 pictures a second.
 pub const STREAM: &str = "dsv2/420-mid.dsv";
 pub const JUNE_STREAM: &str = "dsv2/june-420.dsv";
 
@@ -66,14 +66,34 @@ impl Origin {
     }
 
     pub fn decoded(&self) -> Run {
-        let run = Run::new(&format!("{} ! dsv2parse name=parser ! dsv2dec", self.source()));
-        delay_segment_done(&run);
+        self.through("dsv2dec")
+    }
+
+    /// `elements` come after the parser.
+    pub fn through(&self, elements: &str) -> Run {
+        let run = Run::new(&format!("{} ! dsv2parse name=parser ! {elements}", self.source()));
+        delay_segment_done(&run, &run.element("sink"));
         run
     }
 }
 
+/// `playbin` with those flags and that `ring-buffer-max-size`.
+pub fn player(server: &Server, flags: &str, ring_size: u64) -> Run {
+    init();
+    let sink = gst::parse::launch(SINK).unwrap();
+    let player = gst::ElementFactory::make("playbin").property("uri", server.uri()).property("video-sink", &sink);
+    let player = player.property_from_str("flags", flags).property("ring-buffer-max-size", ring_size).build().unwrap();
+    player.connect("source-setup", false, |values| {
+        values[1].get::<gst::Element>().unwrap().set_property("proxy", "");
+        None
+    });
+    let run = Run::with_sink(&sink, player.downcast().unwrap());
+    delay_segment_done(&run, &sink);
+    run
+}
+
 /// The message comes while the decoder still holds frames. This holds it until they are at the sink.
-fn delay_segment_done(run: &Run) {
+fn delay_segment_done(run: &Run, sink: &gst::Element) {
     let (bus, held) = (run.pipeline.bus().unwrap(), Arc::<Mutex<Option<gst::Message>>>::default());
     let holder = Arc::clone(&held);
     bus.set_sync_handler(move |_, message| {
@@ -84,7 +104,7 @@ fn delay_segment_done(run: &Run) {
         }
         gst::BusSyncReply::Pass
     });
-    run.pad("sink", "sink").add_probe(gst::PadProbeType::EVENT_DOWNSTREAM, move |_, info| {
+    sink.static_pad("sink").unwrap().add_probe(gst::PadProbeType::EVENT_DOWNSTREAM, move |_, info| {
         let message = held.lock().unwrap().clone();
         if let (Some(message), Some(gst::EventType::SegmentDone)) = (message, info.event().map(|event| event.type_())) {
             bus.post(message).unwrap();
@@ -157,14 +177,14 @@ pub fn without_blocking<T: Send + 'static>(run: &Run, act: impl FnOnce(&gst::Bin
 }
 
 /// A random-access `appsrc` that is fed by the thread of the test, when that sees fit.
-pub struct HandFed {
+pub struct RandomAccess {
     pub run: Run,
     file: Repeated,
     /// An offset and a length, or None for a pipeline that has prerolled or ended.
     wishes: mpsc::Receiver<Option<(u64, usize)>>,
 }
 
-impl HandFed {
+impl RandomAccess {
     pub fn new(file: Repeated) -> Self {
         let run = Run::new("appsrc name=source stream-type=random-access ! dsv2parse name=parser ! dsv2dec");
         let source: gst_app::AppSrc = run.element("source").downcast().unwrap();

@@ -27,6 +27,8 @@ pub(super) struct Output {
     pub(super) segment: Segment,
     pub(super) seqnum: gst::Seqnum,
     segment_is_due: bool,
+    /// `SEGMENT_DONE` has gone out. A `multiqueue` then blocks on anything but a segment.
+    is_done: bool,
     /// The running time that the pictures so far take.
     elapsed: ClockTime,
     description: Option<Description>,
@@ -45,6 +47,7 @@ impl Default for Output {
             segment: Segment::new(),
             seqnum: gst::Seqnum::next(),
             segment_is_due: true,
+            is_done: false,
             elapsed: ClockTime::ZERO,
             description: None,
             held_events: Vec::new(),
@@ -91,7 +94,7 @@ impl Output {
             gst::EventView::Tag(tags) if tags.tag().scope() == gst::TagScope::Stream => {
                 (self.upstream_tags, self.tags_are_due) = (tags.tag_owned(), true);
             }
-            _ if self.description.is_none() || self.segment_is_due => self.held_events.push(event),
+            _ if self.description.is_none() || self.segment_is_due || self.is_done => self.held_events.push(event),
             _ => return Some(event),
         }
         None
@@ -99,6 +102,8 @@ impl Output {
 
     /// Adds the events that are due, as soon as there are caps.
     fn announce(&mut self, description: Option<Description>) {
+        // Only the first caps need come before the segment, and later ones could be stuck there.
+        self.announce_segment();
         if let Some(description) = description
             && self.description.replace(description) != Some(description)
         {
@@ -107,12 +112,17 @@ impl Output {
         if self.description.is_none() {
             return;
         }
-        if std::mem::take(&mut self.segment_is_due) {
-            self.items.push(Item::Event(gst::event::Segment::builder(&self.segment).seqnum(self.seqnum).build()));
-        }
+        self.announce_segment();
         self.items.extend(self.held_events.drain(..).map(Item::Event));
         if std::mem::take(&mut self.tags_are_due) {
             self.items.push(Item::Event(gst::event::Tag::new(self.tags())));
+        }
+    }
+
+    fn announce_segment(&mut self) {
+        if self.description.is_some() && std::mem::take(&mut self.segment_is_due) {
+            self.is_done = false;
+            self.items.push(Item::Event(gst::event::Segment::builder(&self.segment).seqnum(self.seqnum).build()));
         }
     }
 
@@ -181,14 +191,11 @@ impl Output {
     /// A segment seek that was played out does not end the stream.
     pub(super) fn end_segment(&mut self) {
         if !self.segment.flags().contains(gst::SegmentFlags::SEGMENT) {
-            return self.end_stream();
+            return self.items.push(Item::Event(gst::event::Eos::builder().seqnum(self.seqnum).build()));
         }
         let segment = &self.segment;
         let end = if segment.rate() > 0.0 { segment.position() } else { segment.start() };
         self.items.push(Item::SegmentDone(end, self.seqnum));
-    }
-
-    pub(super) fn end_stream(&mut self) {
-        self.items.push(Item::Event(gst::event::Eos::builder().seqnum(self.seqnum).build()));
+        self.is_done = true;
     }
 }

@@ -20,7 +20,8 @@ const LARGE_READ: u64 = 64 << 10;
 const LARGEST_READ: u64 = 4 << 20;
 
 /// The task starts within the change of state. `decodebin` swallows an error that comes before it
-/// is done with that, and `gst-launch-1.0` hangs on one. Neither says when it is done.
+/// is done with that, and `gst-launch-1.0` hangs on one, from the stock parsers too. Neither says
+/// when it is done.
 const REFUSAL_DELAY: Duration = Duration::from_millis(200);
 
 /// None at the end of the file. A short read is no end: `appsrc` gives what it is given.
