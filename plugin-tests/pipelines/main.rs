@@ -10,6 +10,7 @@ mod cores;
 mod damage;
 mod differential;
 mod dsv2;
+mod examples;
 mod http;
 mod parser_differential;
 mod parser_reading;
