@@ -3,6 +3,7 @@
 //! It is a codec's number, a width and a height of 16 bits, a quantiser, and then the packets with
 //! a marker in front of each. A marker survives the insertions and deletions that a length would not.
 
+use gstrsvdec::codec::dsv2::Revision::{August2026, June2025, September2025};
 use gstrsvdec::codec::{Decoder, Error, Picture, Settings, dsv2};
 
 const MARKER: &[u8] = b"\xfePKT";
@@ -13,6 +14,7 @@ pub struct Case {
     /// Modulo 5: Theora, VP3, ASV1, ASV2 or DSV2.
     pub codec: u8,
     pub size: (u16, u16),
+    /// For DSV2, its bits switch sharpening on and force a revision.
     pub quantiser: u8,
     pub packets: Vec<Vec<u8>>,
 }
@@ -46,6 +48,12 @@ impl Case {
             _ => {
                 let mut options = dsv2::Options::default();
                 options.assumed_revision = dsv2::Revision::detect(&self.packets.concat()).unwrap_or_default();
+                // A mutated picture would seldom show its revision.
+                if let Some(&forced) =
+                    [June2025, September2025, August2026].get(usize::from(self.quantiser / 2 % 4).wrapping_sub(1))
+                {
+                    (options.assumed_revision, options.force_revision) = (forced, true);
+                }
                 options.post_sharpen = self.quantiser % 2 == 1;
                 Ok(Decoder::dsv2(&options, settings))
             }

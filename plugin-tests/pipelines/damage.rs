@@ -31,6 +31,8 @@ fn after_any_damage_frames_are_exact_from_the_next_key_frame() {
         "dsv2/410.dsv",
         "dsv2/lossless-420.dsv",
         "dsv2/size-32x320.dsv",
+        "dsv2/2026-intra-blocks.dsv",
+        "dsv2/2026-size-66x150-422.dsv",
     ];
     for name in EACH_CODEC.into_iter().chain(more) {
         let (clean, sums) = (case_of(name), expected(name));

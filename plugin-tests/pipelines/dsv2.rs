@@ -1,49 +1,13 @@
-//! The DSV2 parser: framing, revisions, duration and damage.
+//! The DSV2 parser: framing, duration and damage.
 
 use gst::prelude::*;
 use gst::{ClockTime, SeekFlags};
-use gstrsvdec::codec::dsv2::Revision;
 
-use crate::bit_writer::BitWriter;
+use crate::dsv2_support::*;
 use crate::support::*;
 
 const STREAM: &str = "dsv2/420-mid.dsv";
-
-/// For a width, a height and a chroma format.
-pub fn metadata_packet(fields: [u32; 3]) -> Vec<u8> {
-    let mut bits = BitWriter::default();
-    for value in fields.into_iter().chain([30, 1, 1, 1, 0]).map(|value| value + 1) {
-        (0..value.ilog2()).rev().for_each(|bit| bits.put(2, value >> bit & 1));
-        bits.put(1, 1);
-    }
-    bits.put(1, 0);
-    [b"DSV2\x08\0\0\0\0\0", &(14 + bits.bytes.len() as u32).to_be_bytes()[..], &bits.bytes].concat()
-}
-
-/// Where each picture packet starts.
-fn picture_offsets(file: &[u8]) -> Vec<usize> {
-    (0..file.len() - 5).filter(|&at| file[at..].starts_with(b"DSV2\x08") && file[at + 5] & 4 != 0).collect()
-}
-
-fn piped(file: &[u8], piece: usize, description: &str) -> Run {
-    Run::fed(
-        &caps("video/x-dsv2"),
-        file.chunks(piece).map(|piece| gst::Buffer::from_slice(piece.to_vec())),
-        description,
-    )
-}
-
-/// Plays a file in pull mode and in push mode, which must agree.
-fn play_file(file: &[u8]) -> Vec<Frame> {
-    let saved = tempfile::NamedTempFile::new().unwrap();
-    std::fs::write(&saved, file).unwrap();
-    let pulled = play(&format!("filesrc location=\"{}\" ! decodebin", saved.path().display())).frames();
-    let pushed = piped(file, 777, "dsv2parse ! dsv2dec").play().frames();
-    assert!(
-        pulled.iter().map(|frame| (&frame.sum, frame.time)).eq(pushed.iter().map(|frame| (&frame.sum, frame.time)))
-    );
-    pulled
-}
+const OF_2026: &str = "dsv2/2026-420-low.dsv";
 
 fn sound_sums(frames: Vec<Frame>) -> Vec<String> {
     frames.into_iter().filter(|frame| !frame.corrupted).map(|frame| frame.sum).collect()
@@ -51,7 +15,9 @@ fn sound_sums(frames: Vec<Frame>) -> Vec<String> {
 
 #[test]
 fn pieces_of_any_size_give_the_same_frames() {
-    for name in ["dsv2/joined.dsv", "dsv2/no-eos.dsv", "dsv2/june-intra-blocks.dsv", "dsv2/joined-format-change.dsv"] {
+    for name in
+        ["dsv2/joined.dsv", "dsv2/no-eos.dsv", "dsv2/june-intra-blocks.dsv", "dsv2/joined-format-change.dsv", OF_2026]
+    {
         for piece in [1, 13, 14, 15, 1000, 1 << 20] {
             assert_eq!(
                 piped(&read(name), piece, "dsv2parse ! dsv2dec").play().sums(),
@@ -88,7 +54,7 @@ fn the_duration_is_exact() {
 
 #[test]
 fn push_mode_seeks_exactly_too() {
-    for name in [STREAM, "dsv2/joined-format-change.dsv"] {
+    for name in [STREAM, "dsv2/joined-format-change.dsv", OF_2026] {
         let (frames, sums) = (play(&decoded(name)).frames(), expected(name));
         let pipeline = decoded(name).replace("! dsv2parse", "! queue ! dsv2parse");
         for number in 0..sums.len() {
@@ -118,50 +84,6 @@ fn a_seek_reaches_an_intra_picture_that_has_no_metadata() {
     assert_eq!(feed(&frames[0].caps, &packets, "dsv2dec").sums(), expected(STREAM)[key..]);
 }
 
-fn revision_of(frame: &Frame) -> &str {
-    frame.caps.structure(0).unwrap().get("revision").unwrap()
-}
-
-#[test]
-fn the_revision_is_in_the_caps_from_the_first_picture() {
-    for (name, revision) in [("dsv2/june-420.dsv", "2025-06"), (STREAM, "2025-09"), ("dsv2/intra-only.dsv", "2025-09")]
-    {
-        assert!(play(&demuxed(name)).frames().iter().all(|frame| revision_of(frame) == revision), "{name}");
-    }
-}
-
-#[test]
-fn a_live_stream_is_not_held_up_and_its_caps_are_corrected() {
-    let run = piped(&read("dsv2/june-420.dsv"), 100, "dsv2parse");
-    run.element("source").set_property("is-live", true);
-    let frames = run.play().frames();
-    assert_eq!((revision_of(&frames[0]), revision_of(frames.last().unwrap())), ("2025-09", "2025-06"));
-}
-
-#[test]
-fn the_revision_property_serves_a_stream_without_evidence() {
-    let (file, sums) = (read("dsv2/june-420.dsv"), expected("dsv2/june-420.dsv"));
-    let first_picture = &file[..picture_offsets(&file)[1]];
-    assert_eq!(piped(first_picture, 4096, "dsv2parse ! dsv2dec revision=2025-06").play().sums(), sums[..1]);
-    assert_ne!(piped(first_picture, 4096, "dsv2parse ! dsv2dec").play().sums(), sums[..1]);
-}
-
-#[test]
-fn damage_is_not_taken_for_evidence_of_another_revision() {
-    let (file, offsets) = (read(STREAM), picture_offsets(&read(STREAM)));
-    for bit in 8 * (offsets[1] + 14)..8 * (offsets[1] + 60) {
-        let mut damaged = file[..offsets[2]].to_vec();
-        damaged[bit / 8] ^= 1 << (bit % 8);
-        assert_ne!(Revision::detect(&damaged), Some(Revision::June2025), "bit {bit}");
-    }
-}
-
-#[test]
-fn files_of_both_revisions_can_be_joined() {
-    let names = ["dsv2/june-420.dsv", STREAM, "dsv2/june-intra-blocks.dsv"];
-    assert_eq!(sums(&play_file(&names.map(read).concat())), names.map(expected).concat());
-}
-
 #[test]
 fn a_cut_file_plays_up_to_the_cut() {
     let file = read(STREAM);
@@ -180,12 +102,20 @@ fn a_file_that_starts_within_a_packet_plays_from_its_first_metadata() {
 
 #[test]
 fn play_resumes_at_the_next_intra_picture_after_a_damaged_stretch() {
-    let (file, sums, key) = (read(STREAM), expected(STREAM), key_frames(STREAM)[1]);
-    let offsets = picture_offsets(&file);
-    let stretch = offsets[2] + 40..offsets[4] + 40;
-    for filling in [vec![], vec![0; stretch.len()], b"DSV2".repeat(100_000)] {
-        let damaged = [&file[..stretch.start], &filling, &file[stretch.end..]].concat();
-        assert_eq!(sound_sums(play_file(&damaged)), [&sums[..2], &sums[key..]].concat());
+    for name in [STREAM, OF_2026] {
+        let (file, wanted, key) = (read(name), expected(name), key_frames(name)[1]);
+        assert!(key > 6, "{name} has no whole inter pictures between the damage and the next intra picture");
+        let offsets = picture_offsets(&file);
+        let stretch = offsets[2] + 40..offsets[4] + 40;
+        for filling in [vec![], vec![0; stretch.len()], b"DSV2".repeat(100_000)] {
+            let mut frames = play_file(&[&file[..stretch.start], &filling, &file[stretch.end..]].concat());
+            // What is left of the picture in which the damage starts may be shown, but is marked.
+            if frames[2].corrupted {
+                frames.remove(2);
+            }
+            assert_eq!(sums(&frames), [&wanted[..2], &wanted[key..]].concat(), "{name}");
+            assert!(frames.iter().all(|frame| !frame.corrupted), "{name}");
+        }
     }
 }
 

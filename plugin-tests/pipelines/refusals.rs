@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use crate::dsv2::metadata_packet;
+use crate::dsv2_support::metadata_packet;
 use crate::support::*;
 
 #[track_caller]
@@ -90,15 +90,6 @@ fn other_versions_and_bad_metadata_of_dsv2() {
     ];
     for (file, cause) in cases {
         assert_refused(feed(&caps("video/x-dsv2"), &[file], "dsv2parse ! dsv2dec"), cause);
-    }
-}
-
-#[test]
-fn dsv2_whose_planes_all_fail_may_be_of_2026() {
-    let (caps, mut packets) = packets_of("dsv2/420-mid.dsv");
-    packets.iter_mut().for_each(|packet| *packet.last_mut().unwrap() = 0x54);
-    for count in [2, packets.len()] {
-        assert_refused(feed(&caps, &packets[..count], "dsv2dec"), "2026 revision");
     }
 }
 

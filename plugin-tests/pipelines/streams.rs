@@ -15,6 +15,12 @@ fn autoplugging_picks_our_decoders_and_every_frame_is_exact() {
         // A chained file gets a new pad for each link.
         let after = run.pad("after", "sink");
         run.element("bin").connect_pad_added(move |_, pad| _ = pad.link(&after));
+        // The sums of DSV2 in the BC2 colour space are of its planes.
+        run.pipeline.connect_deep_element_added(|_, _, element| {
+            if element.has_property("convert-bc2") {
+                element.set_property("convert-bc2", false);
+            }
+        });
         let outcome = run.play();
         let mut elements = run.pipeline.iterate_recurse().into_iter().flatten();
         assert!(

@@ -8,7 +8,13 @@ use crate::support::*;
 
 #[test]
 fn output_is_the_same_for_every_thread_count_and_delay() {
-    for name in EACH_CODEC.into_iter().chain(["theora/repeated-frames.ogv", "dsv2/joined-format-change.dsv"]) {
+    for name in EACH_CODEC.into_iter().chain([
+        "theora/repeated-frames.ogv",
+        "dsv2/joined-format-change.dsv",
+        "dsv2/1080p.dsv",
+        "dsv2/2026-720p.dsv",
+        "dsv2/2026-2304x1296.dsv",
+    ]) {
         for (threads, delay) in [(1, -1), (2, -1), (3, 0), (8, -1), (8, 1), (3, 2), (u32::MAX, 1000)] {
             let sums = play(&format!("{} n-threads={threads} max-frame-delay={delay}", decoded(name))).sums();
             assert_eq!(sums, expected(name), "{name} with {threads} threads and a delay of {delay}");

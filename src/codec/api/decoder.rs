@@ -125,6 +125,12 @@ impl Decoder {
         }
     }
 
+    /// Whether a DSV2 picture that has come out gave no evidence of its year, and would have been
+    /// another picture under the other year's revision.
+    pub fn dsv2_guess_matters(&self) -> bool {
+        matches!(&self.0, Kind::Dsv2(engine) if engine.codec.guess_matters)
+    }
+
     /// Starts decoding a packet. The decoder keeps it, uncopied, until it has been read.
     ///
     /// # Errors

@@ -1,20 +1,17 @@
-//! Follows a stream's metadata and revision, and decides which pictures may be shown.
+//! Follows a stream's metadata and revision, and turns its packets into jobs.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
+use super::Revision;
 use super::file::evidence::Evidence;
 use super::file::packet::{HEADER_LENGTH, Kind, Metadata, PacketHeader, PictureKind};
-use super::{Context, Frame, Job, Revision, Stream};
+use super::revision::Year;
+use super::stages::{Context, Dsv2Stages, Frame, Job, Stream};
 use crate::codec::runtime::engine::{Accepted, Codec, Packet, Role};
 use crate::codec::toolkit::canvas::SharedCanvas;
 use crate::codec::toolkit::simd::Processor;
 use crate::codec::{Error, Format, Limits, Picture, Settings};
-
-/// A sound picture with this many Rice codes cannot be of the 2026 revision by chance.
-const PROVING_CODES: usize = 32;
-
-/// After this many failed pictures without such proof, the stream is refused.
-const MOST_FAILURES: u32 = 8;
 
 /// The choices that only DSV2 has.
 ///
@@ -29,9 +26,12 @@ const MOST_FAILURES: u32 = 8;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Options {
-    /// The revision until a picture shows otherwise. The first intra picture already depends on
-    /// it, so look ahead with [`Revision::detect`] where that is possible.
+    /// The revision until a picture shows otherwise. The first pictures may not, and yet depend on
+    /// it, so look ahead with [`Packets::revision`](super::Packets::revision) where that is possible.
     pub assumed_revision: Revision,
+    /// Says that `assumed_revision` is no guess. Otherwise, until a picture tells 2025 from 2026,
+    /// each is decoded both ways, for [`Decoder::dsv2_guess_matters`](crate::codec::Decoder::dsv2_guess_matters).
+    pub revision_is_known: bool,
     /// Keeps to `assumed_revision` whatever the pictures show.
     pub force_revision: bool,
     /// Sharpens the luma of every picture, for display only.
@@ -48,10 +48,8 @@ pub(in crate::codec) struct Dsv2 {
     current: Option<(Metadata, Arc<Stream>)>,
     has_reference: bool,
     has_played: bool,
-    /// Failed pictures so far, or `None` once the stream has proved to be of 2025.
-    failures: Option<u32>,
-    /// The last picture was withheld, so those predicted from it are too.
-    withholding: bool,
+    /// A picture whose revision was a guess would have been another under the rival one.
+    pub(in crate::codec) guess_matters: bool,
 }
 
 impl Dsv2 {
@@ -65,8 +63,7 @@ impl Dsv2 {
             current: None,
             has_reference: false,
             has_played: false,
-            failures: Some(0),
-            withholding: false,
+            guess_matters: false,
         }
     }
 
@@ -134,42 +131,40 @@ impl Dsv2 {
         Ok(None)
     }
 
-    /// Until the stream has proved itself, a failed picture may be garbage from the 2026 revision.
-    fn screen(&mut self, frame: &Frame) -> Result<(), Error> {
-        let Some(failures) = &mut self.failures else { return Ok(()) };
-        if frame.fault.is_none() && frame.rice_codes >= PROVING_CODES {
-            self.failures = None;
-            return Ok(());
+    /// The other year's revision, while it is open whether the choice matters.
+    fn rival(&self) -> Option<Revision> {
+        let is_open = self.evidence.is_guess() && !self.options.revision_is_known && !self.options.force_revision;
+        let other = if self.revision().year() == Year::Of2026 { Revision::September2025 } else { Revision::August2026 };
+        (is_open && !self.guess_matters).then_some(other)
+    }
+
+    /// Only 2026 has colours in its metadata.
+    fn current(&self) -> Option<(Metadata, Arc<Stream>)> {
+        let (mut metadata, stream) = self.current.clone()?;
+        if self.revision().year() == Year::Of2025 {
+            (metadata.format.matrix, metadata.format.range) = (None, None);
         }
-        *failures = failures.saturating_add(frame.fault.is_some().into());
-        self.withholding = frame.fault.is_some() || (self.withholding && frame.context.kind.inter);
-        let message = "the first pictures fail their end-of-plane check: \
-                       the stream is damaged, or may be of the unsupported 2026 revision of DSV2";
-        match (self.withholding, *failures) {
-            (false, _) => Ok(()),
-            (true, ..MOST_FAILURES) => Err(Error::Damaged(message.into())),
-            (true, _) => Err(Error::Unsupported(message.into())),
-        }
+        Some((metadata, stream))
     }
 }
 
 impl Codec for Dsv2 {
-    type Stages = Self;
+    type Stages = Dsv2Stages;
 
     fn accept(&mut self, packet: Packet) -> Result<Accepted<Job>, Error> {
         let bytes = (*packet).as_ref();
         let Some((kind, start)) = self.find_picture(bytes)? else { return Ok(Accepted::Header) };
-        let (metadata, stream) = self.current.clone().ok_or(Error::MissingHeaders)?;
-        if kind.inter && !self.has_reference {
-            return Ok(Accepted::Orphan);
-        }
         if !self.options.force_revision {
             self.evidence.read_picture(kind.inter, &bytes[start..]);
         }
+        let (metadata, stream) = self.current().ok_or(Error::MissingHeaders)?;
+        if kind.inter && !self.has_reference {
+            return Ok(Accepted::Orphan);
+        }
         self.has_reference |= kind.reference;
         self.has_played = true;
-        let context =
-            Context { stream, metadata, kind, revision: self.revision(), post_sharpen: self.options.post_sharpen };
+        let (revision, rival, post_sharpen) = (self.revision(), self.rival(), self.options.post_sharpen);
+        let context = Context { stream, metadata, kind, revision, rival, post_sharpen };
         Ok(Accepted::Picture(Job { context, packet, start }, Role { key: !kind.inter, reference: kind.reference }))
     }
 
@@ -184,11 +179,11 @@ impl Codec for Dsv2 {
     }
 
     fn present(&mut self, frame: &Frame, planes: [SharedCanvas; 3]) -> Result<Picture, Error> {
-        self.screen(frame)?;
+        self.guess_matters |= frame.is_contested.load(Relaxed);
         Ok(Picture::new(frame.context.metadata.format, (0, 0), planes, frame.fault))
     }
 
     fn format(&self) -> Option<Format> {
-        self.current.as_ref().map(|(metadata, _)| metadata.format)
+        self.current().map(|(metadata, _)| metadata.format)
     }
 }

@@ -1,10 +1,8 @@
-//! The revisions that all call themselves 2.8: everything in which they differ, and how to tell
-//! them apart.
+//! The revisions that all call themselves 2.8.
 
 use super::file::evidence::Evidence;
 use super::file::framing::Framer;
 use super::file::look_ahead::LookAhead;
-use super::transform::{Filter, Scale, Update};
 use crate::codec::Limits;
 
 /// A revision of bitstream 2.8. Each decodes the others' streams wrongly.
@@ -32,28 +30,17 @@ impl Revision {
         if self == Self::August2026 { Year::Of2026 } else { Year::Of2025 }
     }
 
-    /// Whether skipped blocks have a mode flag and a wide flag too.
+    /// Whether skipped blocks have a mode flag and a wide flag too (12).
     pub(super) fn flags_skipped_blocks(self) -> bool {
         self == Self::June2025
     }
 
-    /// What is added to the prediction of an intra block's vector before it is cut to whole samples.
-    pub(super) fn intra_vector_rounding(self) -> i32 {
+    /// What is added to the prediction of an intra block's motion before it is cut to whole samples (4, 12).
+    pub(super) fn intra_motion_rounding(self) -> i16 {
         match self {
             Self::June2025 => 0,
             Self::September2025 | Self::August2026 => 2,
         }
-    }
-
-    /// The lifting filter for level 4 of luma.
-    pub(super) fn coarse_filter(self, inter: bool) -> Filter {
-        let (high, update) = match (self, inter) {
-            (Self::June2025, false) => (Scale::QuarterAndEighth, Update::Recursive),
-            (Self::June2025, true) => (Scale::ThirdAndQuarter, Update::Recursive),
-            (_, false) => (Scale::Quarter, Update::TwoTaps),
-            (_, true) => (Scale::Half, Update::TwoTaps),
-        };
-        Filter { low: Scale::TwoFifths, high, update }
     }
 
     /// The revision that the start of a `.dsv` file shows, if it shows one.

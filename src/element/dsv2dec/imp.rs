@@ -1,15 +1,16 @@
 use std::sync::Mutex;
 
 use gst::prelude::*;
-use gst_video::{VideoColorimetry, VideoFormat};
+use gst_video::{VideoColorMatrix, VideoColorRange, VideoColorimetry, VideoFormat, VideoInfo};
 
-use crate::codec::dsv2::{Options, Revision};
-use crate::codec::{Decoder, Error, Format, Settings};
-use crate::element::caps::{DSV2, revision_in};
-use crate::element::decoder::Flavour;
+use crate::codec::dsv2::{Options, Revision, bc2_to_rgb};
+use crate::codec::{Decoder, Error, Format, Matrix, SampleRange, Settings};
+use crate::element::caps::{DSV2, REVISION_GUESSED, revision_in, video_format};
+use crate::element::decoder::{Conversion, Flavour};
 
 const REVISION: &str = "revision";
 const POST_SHARPEN: &str = "post-sharpen";
+const CONVERT_BC2: &str = "convert-bc2";
 
 #[derive(Clone, Copy, Default, glib::Enum)]
 #[enum_type(name = "GstDsv2DecRevision")]
@@ -21,13 +22,19 @@ enum RevisionChoice {
     June2025,
     #[enum_value(name = "September 2025", nick = "2025-09")]
     September2025,
+    #[enum_value(name = "August 2026", nick = "2026-08")]
+    August2026,
 }
 
 #[derive(Default)]
 struct Choices {
     revision: RevisionChoice,
     post_sharpen: bool,
+    keeps_bc2: bool,
     in_caps: Option<Revision>,
+    /// The caps name a revision, and do not call it a guess.
+    is_known: bool,
+    has_warned: bool,
 }
 
 #[derive(Default)]
@@ -37,9 +44,15 @@ impl Flavour for Dsv2 {
     type Element = super::Dsv2Dec;
 
     const NAME: &str = "DSV2";
-    const DESCRIPTION: &str = "Decodes Digital Subband Video 2.8 (June and September 2025), in safe Rust";
-    const FORMATS: &[VideoFormat] =
-        &[VideoFormat::I420, VideoFormat::Y42b, VideoFormat::Y444, VideoFormat::Y41b, VideoFormat::Yuv9];
+    const DESCRIPTION: &str = "Decodes Digital Subband Video 2.8 (the revisions of 2025 and 2026), in safe Rust";
+    const FORMATS: &[VideoFormat] = &[
+        VideoFormat::I420,
+        VideoFormat::Y42b,
+        VideoFormat::Y444,
+        VideoFormat::Y41b,
+        VideoFormat::Yuv9,
+        VideoFormat::Rgb,
+    ];
 
     fn sink_caps() -> gst::Caps {
         gst::Caps::builder(DSV2).field("parsed", true).build()
@@ -47,24 +60,59 @@ impl Flavour for Dsv2 {
 
     /// The stream itself says what changes, so the core carries on.
     fn open(&self, caps: &gst::StructureRef, current: Option<Decoder>, settings: &Settings) -> Result<Decoder, Error> {
-        self.0.lock().unwrap().in_caps = revision_in(caps);
+        let mut choices = self.0.lock().unwrap();
+        choices.in_caps = revision_in(caps);
+        choices.is_known = choices.in_caps.is_some() && caps.get(REVISION_GUESSED) != Ok(true);
+        choices.has_warned &= current.is_some();
         Ok(current.unwrap_or_else(|| Decoder::dsv2(&Options::default(), settings)))
     }
 
     fn before_packet(&self, decoder: &mut Decoder) {
-        let Choices { revision, post_sharpen, in_caps } = *self.0.lock().unwrap();
+        let Choices { revision, post_sharpen, in_caps, is_known, .. } = *self.0.lock().unwrap();
         let forced = match revision {
             RevisionChoice::Auto => None,
             RevisionChoice::June2025 => Some(Revision::June2025),
             RevisionChoice::September2025 => Some(Revision::September2025),
+            RevisionChoice::August2026 => Some(Revision::August2026),
         };
-        let assumed_revision = forced.or(in_caps).unwrap_or_default();
-        decoder.set_dsv2_options(&Options { assumed_revision, force_revision: forced.is_some(), post_sharpen });
+        decoder.set_dsv2_options(&Options {
+            assumed_revision: forced.or(in_caps).unwrap_or_default(),
+            revision_is_known: is_known,
+            force_revision: forced.is_some(),
+            post_sharpen,
+        });
     }
 
-    /// The format names no colours, and is used at every size.
-    fn colours(_format: &Format, named: Option<VideoColorimetry>) -> Option<VideoColorimetry> {
-        named
+    fn notice(&self, decoder: &mut Decoder) -> Option<String> {
+        let is_due = decoder.dsv2_guess_matters() && !std::mem::replace(&mut self.0.lock().unwrap().has_warned, true);
+        is_due.then(|| {
+            format!(
+                "Nothing in this DSV2 stream has shown whether it is of 2025 or of 2026, and the pictures depend on that. \
+                 If they look wrong, set the property `{REVISION}` of dsv2dec to 2026-08 or 2025-09."
+            )
+        })
+    }
+
+    fn conversion(&self, format: &Format) -> Option<Conversion> {
+        let converts = format.matrix == Some(Matrix::Bc2) && !self.0.lock().unwrap().keeps_bc2;
+        converts.then_some((VideoFormat::Rgb, bc2_to_rgb))
+    }
+
+    /// What the stream states wins. The rest is the container's, or else GStreamer's rule for the size.
+    fn colours(format: &Format, named: Option<VideoColorimetry>) -> Option<VideoColorimetry> {
+        let Some(range) = format.range else { return named };
+        let by_size = || VideoInfo::builder(video_format(format.subsampling), format.width, format.height).build();
+        let space: VideoColorimetry = match format.matrix {
+            Some(Matrix::Bt601 | Matrix::Bt470) => "bt601".parse().ok()?,
+            Some(Matrix::Bt709) => "bt709".parse().ok()?,
+            Some(Matrix::Bt2020) => "bt2020".parse().ok()?,
+            Some(Matrix::Bc2) => "sRGB".parse().ok()?,
+            None => named.or_else(|| Some(by_size().ok()?.colorimetry()))?,
+        };
+        let range = if range == SampleRange::Full { VideoColorRange::Range0_255 } else { VideoColorRange::Range16_235 };
+        // GStreamer has no name for the matrix of BC2.
+        let matrix = if format.matrix == Some(Matrix::Bc2) { VideoColorMatrix::Unknown } else { space.matrix() };
+        Some(VideoColorimetry::new(range, matrix, space.transfer(), space.primaries()))
     }
 
     fn properties() -> Vec<glib::ParamSpec> {
@@ -79,6 +127,12 @@ impl Flavour for Dsv2 {
                 .blurb("Sharpen the luma of every picture, for display only")
                 .mutable_playing()
                 .build(),
+            glib::ParamSpecBoolean::builder(CONVERT_BC2)
+                .nick("Convert BC2")
+                .blurb("Give RGB for streams in the BC2 colour space, and not their raw planes, which are not Y'CbCr")
+                .default_value(true)
+                .mutable_playing()
+                .build(),
         ]
     }
 
@@ -86,12 +140,17 @@ impl Flavour for Dsv2 {
         let mut choices = self.0.lock().unwrap();
         match name {
             REVISION => choices.revision = value.get().expect("GObject checked the type"),
+            CONVERT_BC2 => choices.keeps_bc2 = !value.get::<bool>().expect("GObject checked the type"),
             _ => choices.post_sharpen = value.get().expect("GObject checked the type"),
         }
     }
 
     fn property(&self, name: &str) -> glib::Value {
         let choices = self.0.lock().unwrap();
-        if name == REVISION { choices.revision.to_value() } else { choices.post_sharpen.to_value() }
+        match name {
+            REVISION => choices.revision.to_value(),
+            CONVERT_BC2 => (!choices.keeps_bc2).to_value(),
+            _ => choices.post_sharpen.to_value(),
+        }
     }
 }

@@ -3,13 +3,13 @@
 use super::packet::Metadata;
 use crate::codec::dsv2::Revision;
 use crate::codec::dsv2::revision::Year;
-use crate::codec::dsv2::syntax::blocks::Sections;
+use crate::codec::dsv2::syntax::blocks::{InterSections, Sections};
 use crate::codec::dsv2::syntax::codes::{Codes, Rice, Rice2025, Rice2026, flag_places};
 use crate::codec::dsv2::syntax::header::Header;
 use crate::codec::dsv2::syntax::pairs::{Pairs, split_planes};
 use crate::codec::toolkit::bits::BitReader;
 
-/// With this many values, not even damage makes a picture clean under the wrong Rice code alone.
+/// With this many values, not even damage makes planes clean under the wrong Rice code alone.
 const PROVING_VALUES: u32 = 256;
 
 /// The transform's gain in 2025 and in 2026, from 6 levels up.
@@ -122,20 +122,29 @@ impl Evidence {
     }
 
     fn read_planes(&mut self, header: &Header, planes: [&[u8]; 3]) {
-        let Ok((mean, luma)) = Pairs::<Rice2025>::open(planes[0]) else { return };
-        match (are_clean::<Rice2025>(header, planes), are_clean::<Rice2026>(header, planes)) {
-            (false, false) => {}
-            (true, true) => self.year = self.year.or_else(|| shown_by_mean(header, mean, luma.left() == 0)),
-            (is_of_2025, _) => {
-                self.year = Some(if is_of_2025 { Year::Of2025 } else { Year::Of2026 });
-                self.year_is_proven = luma.left() >= PROVING_VALUES;
+        let (mut are_clean, mut values) = ([true; 2], 0);
+        // Chroma is short, and often proof enough.
+        for plane in [2, 1, 0] {
+            let (coded, array) = (planes[plane], header.array_size(plane));
+            are_clean = [
+                are_clean[0] && is_clean::<Rice2025>(coded, array),
+                are_clean[1] && is_clean::<Rice2026>(coded, array),
+            ];
+            values += Pairs::<Rice2025>::open(coded).map_or(0, |(_, pairs)| pairs.left());
+            if are_clean[0] != are_clean[1] && (plane == 0 || values >= PROVING_VALUES) {
+                self.year = Some(if are_clean[0] { Year::Of2025 } else { Year::Of2026 });
+                self.year_is_proven = values >= PROVING_VALUES;
+                return;
             }
+        }
+        if let ([true, true], Ok((mean, luma))) = (are_clean, Pairs::<Rice2025>::open(planes[0])) {
+            self.year = self.year.or_else(|| shown_by_mean(header, mean, luma.left() == 0));
         }
     }
 }
 
-fn are_clean<R: Rice>(header: &Header, planes: [&[u8]; 3]) -> bool {
-    (0..3).all(|plane| Pairs::<R>::open(planes[plane]).is_ok_and(|(_, pairs)| pairs.is_clean(header.array_size(plane))))
+fn is_clean<R: Rice>(coded: &[u8], array: (usize, usize)) -> bool {
+    Pairs::<R>::open(coded).is_ok_and(|(_, pairs)| pairs.is_clean(array))
 }
 
 /// An intra picture's mean term of luma is its brightness times the transform's gain.
@@ -152,9 +161,9 @@ fn shown_by_mean(header: &Header, mean: i32, is_flat: bool) -> Option<Year> {
 }
 
 /// An inter picture with skipped blocks shows June or September by the number of its mode and wide
-/// flags. Damage that is taken for evidence would mislead, so the skip flags and vectors must agree.
+/// flags. Damage that is taken for evidence would mislead, so the skip flags and motion must agree.
 fn shown_by_flags(header: &Header, sections: Sections) -> Option<Revision> {
-    let Sections::Inter { skip, mode, across, wide, .. } = sections else { return None };
+    let Sections::Inter(InterSections { skip, mode, across, wide, .. }) = sections else { return None };
     let blocks = header.columns * header.rows;
     let ones = flag_places(skip).take_while(|&index| index < blocks).count();
     let coded = if header.inverted[0] { ones } else { blocks - ones };

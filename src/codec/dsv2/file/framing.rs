@@ -250,48 +250,5 @@ fn find_header(source: &mut impl Source, end: usize) -> Search {
     }
 }
 
-/// The metadata packets and pictures of a `.dsv` file, for [`Decoder::dsv2`](crate::codec::Decoder::dsv2).
-///
-/// It passes over end markers and damaged stretches, and over pictures whose reference was lost
-/// there. An error means that the file cannot be decoded, and is the last item.
-/// [The module](super) has an example.
-pub struct Packets<'a> {
-    rest: Option<&'a [u8]>,
-    framer: Framer,
-}
-
-impl<'a> Packets<'a> {
-    /// Starts at the beginning of `file`, which need not be the beginning of a packet.
-    pub fn new(file: &'a [u8], limits: Limits) -> Self {
-        Self { rest: Some(file), framer: Framer::new(limits) }
-    }
-}
-
-impl<'a> Iterator for Packets<'a> {
-    type Item = Result<&'a [u8], Error>;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        loop {
-            let mut rest = self.rest.take()?;
-            match self.framer.next(&mut rest, true) {
-                Ok(Step::Found(piece, length)) => {
-                    self.rest = Some(&rest[length..]);
-                    if matches!(piece, Piece::Metadata | Piece::Picture(_)) {
-                        return Some(Ok(&rest[..length]));
-                    }
-                }
-                Ok(Step::Need(_)) => return self.framer.refusal().map(Err),
-                Err(error) => return Some(Err(error)),
-            }
-        }
-    }
-}
-
-impl std::fmt::Debug for Packets<'_> {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-        write!(formatter, "Packets({} bytes left)", self.rest.unwrap_or_default().len())
-    }
-}
-
 #[cfg(test)]
 mod tests;

@@ -4,3 +4,4 @@ pub(crate) mod evidence;
 pub(crate) mod framing;
 pub(crate) mod look_ahead;
 pub(crate) mod packet;
+pub(super) mod packets;

@@ -1,29 +1,73 @@
-//! Block data: the flags of every block and, in inter pictures, its vector.
+//! Block data (4): the flags of every block and, in inter pictures, its motion.
 
 use super::codes::{Codes, flag_places, take_section};
 use super::header::Header;
 use crate::codec::api::error::Fault;
+use crate::codec::dsv2::refill;
 use crate::codec::toolkit::bits::BitReader;
 
-/// The flags that choose a coefficient's step are the lowest three, in either kind of picture.
-pub(in crate::codec) const STABLE: u8 = 1;
-pub(in crate::codec) const MAINTAIN: u8 = 2;
-pub(in crate::codec) const RINGING: u8 = 4;
-pub(in crate::codec) const INTRA: u8 = 2;
-/// The residual counts twice.
-pub(in crate::codec) const WIDE: u8 = 4;
-pub(in crate::codec) const SKIPPED: u8 = 8;
+/// A set of a block's flags.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(in crate::codec) struct Flags(u8);
+
+impl Flags {
+    pub(in crate::codec) const NONE: Self = Self(0);
+    /// Only in intra pictures, as is the next.
+    pub(in crate::codec) const MAINTAIN: Self = Self(1);
+    pub(in crate::codec) const RINGING: Self = Self(2);
+    pub(in crate::codec) const STABLE: Self = Self(4);
+    /// Only in inter pictures, as are the next two.
+    pub(in crate::codec) const INTRA: Self = Self(8);
+    /// The residual counts twice.
+    pub(in crate::codec) const WIDE: Self = Self(16);
+    pub(in crate::codec) const SKIPPED: Self = Self(32);
+
+    /// The number of values of [`Self::class`].
+    pub(in crate::codec) const CLASSES: usize = 32;
+
+    /// Whether it has any of `flags`.
+    #[inline(always)]
+    pub(in crate::codec) fn has(self, flags: Self) -> bool {
+        self.0 & flags.0 != 0
+    }
+
+    #[inline(always)]
+    pub(in crate::codec) fn only_if(self, condition: bool) -> Self {
+        Self(self.0 * u8::from(condition))
+    }
+
+    /// The flags that choose a coefficient's step, as an index.
+    #[inline(always)]
+    pub(in crate::codec) fn class(self) -> usize {
+        usize::from(self.0) % Self::CLASSES
+    }
+
+    /// One set for each class that a kind of picture can have.
+    pub(in crate::codec) fn of_each_class(inter: bool) -> impl Iterator<Item = Self> {
+        let lowest = if inter { Self::STABLE } else { Self::MAINTAIN };
+        (0..8).map(move |three_flags| Self(three_flags * lowest.0))
+    }
+}
+
+impl std::ops::BitOr for Flags {
+    type Output = Self;
+
+    #[inline(always)]
+    fn bitor(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+}
 
 pub(in crate::codec) const ALL_QUARTERS: u8 = 15;
 
 #[derive(Clone, Copy, Default)]
 pub(in crate::codec) struct Block {
     /// Right and down, in quarter luma samples.
-    pub(in crate::codec) vector: [i16; 2],
-    /// How far the vector is from those to the left and above. It saturates, which no use can tell.
-    pub(in crate::codec) disagreement: [u16; 2],
-    pub(in crate::codec) flags: u8,
-    /// In an intra block: the flat quarters, from the top left in raster order.
+    pub(in crate::codec) motion: [i16; 2],
+    /// How far the motion is from that of the blocks to the left and above.
+    pub(in crate::codec) disagreement: [i32; 2],
+    pub(in crate::codec) flags: Flags,
+    /// The flat quarters of an intra block, from the top left in raster order. Other blocks have none.
     pub(in crate::codec) quarters: u8,
     /// In an intra block: the luma of the flat quarters, if it is not the reference's mean.
     pub(in crate::codec) flat_value: Option<u8>,
@@ -31,21 +75,14 @@ pub(in crate::codec) struct Block {
 
 impl Block {
     #[inline(always)]
-    pub(in crate::codec) fn has(&self, flags: u8) -> bool {
-        self.flags & flags != 0
+    pub(in crate::codec) fn has(&self, flags: Flags) -> bool {
+        self.flags.has(flags)
     }
 
-    /// The size of each component of the vector.
+    /// The size of each component of the motion.
     #[inline(always)]
     pub(in crate::codec) fn speed(&self) -> [i32; 2] {
-        [i32::from(self.vector[0]).abs(), i32::from(self.vector[1]).abs()]
-    }
-
-    #[inline(always)]
-    fn disagreement_with(&self, neighbour: [i16; 2]) -> u16 {
-        let distance = self.vector[0].abs_diff(neighbour[0]).saturating_add(self.vector[1].abs_diff(neighbour[1]));
-        let [across, down] = self.speed();
-        std::hint::select_unpredictable((neighbour != [0, 0]) & (across | down >= 2), distance, 0)
+        [i32::from(self.motion[0]).abs(), i32::from(self.motion[1]).abs()]
     }
 }
 
@@ -53,25 +90,28 @@ impl Block {
 #[derive(Clone, Copy)]
 pub(in crate::codec) enum Sections<'a> {
     Intra { stable: &'a [u8], ringing: &'a [u8], maintain: &'a [u8] },
-    Inter { skip: &'a [u8], mode: &'a [u8], across: &'a [u8], down: &'a [u8], details: &'a [u8], wide: &'a [u8] },
+    Inter(InterSections<'a>),
+}
+
+#[derive(Clone, Copy)]
+pub(in crate::codec) struct InterSections<'a> {
+    pub(in crate::codec) skip: &'a [u8],
+    pub(in crate::codec) mode: &'a [u8],
+    pub(in crate::codec) across: &'a [u8],
+    down: &'a [u8],
+    details: &'a [u8],
+    pub(in crate::codec) wide: &'a [u8],
 }
 
 impl<'a> Sections<'a> {
-    /// Splits them off the start of `bytes`.
+    /// Splits them off the start of `bytes`. After a fault, no bytes are left.
     pub(in crate::codec) fn take(header: &Header, bytes: &mut &'a [u8]) -> Result<Self, Fault> {
         let mut next = || take_section(bytes);
-        Ok(if header.inter {
-            Self::Inter {
-                skip: next()?,
-                mode: next()?,
-                across: next()?,
-                down: next()?,
-                details: next()?,
-                wide: next()?,
-            }
-        } else {
-            Self::Intra { stable: next()?, ringing: next()?, maintain: next()? }
-        })
+        if !header.inter {
+            return Ok(Self::Intra { stable: next()?, ringing: next()?, maintain: next()? });
+        }
+        let (skip, mode) = (next()?, next()?);
+        Ok(Self::Inter(InterSections { skip, mode, across: next()?, down: next()?, details: next()?, wide: next()? }))
     }
 }
 
@@ -80,8 +120,12 @@ pub(in crate::codec) struct Blocks {
     /// In raster order.
     pub(in crate::codec) all: Vec<Block>,
     columns: usize,
-    /// Scratch space: flags in the order that they are coded.
-    coded_flags: [Vec<u8>; 2],
+    /// Their flags again, close together.
+    flags: Vec<Flags>,
+    /// Scratch space: what is coded for some blocks only, and the motion in the row above.
+    modes: Vec<Flags>,
+    differences: [Vec<i16>; 2],
+    motion_above: Vec<[i16; 2]>,
 }
 
 impl Blocks {
@@ -90,80 +134,73 @@ impl Blocks {
         &self.all[row * self.columns..][..self.columns]
     }
 
-    /// The blocks after the one with a fault are plain copies.
+    #[inline(always)]
+    pub(in crate::codec) fn flags_of_row(&self, row: usize) -> &[Flags] {
+        &self.flags[row * self.columns..][..self.columns]
+    }
+
+    /// After a fault in the flags, all blocks are plain copies. Motion that is missing is as predicted.
     #[inline(always)]
     pub(in crate::codec) fn read(&mut self, header: &Header, bytes: &mut &[u8]) -> Result<(), Fault> {
         self.columns = header.columns;
-        self.all.clear();
-        self.all.resize(header.columns * header.rows, Block::default());
-        if header.inter { self.read_inter(header, bytes) } else { self.read_intra(header, bytes) }
-    }
-
-    #[inline(always)]
-    fn read_intra(&mut self, header: &Header, bytes: &mut &[u8]) -> Result<(), Fault> {
-        let [stable, maintain, ringing] = header.inverted;
-        let sections = [take_section(bytes)?, take_section(bytes)?, take_section(bytes)?];
-        let [flags, _] = &mut self.coded_flags;
-        flags.clear();
-        flags.resize(self.all.len(), 0);
-        for (section, (flag, inverted)) in
-            sections.into_iter().zip([(STABLE, stable), (RINGING, ringing), (MAINTAIN, maintain)])
-        {
-            read_flags(section, flag, inverted, flags)?;
-        }
-        self.all.iter_mut().zip(flags).for_each(|(block, flags)| block.flags = *flags);
-        Ok(())
-    }
-
-    #[inline(always)]
-    fn read_inter(&mut self, header: &Header, bytes: &mut &[u8]) -> Result<(), Fault> {
-        let mut sections = [&[][..]; 6];
-        for section in &mut sections {
-            *section = take_section(bytes)?;
-        }
-        let [skip, mode, across, down, details, wide] = sections;
-        let [skips, modes] = &mut self.coded_flags;
-        skips.clear();
-        skips.resize(self.all.len(), 0);
-        read_flags(skip, SKIPPED | STABLE, header.inverted[0], skips)?;
-        let flags_skipped = header.revision.flags_skipped_blocks();
-        modes.clear();
-        modes.resize(if flags_skipped { skips.len() } else { skips.iter().filter(|&&flags| flags == 0).count() }, 0);
-        read_flags(mode, INTRA, header.inverted[1], modes)?;
-        read_flags(wide, WIDE, header.inverted[2], modes)?;
-
-        let (mut across, mut down, mut details) =
-            (BitReader::new(across), BitReader::new(down), BitReader::new(details));
-        let (mut modes, rounding) = (modes.iter(), header.revision.intra_vector_rounding());
-        for row in 0..header.rows {
-            let (earlier, blocks) = self.all.split_at_mut(row * header.columns);
-            let row_above = &earlier[earlier.len().saturating_sub(header.columns)..];
-            let (mut left, mut above_left) = ([0; 2], [0; 2]);
-            for (column, (block, &flags)) in
-                blocks.iter_mut().zip(&skips[row * header.columns..][..header.columns]).enumerate()
-            {
-                let above = row_above.get(column).map_or([0; 2], |block| block.vector);
-                block.flags = flags;
-                if flags == 0 || flags_skipped {
-                    block.flags |= modes.next().copied().unwrap_or(0);
-                }
-                if flags == 0 {
-                    let rounding = block.has(INTRA).then_some(rounding);
-                    block.vector[0] = read_component(&mut across, [left[0], above[0], above_left[0]], rounding)?;
-                    block.vector[1] = read_component(&mut down, [left[1], above[1], above_left[1]], rounding)?;
-                    block.disagreement = [block.disagreement_with(left), block.disagreement_with(above)];
-                    block.flags |=
-                        STABLE * u8::from(block.disagreement[0].saturating_add(block.disagreement[1]) / 3 > 8);
-                } else if !block.has(INTRA) {
-                    block.flags &= !WIDE;
-                }
-                if block.has(INTRA) {
-                    read_intra_details(&mut details, block);
-                }
-                (left, above_left) = (block.vector, above);
+        refill(&mut self.all, header.columns * header.rows);
+        let flags = refill(&mut self.flags, self.all.len());
+        match Sections::take(header, bytes)? {
+            Sections::Inter(sections) => self.read_inter(header, sections),
+            Sections::Intra { stable, ringing, maintain } => {
+                read_flags(stable, Flags::STABLE, header.inverted[0], flags)?;
+                read_flags(maintain, Flags::MAINTAIN, header.inverted[1], flags)?;
+                read_flags(ringing, Flags::RINGING, header.inverted[2], flags)?;
+                self.all.iter_mut().zip(flags).for_each(|(block, flags)| block.flags = *flags);
+                Ok(())
             }
         }
-        if across.overran() || down.overran() || details.overran() { Err(SECTION_TOO_SHORT) } else { Ok(()) }
+    }
+
+    #[inline(always)]
+    fn read_inter(&mut self, header: &Header, sections: InterSections) -> Result<(), Fault> {
+        read_flags(sections.skip, Flags::SKIPPED | Flags::STABLE, header.inverted[0], &mut self.flags)?;
+        let coded = self.flags.iter().filter(|&&skip| skip == Flags::NONE).count();
+        let flags_skipped = header.revision.flags_skipped_blocks();
+        let modes = refill(&mut self.modes, if flags_skipped { self.all.len() } else { coded });
+        read_flags(sections.mode, Flags::INTRA, header.inverted[1], modes)?;
+        read_flags(sections.wide, Flags::WIDE, header.inverted[2], modes)?;
+        let [across, down] = self.differences.each_mut().map(|differences| refill(differences, coded));
+        let read = read_differences(sections.across, across).and(read_differences(sections.down, down));
+
+        let (mut modes, mut differences) = (modes.iter().copied(), across.iter().zip(&*down));
+        let (mut details, rounding) = (BitReader::new(sections.details), header.revision.intra_motion_rounding());
+        let motion_above = refill(&mut self.motion_above, header.columns);
+        for (blocks, flags) in
+            self.all.chunks_exact_mut(header.columns).zip(self.flags.chunks_exact_mut(header.columns))
+        {
+            let (mut left, mut above_left) = ([0; 2], [0; 2]);
+            for ((block, flags), above) in blocks.iter_mut().zip(flags).zip(&mut *motion_above) {
+                let mut motion = [0; 2];
+                if *flags == Flags::NONE {
+                    let (mode, (&across, &down)) =
+                        (modes.next().unwrap_or_default(), differences.next().unwrap_or((&0, &0)));
+                    let predicted =
+                        [predict(left[0], above[0], above_left[0]), predict(left[1], above[1], above_left[1])];
+                    motion = [predicted[0].wrapping_add(across), predicted[1].wrapping_add(down)];
+                    if mode.has(Flags::INTRA) {
+                        motion =
+                            [whole_motion(predicted[0], across, rounding), whole_motion(predicted[1], down, rounding)];
+                        read_intra_details(&mut details, block);
+                    }
+                    let disagreement = [disagreement(motion, left), disagreement(motion, *above)];
+                    *flags = mode | Flags::STABLE.only_if((disagreement[0] + disagreement[1]) / 3 > 8);
+                    (block.motion, block.disagreement) = (motion, disagreement);
+                } else if flags_skipped && let Some(mode) = modes.next().filter(|mode| mode.has(Flags::INTRA)) {
+                    // Only as an intra block does it count as wide (12).
+                    *flags = *flags | mode;
+                    read_intra_details(&mut details, block);
+                }
+                block.flags = *flags;
+                (left, above_left) = (motion, std::mem::replace(above, motion));
+            }
+        }
+        read.and(if details.overran() { Err(SECTION_TOO_SHORT) } else { Ok(()) })
     }
 }
 
@@ -171,35 +208,52 @@ const SECTION_TOO_SHORT: Fault = "a section of block data ends early";
 
 /// Sets `flag` in the entries for which the section says so.
 #[inline(always)]
-fn read_flags(section: &[u8], flag: u8, inverted: bool, entries: &mut [u8]) -> Result<(), Fault> {
+fn read_flags(section: &[u8], flag: Flags, inverted: bool, entries: &mut [Flags]) -> Result<(), Fault> {
     if inverted {
-        entries.iter_mut().for_each(|entry| *entry ^= flag);
+        entries.iter_mut().for_each(|entry| entry.0 ^= flag.0);
     }
     let mut described = 0;
     for place in flag_places(section) {
         let Some(entry) = entries.get_mut(place) else { return Ok(()) };
-        *entry ^= flag;
+        entry.0 ^= flag.0;
         described = place + 1;
     }
     if described == entries.len() { Ok(()) } else { Err(SECTION_TOO_SHORT) }
 }
 
-/// An intra block has a `rounding`: its vector is in whole samples.
+/// Like the motion that they go into, they wrap to 16 bits.
 #[inline(always)]
-fn read_component(
-    bits: &mut BitReader,
-    [left, above, above_left]: [i16; 3],
-    rounding: Option<i32>,
-) -> Result<i16, Fault> {
-    let from_left = above.abs_diff(above_left) < left.abs_diff(above_left);
-    let predicted = i32::from(std::hint::select_unpredictable(from_left, left, above));
-    let difference = bits.signed()?;
-    Ok(match rounding {
-        Some(rounding) => ((predicted + rounding) >> 2).wrapping_add(difference) << 2,
-        None => predicted.wrapping_add(difference),
-    } as i16)
+fn read_differences(section: &[u8], differences: &mut [i16]) -> Result<(), Fault> {
+    let mut bits: BitReader = BitReader::new(section);
+    for difference in differences {
+        *difference = bits.signed()? as i16;
+    }
+    if bits.overran() { Err(SECTION_TOO_SHORT) } else { Ok(()) }
 }
 
+#[inline(always)]
+fn distance(first: i16, second: i16) -> i32 {
+    (i32::from(first) - i32::from(second)).abs()
+}
+
+#[inline(always)]
+fn predict(left: i16, above: i16, above_left: i16) -> i16 {
+    std::hint::select_unpredictable(distance(above, above_left) < distance(left, above_left), left, above)
+}
+
+/// A component of an intra block's motion, which is in whole samples.
+#[inline(always)]
+fn whole_motion(predicted: i16, difference: i16, rounding: i16) -> i16 {
+    (predicted.wrapping_add(rounding) >> 2).wrapping_add(difference) << 2
+}
+
+#[inline(always)]
+fn disagreement([right, down]: [i16; 2], neighbour: [i16; 2]) -> i32 {
+    let counts = (neighbour != [0, 0]) & (right.unsigned_abs() | down.unsigned_abs() >= 2);
+    std::hint::select_unpredictable(counts, distance(right, neighbour[0]) + distance(down, neighbour[1]), 0)
+}
+
+#[cold]
 fn read_intra_details(bits: &mut BitReader, block: &mut Block) {
     block.quarters = if bits.read_flag() { ALL_QUARTERS } else { bits.read(4) as u8 };
     block.flat_value = bits.read_flag().then(|| bits.read(8) as u8);
@@ -207,24 +261,31 @@ fn read_intra_details(bits: &mut BitReader, block: &mut Block) {
 
 #[cfg(test)]
 impl Blocks {
+    pub(in crate::codec) fn of(header: &Header, block: impl FnMut(usize) -> Block) -> Self {
+        let all: Vec<_> = (0..header.columns * header.rows).map(block).collect();
+        Self { flags: all.iter().map(|block| block.flags).collect(), all, columns: header.columns, ..Self::default() }
+    }
+
     pub(in crate::codec) fn random(rng: &mut fastrand::Rng, header: &Header) -> Self {
         let (skipped, intra, speed) = (rng.u8(..), rng.u8(..64), rng.u32(0..4));
-        let block = |_| {
+        Self::of(header, |_| {
             let quiet = 14 - rng.u32(0..=[1, 2, 5, 14][speed as usize]);
-            let mut flags = rng.u8(..8);
-            if header.inter {
-                flags = flags & !INTRA
-                    | (INTRA * u8::from(rng.u8(..) < intra))
-                    | (SKIPPED * u8::from(rng.u8(..) < skipped));
-            }
+            let flags = match header.inter {
+                false => Flags(rng.u8(..8)),
+                true => {
+                    Flags::STABLE.only_if(rng.bool())
+                        | Flags::WIDE.only_if(rng.bool())
+                        | Flags::INTRA.only_if(rng.u8(..) < intra)
+                        | Flags::SKIPPED.only_if(rng.u8(..) < skipped)
+                }
+            };
             Block {
-                vector: [(); 2].map(|()| rng.i16(..) >> quiet),
-                disagreement: [(); 2].map(|()| rng.u16(..) >> quiet >> rng.u32(0..3)),
+                motion: [(); 2].map(|()| rng.i16(..) >> quiet),
+                disagreement: [(); 2].map(|()| rng.i32(0..1 << 17) >> quiet >> rng.u32(0..4)),
                 flags,
-                quarters: rng.u8(..24).min(ALL_QUARTERS),
+                quarters: if flags.has(Flags::INTRA) { rng.u8(..24).min(ALL_QUARTERS) } else { 0 },
                 flat_value: rng.bool().then(|| rng.u8(..)),
             }
-        };
-        Self { all: (0..header.columns * header.rows).map(block).collect(), columns: header.columns, ..Self::default() }
+        })
     }
 }

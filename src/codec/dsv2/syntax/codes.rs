@@ -1,5 +1,6 @@
-//! The variable-length codes, and the sections that block data comes in.
+//! The variable-length codes (2, 14.2), and the sections that block data comes in.
 
+use super::short_codes::{SHORT_BITS, SIGNED};
 use crate::codec::api::error::{CUT_SHORT, Fault};
 use crate::codec::toolkit::bits::BitReader;
 
@@ -8,7 +9,7 @@ const BAD_CODE: Fault = "a number has no end";
 /// In an Exp-Golomb code, data bits alternate with flags, and the first set flag ends it.
 const FLAG_BITS: u64 = 0xaaaa_aaaa_aaaa_aaaa;
 
-/// The longest such code that [`EVEN_BITS`] serves. It leaves 31 bits of a refill for a value.
+/// The longest such code that [`EVEN_BITS`] serves.
 const SHORT_CODE: u32 = 25;
 
 /// The even bits of the index, moved together.
@@ -43,8 +44,8 @@ pub(in crate::codec) trait Rice: Copy + Default {
     /// How many bits follow the zeros and the one.
     fn low_bits(self, tier: u32) -> u32;
 
-    /// After a code with so many `zeros`, for the number `folded`.
-    fn adapt(&mut self, zeros: u32, folded: u32);
+    /// After the code of the number `folded`.
+    fn adapt(&mut self, had_zeros: bool, folded: u32);
 }
 
 /// It counts codes with zeros against those without (2).
@@ -58,8 +59,8 @@ impl Rice for Rice2025 {
     }
 
     #[inline(always)]
-    fn adapt(&mut self, zeros: u32, _: u32) {
-        self.0 = std::hint::select_unpredictable(zeros > 0, self.0 + 1, self.0.saturating_sub(1));
+    fn adapt(&mut self, had_zeros: bool, _: u32) {
+        self.0 = std::hint::select_unpredictable(had_zeros, self.0 + 1, self.0.saturating_sub(1));
     }
 }
 
@@ -74,13 +75,13 @@ impl Rice for Rice2026 {
     }
 
     #[inline(always)]
-    fn adapt(&mut self, _: u32, folded: u32) {
+    fn adapt(&mut self, _: bool, folded: u32) {
         self.0 = (self.0 - (self.0 >> 3)).wrapping_add(folded);
     }
 }
 
 pub(in crate::codec) trait Codes {
-    /// Interleaved Exp-Golomb. It leaves at least 31 bits at hand.
+    /// Interleaved Exp-Golomb. It leaves a bit at hand for a sign.
     fn unsigned(&mut self) -> Result<u32, Fault>;
 
     /// A magnitude, and a sign unless that is zero.
@@ -89,7 +90,7 @@ pub(in crate::codec) trait Codes {
     /// A magnitude less one, and a sign.
     fn non_zero(&mut self) -> Result<Value, Fault>;
 
-    /// An adaptive Rice code. It needs 31 bits at hand.
+    /// An adaptive Rice code.
     fn rice(&mut self, state: &mut impl Rice, tier: u32) -> Result<Value, Fault>;
 }
 
@@ -111,8 +112,15 @@ impl Codes for BitReader<'_> {
 
     #[inline(always)]
     fn signed(&mut self) -> Result<i32, Fault> {
-        let magnitude = self.unsigned()?;
-        Ok(Value { magnitude, sign: self.take((magnitude != 0).into()).wrapping_neg() }.signed())
+        self.refill();
+        let (value, length) = SIGNED[self.peek(SHORT_BITS) as usize];
+        if length == 0 {
+            let long;
+            (long, *self) = long_signed(*self)?;
+            return Ok(long);
+        }
+        self.consume(length.into());
+        Ok(value.into())
     }
 
     #[inline(always)]
@@ -122,6 +130,7 @@ impl Codes for BitReader<'_> {
 
     #[inline(always)]
     fn rice(&mut self, state: &mut impl Rice, tier: u32) -> Result<Value, Fault> {
+        self.refill();
         let low_bits = state.low_bits(tier);
         let mut zeros = self.window().leading_zeros();
         let length = zeros + 1 + low_bits;
@@ -135,7 +144,7 @@ impl Codes for BitReader<'_> {
             (zeros, low, *self) = long_rice(*self, low_bits)?;
             zeros.unbounded_shl(low_bits).wrapping_add(low)
         };
-        state.adapt(zeros, folded);
+        state.adapt(zeros > 0, folded);
         Ok(Value { magnitude: (folded >> 1) + 1, sign: (folded & 1).wrapping_sub(1) })
     }
 }
@@ -155,14 +164,26 @@ fn long_unsigned(mut bits: BitReader) -> Result<(u32, BitReader), Fault> {
 }
 
 #[cold]
+fn long_signed(mut bits: BitReader) -> Result<(i32, BitReader), Fault> {
+    let magnitude = bits.unsigned()?;
+    Ok((Value { magnitude, sign: bits.take(1).wrapping_neg() }.signed(), bits))
+}
+
+#[cold]
 fn long_rice(mut bits: BitReader, low_bits: u32) -> Result<(u32, u32, BitReader), Fault> {
     let mut zeros = 0u32;
-    while !bits.read_flag() {
-        zeros = zeros.wrapping_add(1);
-        if bits.overran() {
+    loop {
+        bits.refill();
+        let run = bits.window().leading_zeros().min(32);
+        zeros = zeros.wrapping_add(run);
+        bits.consume(run);
+        if run < 32 {
+            break;
+        } else if bits.overran() {
             return Err(CUT_SHORT);
         }
     }
+    bits.consume(1);
     if low_bits > 32 { Err(BAD_CODE) } else { Ok((zeros, bits.read(low_bits), bits)) }
 }
 
@@ -206,7 +227,8 @@ mod tests {
         for value in (0..32).flat_map(|shift| [(1u32 << shift) - 1, 0xb6db_6db6 >> shift]) {
             let data: String =
                 format!("{:b}", u64::from(value) + 1).chars().skip(1).flat_map(|bit| ['0', bit]).collect();
-            assert_eq!(BitReader::new(&bytes(&(data + "1"))).unsigned(), Ok(value));
+            assert_eq!(BitReader::new(&bytes(&format!("{data}1"))).unsigned(), Ok(value));
+            assert_eq!(BitReader::new(&bytes(&format!("{data}11"))).signed(), Ok((value as i32).wrapping_neg()));
         }
         assert_eq!(BitReader::new(&[0; 4]).unsigned(), Err(CUT_SHORT));
         assert_eq!(BitReader::new(&[0; 40]).unsigned(), Err(BAD_CODE));
@@ -215,10 +237,7 @@ mod tests {
     fn rice_values<const COUNT: usize>(digits: &str, state: &mut impl Rice) -> [i32; COUNT] {
         let coded = bytes(digits);
         let mut bits = BitReader::new(&coded);
-        [(); COUNT].map(|()| {
-            bits.refill();
-            bits.rice(state, 0).unwrap().signed()
-        })
+        [(); COUNT].map(|()| bits.rice(state, 0).unwrap().signed())
     }
 
     #[test]

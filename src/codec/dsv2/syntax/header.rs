@@ -1,4 +1,4 @@
-//! A picture's header, and the sizes that follow from it.
+//! A picture's header (3.2), and the sizes that follow from it.
 
 use super::codes::Codes;
 use crate::codec::Format;
@@ -8,6 +8,23 @@ use crate::codec::dsv2::file::packet::Metadata;
 use crate::codec::toolkit::bits::BitReader;
 
 pub(in crate::codec) const LARGEST_BLOCK: usize = 32;
+
+/// Maps the positions along one side of a band or a region to blocks (6.4, 7.2).
+#[derive(Clone, Copy)]
+pub(in crate::codec) struct Proportion(usize);
+
+impl Proportion {
+    const FRACTION_BITS: u32 = 14;
+
+    fn new(blocks: usize, positions: usize) -> Self {
+        Self((blocks << Self::FRACTION_BITS) / positions)
+    }
+
+    #[inline(always)]
+    pub(in crate::codec) fn block_at(self, position: usize) -> usize {
+        (position * self.0) >> Self::FRACTION_BITS
+    }
+}
 
 #[derive(Clone, Copy)]
 pub(in crate::codec) struct Header {
@@ -28,6 +45,8 @@ pub(in crate::codec) struct Header {
     /// From the metadata.
     pub(in crate::codec) filter_setting: u32,
     pub(in crate::codec) quantiser: i32,
+    /// How large the picture is across, down and in area: 0 at CIF and 128 at 1080p (6.1).
+    pub(in crate::codec) size_factors: [i32; 3],
 }
 
 impl Header {
@@ -68,6 +87,7 @@ impl Header {
             filter,
             filter_setting: metadata.filter_setting,
             quantiser,
+            size_factors: size_factors((width, height), block),
         })
     }
 
@@ -92,38 +112,57 @@ impl Header {
         width.max(height).next_power_of_two().ilog2()
     }
 
-    /// How large the picture is across, down and in area: 0 at CIF and 128 at 1080p.
-    pub(in crate::codec) fn size_factors(&self) -> [i32; 3] {
-        let grid = |width: usize, height: usize| {
-            let (columns, rows) = (width.div_ceil(self.block.0), height.div_ceil(self.block.1));
-            [columns, rows, columns * rows]
-        };
-        let (width, height) = self.format.plane_size(0);
-        let (own, small, large) = (grid(width, height), grid(352, 288), grid(1920, 1080));
-        [0, 1, 2].map(|at| (own[at].saturating_sub(small[at]) * 128 / (large[at] - small[at])) as i32)
+    /// Across and down, for a rectangle of any size that stands for the whole picture.
+    pub(in crate::codec) fn proportions(&self, width: usize, height: usize) -> [Proportion; 2] {
+        [Proportion::new(self.columns, width), Proportion::new(self.rows, height)]
     }
+}
+
+fn size_factors(size: (usize, usize), block: (usize, usize)) -> [i32; 3] {
+    let [own, small, large] = [size, (352, 288), (1920, 1080)].map(|(width, height)| {
+        let (columns, rows) = (width.div_ceil(block.0), height.div_ceil(block.1));
+        [columns, rows, columns * rows]
+    });
+    [0, 1, 2].map(|at| (own[at].saturating_sub(small[at]) * 128 / (large[at] - small[at])) as i32)
 }
 
 #[cfg(test)]
 impl Header {
+    /// In 4:2:0, with blocks of 16 x 16.
+    pub(in crate::codec) fn of_size(width: usize, height: usize, inter: bool) -> Self {
+        Self::blank(Format::new(width as u32, height as u32, crate::codec::Subsampling::Yuv420), (16, 16), inter)
+    }
+
+    fn blank(format: Format, block: (usize, usize), inter: bool) -> Self {
+        let size = format.plane_size(0);
+        Self {
+            format,
+            revision: Revision::default(),
+            inter,
+            odd: false,
+            block,
+            columns: size.0.div_ceil(block.0),
+            rows: size.1.div_ceil(block.1),
+            inverted: [false; 3],
+            filter: true,
+            filter_setting: 0,
+            quantiser: 0,
+            size_factors: size_factors(size, block),
+        }
+    }
+
     /// Any valid header of a small picture.
     pub(in crate::codec) fn random(rng: &mut fastrand::Rng, inter: bool) -> Self {
         use crate::codec::Subsampling::*;
         let subsampling = rng.choice([Yuv444, Yuv422, Yuv420, Yuv411, Yuv410]).unwrap();
-        let [width, height] = [(); 2].map(|()| 16 + 2 * (rng.usize(0..180) >> rng.u32(0..3)));
-        let block = (16 << rng.u32(0..2), 16 << rng.u32(0..2));
+        let [width, height] = [(); 2].map(|()| 16 + 2 * (rng.u32(0..200) >> rng.u32(0..3)));
         Self {
-            format: Format::new(width as u32, height as u32, subsampling),
             revision: if rng.bool() { Revision::June2025 } else { Revision::September2025 },
-            inter,
             odd: rng.bool(),
-            block,
-            columns: width.div_ceil(block.0),
-            rows: height.div_ceil(block.1),
-            inverted: [false; 3],
             filter: rng.u8(..8) > 0,
             filter_setting: rng.u32(..8),
             quantiser: rng.i32(0..4096) >> rng.u32(0..5),
+            ..Self::blank(Format::new(width, height, subsampling), (16 << rng.u32(0..2), 16 << rng.u32(0..2)), inter)
         }
     }
 }

@@ -4,3 +4,4 @@ pub(super) mod blocks;
 pub(super) mod codes;
 pub(super) mod header;
 pub(super) mod pairs;
+mod short_codes;

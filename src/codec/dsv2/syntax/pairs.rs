@@ -1,6 +1,7 @@
 //! A coded plane (5): pairs of a count of positions to pass over and a value, through ten bands.
 
 use super::codes::{Codes, Rice, Value};
+use super::short_codes::{BASE_PAIRS, DETAIL_PAIRS, HAS_ZEROS, SHORT_BITS};
 use crate::codec::api::error::{CUT_SHORT, Fault};
 use crate::codec::toolkit::bits::BitReader;
 
@@ -96,10 +97,10 @@ impl<'a, R: Rice> Pairs<'a, R> {
         self.left
     }
 
-    /// Whether any of the next `length` positions has a value.
+    /// Passes over the next `length` positions if none of them has a value.
     #[inline(always)]
-    pub(in crate::codec) fn any_within(&self, length: usize) -> bool {
-        self.next < length as u64
+    pub(in crate::codec) fn pass_over(&mut self, length: usize) -> bool {
+        self.next.checked_sub(length as u64).map(|next| self.next = next).is_some()
     }
 
     /// Calls `put` for each value in the next `length` positions of a band in `tier`.
@@ -110,20 +111,51 @@ impl<'a, R: Rice> Pairs<'a, R> {
         length: usize,
         mut put: impl FnMut(usize, Value),
     ) -> Result<(), Fault> {
-        while self.any_within(length) {
-            let value = match tier {
-                None => self.bits.non_zero()?,
-                Some(tier) => self.bits.rice(&mut self.rice, tier as u32)?,
-            };
-            put(self.next as usize, value);
-            self.left -= 1;
-            if self.left == 0 {
-                self.next = NOWHERE;
-                break;
+        while self.next < length as u64 {
+            // One refill serves three short pairs. The very last value has no count after it.
+            self.bits.refill();
+            if self.left > 3
+                && self.read_short(tier, length, &mut put)
+                && self.read_short(tier, length, &mut put)
+                && self.read_short(tier, length, &mut put)
+            {
+                continue;
             }
-            self.next += 1 + u64::from(self.bits.unsigned()?);
+            if self.next < length as u64 {
+                self.read_long(tier, &mut put)?;
+            }
         }
         self.next -= length as u64;
+        Ok(())
+    }
+
+    /// Reads a value and the count after it, if they are in a table and the value is within `length`.
+    #[inline(always)]
+    fn read_short(&mut self, tier: Option<i32>, length: usize, put: &mut impl FnMut(usize, Value)) -> bool {
+        let table = tier.map_or(Some(&BASE_PAIRS), |tier| DETAIL_PAIRS.get(self.rice.low_bits(tier as u32) as usize));
+        let Some(pair) = table.map(|table| &table[self.bits.peek(SHORT_BITS) as usize]) else { return false };
+        if self.next >= length as u64 || pair.length == 0 {
+            return false;
+        }
+        let value = Value { magnitude: pair.magnitude.into(), sign: pair.sign as u32 };
+        self.bits.consume(pair.length.into());
+        if tier.is_some() {
+            self.rice.adapt(pair.advance >= HAS_ZEROS, (2 * value.magnitude - 1).wrapping_add(value.sign));
+        }
+        put(self.next as usize, value);
+        (self.left, self.next) = (self.left - 1, self.next + u64::from(pair.advance % HAS_ZEROS));
+        true
+    }
+
+    #[inline(always)]
+    fn read_long(&mut self, tier: Option<i32>, put: &mut impl FnMut(usize, Value)) -> Result<(), Fault> {
+        let value = match tier {
+            None => self.bits.non_zero()?,
+            Some(tier) => self.bits.rice(&mut self.rice, tier as u32)?,
+        };
+        put(self.next as usize, value);
+        self.left -= 1;
+        self.next = if self.left == 0 { NOWHERE } else { self.next + 1 + u64::from(self.bits.unsigned()?) };
         Ok(())
     }
 

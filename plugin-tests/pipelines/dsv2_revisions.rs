@@ -1,0 +1,199 @@
+//! The three revisions of DSV2 are told apart, in the parser and in the cores alone.
+
+use gst::SeekFlags;
+use gst::prelude::*;
+use gstrsvdec::codec::dsv2::{Options, Packets, Revision};
+use gstrsvdec::codec::{Decoder, Limits, Picture, Settings};
+
+use crate::dsv2_support::*;
+use crate::support::*;
+
+const JUNE: &str = "dsv2/june-420.dsv";
+const SEPTEMBER: &str = "dsv2/420-mid.dsv";
+/// Its metadata does not give it away.
+const AUGUST: &str = "dsv2/2026-420-low.dsv";
+/// Neither do the Rice codes of its first pictures.
+const BLACK_LEAD_IN: &str = "dsv2/2026-black-lead-in.dsv";
+const JOINED: &str = "dsv2/2026-joined-revisions.dsv";
+
+/// A multiple of the transform's gain in both years: 32 x 3200 and 25 x 4096.
+const AMBIGUOUS_MEAN: u32 = 102_400;
+
+fn revision_of(frame: &Frame) -> &str {
+    frame.caps.structure(0).unwrap().get("revision").unwrap()
+}
+
+fn is_guessed(frame: &Frame) -> bool {
+    frame.caps.structure(0).unwrap().has_field("revision-guessed")
+}
+
+/// With `looks_ahead`, the decoder is told each run's revision.
+fn decode(file: &[u8], looks_ahead: bool) -> (Vec<Picture>, Decoder) {
+    let (mut options, mut pictures) = (Options::default(), Vec::new());
+    let (mut decoder, mut packets) =
+        (Decoder::dsv2(&options, &Settings::default()), Packets::new(file, Limits::default()));
+    while let Some(packet) = packets.next() {
+        if looks_ahead {
+            options.assumed_revision = packets.revision();
+            decoder.set_dsv2_options(&options);
+        }
+        decoder.send(packet.unwrap().to_vec()).unwrap();
+        pictures.extend(std::iter::from_fn(|| decoder.drain()).map(Result::unwrap));
+    }
+    (pictures, decoder)
+}
+
+fn wrong_pictures(pictures: &[Picture], sums: &[String]) -> Vec<usize> {
+    assert_eq!(pictures.len(), sums.len());
+    (0..sums.len()).filter(|&number| !matches(&pictures[number], &sums[number])).collect()
+}
+
+#[test]
+fn the_revision_is_in_the_caps_from_the_first_picture() {
+    let cases = [
+        (JUNE, "2025-06"),
+        (SEPTEMBER, "2025-09"),
+        ("dsv2/intra-only.dsv", "2025-09"),
+        (AUGUST, "2026-08"),
+        (BLACK_LEAD_IN, "2026-08"),
+        ("dsv2/2026-flat.dsv", "2026-08"),
+    ];
+    for (name, revision) in cases {
+        assert!(
+            play(&demuxed(name)).frames().iter().all(|frame| revision_of(frame) == revision && !is_guessed(frame)),
+            "{name}"
+        );
+    }
+}
+
+#[test]
+fn a_live_stream_is_not_held_up_and_its_caps_are_corrected() {
+    let first_and_last = |file: &[u8]| {
+        let run = piped(file, 100, "dsv2parse");
+        run.element("source").set_property("is-live", true);
+        let frames = run.play().frames();
+        [&frames[0], frames.last().unwrap()].map(|frame| (revision_of(frame).to_owned(), is_guessed(frame)))
+    };
+    assert_eq!(first_and_last(&read(JUNE)), [("2025-09".into(), false), ("2025-06".into(), false)]);
+    assert_eq!(first_and_last(&read(AUGUST)), [("2026-08".into(), false), ("2026-08".into(), false)]);
+    assert_eq!(
+        first_and_last(&[flat_run(0), read(AUGUST)].concat()),
+        [("2025-09".into(), true), ("2026-08".into(), false)]
+    );
+}
+
+#[test]
+fn the_revision_property_serves_a_june_stream_without_evidence() {
+    let (file, sums) = (read(JUNE), expected(JUNE));
+    let first_picture = &file[..picture_offsets(&file)[1]];
+    assert_eq!(piped(first_picture, 4096, "dsv2parse ! dsv2dec revision=2025-06").play().sums(), sums[..1]);
+    assert_ne!(piped(first_picture, 4096, "dsv2parse ! dsv2dec").play().sums(), sums[..1]);
+}
+
+#[test]
+fn a_guess_is_september_and_is_warned_of_once_if_it_changes_the_pictures() {
+    let cases = [
+        (AMBIGUOUS_MEAN, "auto", 128 + 32, 1),
+        (AMBIGUOUS_MEAN, "2025-09", 128 + 32, 0),
+        (AMBIGUOUS_MEAN, "2026-08", 128 + 25, 0),
+        (0, "auto", 128, 0),
+        // The mean term alone shows these.
+        (7 * 3200, "auto", 128 + 7, 0),
+        (7 * 4096, "auto", 128 + 7, 0),
+    ];
+    for (mean, revision, luma, warnings) in cases {
+        let outcome =
+            piped(&flat_run(mean).repeat(3), 4096, &format!("dsv2parse ! dsv2dec revision={revision}")).play();
+        assert_eq!(outcome.warnings.len(), warnings, "{mean} as {revision}");
+        assert!(outcome.warnings.iter().all(|warning| warning.contains("`revision`")));
+        assert_eq!(outcome.sums(), vec![flat_sum(luma); 3], "{mean} as {revision}");
+    }
+    assert!(decode(&flat_run(AMBIGUOUS_MEAN), false).1.dsv2_guess_matters());
+    assert!(!decode(&flat_run(0), false).1.dsv2_guess_matters());
+}
+
+#[test]
+fn a_later_picture_settles_the_run_without_a_warning() {
+    let (first, later) = (flat_run(AMBIGUOUS_MEAN), flat_run(7 * 4096));
+    let start = picture_offsets(&first)[0];
+    let mut second_picture = later[start..].to_vec();
+    second_picture[6..10].copy_from_slice(&((first.len() - start) as u32).to_be_bytes());
+    let outcome = piped(&[first, second_picture].concat(), 10, "dsv2parse ! dsv2dec").play();
+    assert_eq!(outcome.warnings, [""; 0]);
+    assert_eq!(outcome.sums(), [flat_sum(128 + 25), flat_sum(128 + 7)]);
+}
+
+#[test]
+fn a_run_without_evidence_takes_after_the_one_before_only_if_their_metadata_is_the_same() {
+    let after = |before: Vec<u8>| play_file(&[before, flat_run(AMBIGUOUS_MEAN)].concat()).pop().unwrap().sum;
+    assert_eq!(after(flat_run(7 * 4096)), flat_sum(128 + 25));
+    assert_eq!(after(read(AUGUST)), flat_sum(128 + 32));
+}
+
+#[test]
+fn a_short_first_piece_of_a_june_film_takes_after_the_next() {
+    let (file, sums) = (read(JUNE), expected(JUNE));
+    let frames = play_file(&[&file[..picture_offsets(&file)[1]], &file].concat());
+    assert_eq!(crate::support::sums(&frames), [&sums[..1], &sums].concat());
+}
+
+#[test]
+fn damage_is_not_taken_for_evidence_of_another_revision() {
+    for (name, revision) in [(SEPTEMBER, Revision::September2025), (AUGUST, Revision::August2026)] {
+        let (file, offsets) = (read(name), picture_offsets(&read(name)));
+        for bit in offsets[..2].iter().flat_map(|offset| 8 * (offset + 14)..8 * (offset + 60)) {
+            let mut damaged = file[..offsets[2]].to_vec();
+            damaged[bit / 8] ^= 1 << (bit % 8);
+            assert_eq!(Revision::detect(&damaged).unwrap_or(revision), revision, "{name}, bit {bit}");
+        }
+    }
+}
+
+#[test]
+fn files_of_all_revisions_can_be_joined() {
+    let names =
+        [JUNE, SEPTEMBER, AUGUST, "dsv2/june-intra-blocks.dsv", BLACK_LEAD_IN, SEPTEMBER, JUNE, "dsv2/intra-only.dsv"];
+    let (file, wanted) = (names.map(read).concat(), names.map(expected).concat());
+    assert_eq!(sums(&play_file(&file)), wanted);
+    assert_eq!(wrong_pictures(&decode(&file, true).0, &wanted), [0; 0]);
+}
+
+#[test]
+fn a_seek_into_any_run_of_a_joined_file_is_exact() {
+    let (frames, sums) = (play(&decoded(JOINED)).frames(), expected(JOINED));
+    for pipeline in [decoded(JOINED), decoded(JOINED).replace("! dsv2parse", "! queue ! dsv2parse")] {
+        let run = Run::new(&pipeline).paused();
+        for number in [22, 3, 17, 12, 7, 20, 0] {
+            run.seek(1.0, SeekFlags::FLUSH | SeekFlags::ACCURATE, frames[number].time.unwrap(), None);
+            assert_eq!(run.play().sums(), sums[number..], "from frame {number}");
+        }
+    }
+}
+
+#[test]
+fn the_cores_alone_follow_the_year_from_run_to_run() {
+    let names = [AUGUST, SEPTEMBER, BLACK_LEAD_IN, "dsv2/intra-only.dsv", "dsv2/2026-lossless-420.dsv", SEPTEMBER];
+    let (pictures, decoder) = decode(&names.map(read).concat(), false);
+    assert_eq!(wrong_pictures(&pictures, &names.map(expected).concat()), [0; 0]);
+    assert!(!decoder.dsv2_guess_matters());
+}
+
+/// Only an inter picture shows June, and the intra picture before it depends on that.
+#[test]
+fn the_cores_alone_correct_themselves_to_june() {
+    let (key, wrong) = (key_frames(JUNE)[1], wrong_pictures(&decode(&read(JUNE), false).0, &expected(JUNE)));
+    assert!(key < expected(JUNE).len() - 1);
+    assert_eq!(wrong, Vec::from_iter(0..key));
+}
+
+#[test]
+fn a_damaged_first_picture_is_shown_and_marked() {
+    for name in [SEPTEMBER, AUGUST] {
+        let (mut file, wanted, key) = (read(name), expected(name), key_frames(name)[1]);
+        let end = picture_offsets(&file)[1];
+        file[end - 1] = 0x54;
+        let frames = play_file(&file);
+        assert_eq!(sums(&frames), wanted, "{name}");
+        assert!(frames.iter().enumerate().all(|(number, frame)| frame.corrupted == (number < key)), "{name}");
+    }
+}

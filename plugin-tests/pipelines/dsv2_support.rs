@@ -1,0 +1,72 @@
+//! Writes DSV2 packets, and plays DSV2 files that are in memory.
+
+use crate::bit_writer::BitWriter;
+use crate::support::*;
+
+fn put_number(bits: &mut BitWriter, number: u32) {
+    (0..(number + 1).ilog2()).rev().for_each(|bit| bits.put(2, (number + 1) >> bit & 1));
+    bits.put(1, 1);
+}
+
+fn numbers(numbers: impl IntoIterator<Item = u32>) -> BitWriter {
+    let mut bits = BitWriter::default();
+    numbers.into_iter().for_each(|number| put_number(&mut bits, number));
+    bits
+}
+
+fn packet(kind: u8, previous_size: usize, body: &[u8]) -> Vec<u8> {
+    let sizes = [previous_size, 14 + body.len()].map(|size| (size as u32).to_be_bytes());
+    [&b"DSV2\x08"[..], &[kind], sizes.as_flattened(), body].concat()
+}
+
+/// For a width, a height and a chroma format.
+pub fn metadata_packet(fields: [u32; 3]) -> Vec<u8> {
+    let mut bits = numbers(fields.into_iter().chain([30, 1, 1, 1, 0]));
+    bits.put(1, 0);
+    packet(0, 0, &bits.bytes)
+}
+
+/// A run of one unfiltered intra picture of 64 x 64, which has nothing but a mean term of luma.
+pub fn flat_run(luma_mean: u32) -> Vec<u8> {
+    let no_flags = numbers([16]).bytes;
+    let section = [numbers([no_flags.len() as u32]).bytes, no_flags].concat();
+    // The frame number, blocks of 16 x 16, and a quantiser of 100.
+    let mut body = [&[0, 0, 0, 0, 0xc0, 0, 100, 0][..], &section.repeat(3)].concat();
+    for mean in [luma_mean, 0, 0] {
+        let mut bits = numbers([mean]);
+        bits.put((mean != 0).into(), 0);
+        body.extend([&(bits.bytes.len() as u32 + 4).to_be_bytes()[..], &bits.bytes, &[0, 0, 0, 0x55]].concat());
+    }
+    let metadata = metadata_packet([64, 64, 5]);
+    [&metadata[..], &packet(6, metadata.len(), &body)].concat()
+}
+
+/// The line of sums for the picture of such a run.
+pub fn flat_sum(luma: u8) -> String {
+    format!("{:x} 64x64 I420", md5::compute([vec![luma; 64 * 64], vec![128; 2 * 32 * 32]].concat()))
+}
+
+/// Where each picture packet starts.
+pub fn picture_offsets(file: &[u8]) -> Vec<usize> {
+    (0..file.len() - 5).filter(|&at| file[at..].starts_with(b"DSV2\x08") && file[at + 5] & 4 != 0).collect()
+}
+
+pub fn piped(file: &[u8], piece: usize, description: &str) -> Run {
+    Run::fed(
+        &caps("video/x-dsv2"),
+        file.chunks(piece).map(|piece| gst::Buffer::from_slice(piece.to_vec())),
+        description,
+    )
+}
+
+/// Plays a file in pull mode and in push mode, which must agree.
+pub fn play_file(file: &[u8]) -> Vec<Frame> {
+    let saved = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&saved, file).unwrap();
+    let pulled = play(&format!("filesrc location=\"{}\" ! decodebin", saved.path().display())).frames();
+    let pushed = piped(file, 777, "dsv2parse ! dsv2dec").play().frames();
+    assert!(
+        pulled.iter().map(|frame| (&frame.sum, frame.time)).eq(pushed.iter().map(|frame| (&frame.sum, frame.time)))
+    );
+    pulled
+}

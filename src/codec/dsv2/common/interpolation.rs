@@ -1,0 +1,250 @@
+//! Moves one block: whole, flat, or by a fraction of a sample (8.2).
+
+use fearless_simd::prelude::*;
+use fearless_simd::{i8x32, i16x16, u16x16};
+
+use crate::codec::dsv2::syntax::header::LARGEST_BLOCK;
+use crate::codec::toolkit::canvas::{copy_block, short_stride};
+use crate::codec::toolkit::simd::{Plain, Vector, both_halves, load_halves, mix, shift_rounded, unrolled};
+
+/// A block to read and one to write. Each slice starts at its block.
+pub(super) struct Area<'a> {
+    pub(super) source: &'a [u8],
+    pub(super) source_stride: usize,
+    pub(super) target: &'a mut [u8],
+    pub(super) stride: usize,
+    pub(super) width: usize,
+    pub(super) height: usize,
+}
+
+/// Compiles an expression for each width that a block or its quarter can have. A call for each row
+/// would cost more than the whole block.
+macro_rules! with_constant_width {
+    ($name:ident = $width:expr => $body:expr) => {
+        with_constant_width!(@each [2 4 8 16] $name, $width, $body)
+    };
+    (@each [$($value:literal)*] $name:ident, $width:expr, $body:expr) => {
+        match $width {
+            $($value => {
+                const $name: usize = $value;
+                $body
+            })*
+            _ => {
+                const $name: usize = LARGEST_BLOCK;
+                $body
+            }
+        }
+    };
+}
+
+impl Area<'_> {
+    #[inline(always)]
+    pub(super) fn part(&mut self, (x, y): (usize, usize), (width, height): (usize, usize)) -> Area<'_> {
+        let (source, target) = (&self.source[y * self.source_stride + x..], &mut self.target[y * self.stride + x..]);
+        Area { source, target, width, height, ..*self }
+    }
+
+    #[inline(always)]
+    pub(super) fn copy(self) {
+        with_constant_width!(WIDTH = self.width => {
+            copy_block::<WIDTH>(self.target, short_stride(self.stride), self.source, short_stride(self.source_stride), self.height)
+        });
+    }
+
+    /// Without a value, it takes the mean of the source.
+    #[inline(always)]
+    pub(super) fn fill(self, value: Option<u8>) {
+        with_constant_width!(WIDTH = self.width => {
+            let value = value.unwrap_or_else(|| {
+                let mut sums = [0u16; WIDTH];
+                for row in 0..self.height {
+                    let row = &self.source[row * self.source_stride..][..WIDTH];
+                    sums.iter_mut().zip(row).for_each(|(sum, &sample)| *sum += u16::from(sample));
+                }
+                (sums.into_iter().map(u32::from).sum::<u32>() >> (WIDTH * self.height).ilog2()) as u8
+            });
+            copy_block::<WIDTH>(self.target, short_stride(self.stride), &[value; WIDTH], 0, self.height)
+        });
+    }
+}
+
+/// The weights, in 64ths, of four luma samples in a line: by whether they are sharp, and by the
+/// fraction in quarters.
+const TAPS: [[[i8; 4]; 4]; 2] = [
+    [[0, 64, 0, 0], [-3, 51, 19, -3], [-6, 38, 38, -6], [-3, 19, 51, -3]],
+    [[0, 64, 0, 0], [-4, 52, 20, -4], [-6, 38, 38, -6], [-4, 20, 52, -4]],
+];
+
+#[inline(always)]
+fn taps(fraction: u32, sharp: bool) -> &'static [i8; 4] {
+    &TAPS[usize::from(sharp)][fraction as usize % 4]
+}
+
+pub(super) trait Interpolate: Copy {
+    /// Luma. The source starts one sample up and to the left, and the first pass is not clipped.
+    fn four_taps(self, area: Area, fraction: (u32, u32), sharp: bool);
+
+    /// Chroma, with `bits` of `fraction` in each direction.
+    fn bilinear(self, area: Area, fraction: (u32, u32), bits: (u32, u32));
+}
+
+impl Interpolate for Plain {
+    #[inline(always)]
+    fn four_taps(self, area: Area, fraction: (u32, u32), sharp: bool) {
+        #[inline(always)]
+        fn weigh(taps: [i8; 4], sample: impl Fn(usize) -> i16) -> i16 {
+            ((0..4).map(|tap| i16::from(taps[tap]) * sample(tap)).sum::<i16>() + 32) >> 6
+        }
+        let (across, down) = (*taps(fraction.0, sharp), *taps(fraction.1, sharp));
+        let mut rows = [[0; LARGEST_BLOCK]; LARGEST_BLOCK + 3];
+        for (y, row) in rows.iter_mut().enumerate().take(area.height + 3) {
+            let source = &area.source[y * area.source_stride..][..area.width + 3];
+            for (value, samples) in row.iter_mut().zip(source.windows(4)) {
+                *value = weigh(across, |tap| samples[tap].into());
+            }
+        }
+        for (y, rows) in rows.windows(4).enumerate().take(area.height) {
+            for (x, sample) in area.target[y * area.stride..][..area.width].iter_mut().enumerate().take(LARGEST_BLOCK) {
+                *sample = weigh(down, |tap| rows[tap][x]).clamp(0, 255) as u8;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn bilinear(self, area: Area, (right, down): (u32, u32), bits: (u32, u32)) {
+        let (left, up, shift) = ((1 << bits.0) - right, (1 << bits.1) - down, bits.0 + bits.1);
+        for y in 0..area.height {
+            let [upper, lower] = [y, y + 1].map(|y| &area.source[y * area.source_stride..][..=area.width]);
+            for (x, sample) in area.target[y * area.stride..][..area.width].iter_mut().enumerate() {
+                let across = |row: &[u8]| left * u32::from(row[x]) + right * u32::from(row[x + 1]);
+                *sample = ((up * across(upper) + down * across(lower) + (1 << (shift - 1))) >> shift) as u8;
+            }
+        }
+    }
+}
+
+/// The upper half of a block goes through the low half of the vectors, and the lower through the high.
+impl<S: Vector> Interpolate for S {
+    #[inline(always)]
+    fn four_taps(self, mut area: Area, fraction: (u32, u32), sharp: bool) {
+        let columns = area.width / 16;
+        for index in 0..columns * (area.height / 16) {
+            let square = area.part((index % columns * 16, index / columns * 16), (16, 16));
+            if fraction.0 == 0 || fraction.1 == 0 {
+                in_one_pass(self, square, fraction.0 == 0, taps(fraction.0 | fraction.1, sharp));
+            } else {
+                in_two_passes(self, square, taps(fraction.0, sharp), taps(fraction.1, sharp));
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn bilinear(self, mut area: Area, (right, down): (u32, u32), bits: (u32, u32)) {
+        let sixteenths = (right << (4 - bits.0), down << (4 - bits.1));
+        let (columns, size) = (area.width.div_ceil(8), (area.width.min(8), area.height.min(8)));
+        for index in 0..columns * area.height.div_ceil(8) {
+            blend(self, area.part((index % columns * 8, index / columns * 8), size), sixteenths);
+        }
+    }
+}
+
+/// A luma square of 16 with a fraction in one direction.
+#[inline(always)]
+fn in_one_pass<S: Vector>(
+    simd: S,
+    Area { source, source_stride, target, stride, .. }: Area,
+    is_down: bool,
+    taps: &[i8; 4],
+) {
+    let (first, step) = if is_down { (1, source_stride) } else { (source_stride, 1) };
+    let (source, step, target) = (&source[first..], short_stride(step), &mut target[..15 * stride + 16]);
+    let weights = [weight_pair(simd, taps[0], taps[1]), weight_pair(simd, taps[2], taps[3])];
+    for line in 0..8 {
+        let of_line = |line: usize| &source[line * source_stride..][..3 * step + 16];
+        let (top, bottom) = (of_line(line), of_line(line + 8));
+        let before = mix::<8, S, _>(load_halves(simd, top, bottom), load_halves(simd, &top[step..], &bottom[step..]));
+        let after = mix::<8, S, _>(
+            load_halves(simd, &top[2 * step..], &bottom[2 * step..]),
+            load_halves(simd, &top[3 * step..], &bottom[3 * step..]),
+        );
+        let low = simd.weigh_bytes(before.0, weights[0]) + simd.weigh_bytes(after.0, weights[1]);
+        let high = simd.weigh_bytes(before.1, weights[0]) + simd.weigh_bytes(after.1, weights[1]);
+        let (top, bottom) = simd.pack_unsigned(shift_rounded(low, 6), shift_rounded(high, 6)).split();
+        top.store_slice(&mut target[line * stride..][..16]);
+        bottom.store_slice(&mut target[(line + 8) * stride..][..16]);
+    }
+}
+
+/// A luma square of 16 with a fraction in both.
+#[inline(always)]
+fn in_two_passes<S: Vector>(
+    simd: S,
+    Area { source, source_stride, target, stride, .. }: Area,
+    across: &[i8; 4],
+    down: &[i8; 4],
+) {
+    let across = [weight_pair(simd, across[0], across[1]), weight_pair(simd, across[2], across[3])];
+    let (outer, upper, lower) =
+        (i16x16::splat(simd, down[0].into()), i16x16::splat(simd, down[1].into()), i16x16::splat(simd, down[2].into()));
+    let alternate = both_halves(simd, [0, 8, 1, 9, 2, 10, 3, 11, 4, 12, 5, 13, 6, 14, 7, 15]);
+    let (source, target) = (&source[..18 * source_stride + 19], &mut target[..15 * stride + 16]);
+    // The even columns and the odd ones: that way no sample has to be moved.
+    let mut rows = [[i16x16::splat(simd, 0); 2]; 11];
+    unrolled!(line in 0..11 => {
+        let (top, bottom) = (&source[line * source_stride..][..19], &source[(line + 8) * source_stride..][..19]);
+        for parity in 0..2 {
+            let first = load_halves(simd, &top[parity..], &bottom[parity..]);
+            let last = load_halves(simd, &top[parity + 2..], &bottom[parity + 2..]);
+            let sum = simd.weigh_bytes(first, across[0]) + simd.weigh_bytes(last, across[1]);
+            rows[line][parity] = shift_rounded(sum, 6);
+        }
+        if let Some(line) = line.checked_sub(3) {
+            let mut sums = [i16x16::splat(simd, 0); 2];
+            for (parity, sum) in sums.iter_mut().enumerate() {
+                let ends = rows[line][parity] + rows[line + 3][parity];
+                let middle = rows[line + 1][parity] * upper + rows[line + 2][parity] * lower;
+                *sum = shift_rounded(ends * outer + middle, 6);
+            }
+            let (top, bottom) = simd.shuffle(simd.pack_unsigned(sums[0], sums[1]), alternate).split();
+            top.store_slice(&mut target[line * stride..][..16]);
+            bottom.store_slice(&mut target[(line + 8) * stride..][..16]);
+        }
+    });
+}
+
+/// A chroma block with sides of 4 or 8, moved by so many sixteenths.
+#[inline(always)]
+fn blend<S: Vector>(simd: S, area: Area, (right, down): (u32, u32)) {
+    let across = weight_pair(simd, 16 - right as i8, right as i8);
+    let (up, down) = (u16x16::splat(simd, 16 - down as u16), u16x16::splat(simd, down as u16));
+    let neighbours = both_halves(simd, [0, 1, 1, 2, 2, 3, 3, 4, 4, 5, 5, 6, 6, 7, 7, 8]);
+    let (half, Area { source, source_stride, target, stride, width, .. }) = (area.height / 2, area);
+    let (source, target) = (&source[..2 * half * source_stride + 16], &mut target[..(2 * half - 1) * stride + width]);
+    let mut rows = [up; 5];
+    unrolled!(line in 0..5 => {
+        if line <= half {
+            let samples = load_halves(simd, &source[line * source_stride..], &source[(line + half) * source_stride..]);
+            rows[line] = simd.weigh_bytes(simd.shuffle(samples, neighbours), across).bitcast();
+            if let Some(y) = line.checked_sub(1) {
+                let mean = ((rows[y] * up + rows[line] * down + 128) >> 8).bitcast();
+                let (top, bottom) = simd.pack_unsigned(mean, mean).split();
+                put_start(top.as_slice(), &mut target[y * stride..][..width]);
+                put_start(bottom.as_slice(), &mut target[(y + half) * stride..][..width]);
+            }
+        }
+    });
+}
+
+/// Fills a row of 4 or 8 samples.
+#[inline(always)]
+fn put_start(samples: &[u8], row: &mut [u8]) {
+    match row.len() {
+        8 => row.copy_from_slice(&samples[..8]),
+        _ => row[..4].copy_from_slice(&samples[..4]),
+    }
+}
+
+#[inline(always)]
+fn weight_pair<S: Vector>(simd: S, first: i8, second: i8) -> i8x32<S> {
+    u16x16::splat(simd, u16::from_le_bytes([first as u8, second as u8])).bitcast()
+}

@@ -1,0 +1,148 @@
+//! The plan of a [wavefront](super::wavefront): where each lane is at each step, and what there is to do.
+//!
+//! Rows of cells are taken in bands. Each lane goes along its row of one band, and then along its
+//! row of the next while later lanes are still in the first.
+
+use std::ops::Range;
+
+use crate::codec::dsv2::refill;
+
+pub(super) const LANES: usize = 32;
+
+/// The first and the last lane hold the rows that the band reaches into.
+pub(super) const BAND_ROWS: usize = LANES - 2;
+
+/// How many cells each row is behind the one above.
+pub(super) const LAG: usize = 2;
+
+/// Steps are loaded and stored in groups, 16 samples of each line at a time.
+pub(super) const GROUP: usize = 4;
+
+/// A lane enters its row a group before the first cell. It may start a group this far past the last.
+pub(super) const OVERHANG: usize = GROUP;
+
+/// What a filter knows of its cells before it sees their samples: a *brief* of some bytes for each.
+/// Rows that lie in the same blocks share a line of briefs. Zeros mean that there is nothing to do.
+#[derive(Default)]
+pub(in crate::codec) struct Plan {
+    /// In cells.
+    pub(super) columns: usize,
+    pub(super) rows: usize,
+    /// The steps from one band to the next.
+    pub(super) period: usize,
+    /// The first line is idle.
+    pub(super) briefs: Vec<u8>,
+    brief_length: usize,
+    line_length: usize,
+    /// For each row: where its line starts, and a byte that the filter has for it.
+    pub(super) lines: Vec<u32>,
+    pub(in crate::codec) row_tags: Vec<u8>,
+    /// For each group of steps, whether any lane has work in it.
+    pub(super) busy: Vec<bool>,
+}
+
+impl Plan {
+    pub(super) fn start(&mut self, (columns, rows): (usize, usize), brief_length: usize, stride: usize) {
+        // Two bands share two rows, which one must have stored before the other loads them. A lane
+        // also overhangs into the next line, which in narrow rows would meet the next band.
+        let least = LAG * LANES + 4 * GROUP + if stride < 160 { 48 } else { 0 };
+        (self.columns, self.rows, self.brief_length) = (columns, rows, brief_length);
+        self.period = (columns + OVERHANG + 1).next_multiple_of(GROUP).max(least);
+        self.line_length = (columns + 2 * OVERHANG + GROUP) * brief_length;
+        refill(&mut self.briefs, self.line_length);
+        refill(&mut self.lines, rows);
+        refill(&mut self.row_tags, rows);
+        refill(&mut self.busy, (rows.div_ceil(BAND_ROWS) * self.period + LAG * LANES) / GROUP + 1);
+    }
+
+    /// The step in which a lane is at the first cell of its row in a band.
+    #[inline(always)]
+    pub(super) fn first_step(&self, band: usize, lane: usize) -> usize {
+        band * self.period + LAG * lane + OVERHANG - LAG
+    }
+
+    /// Starts the line of briefs for some rows.
+    #[inline(always)]
+    pub(in crate::codec) fn line(&mut self, rows: Range<usize>) -> Line<'_> {
+        Line { rows: rows.start..rows.end.min(self.rows), start: self.briefs.len(), run: 0..0, plan: self }
+    }
+
+    fn mark_busy(&mut self, rows: &Range<usize>, cells: Range<usize>) {
+        let mut row = if cells.is_empty() { rows.end } else { rows.start };
+        while row < rows.end {
+            let band = row / BAND_ROWS;
+            let end = rows.end.min((band + 1) * BAND_ROWS);
+            let step = |row: usize, cell: usize| self.first_step(band, row % BAND_ROWS + 1) + cell;
+            // A filter may finish a cell in the step after it.
+            let groups = step(row, cells.start) / GROUP..=step(end - 1, cells.end) / GROUP;
+            self.busy[groups].fill(true);
+            row = end;
+        }
+    }
+}
+
+/// A line of briefs that is being written.
+#[must_use = "it has to be finished"]
+pub(in crate::codec) struct Line<'a> {
+    plan: &'a mut Plan,
+    rows: Range<usize>,
+    /// In the plan's briefs. It takes up room only once it has one.
+    start: usize,
+    /// The cells that have yet to be marked as busy.
+    run: Range<usize>,
+}
+
+impl Line<'_> {
+    /// Cells come from left to right. Those beyond the last are left out.
+    #[inline(always)]
+    pub(in crate::codec) fn put<const LENGTH: usize>(&mut self, cells: Range<usize>, brief: [u8; LENGTH]) {
+        let cells = cells.start..cells.end.min(self.plan.columns);
+        if cells.is_empty() {
+            return;
+        }
+        // The lanes of a line are so far apart that a short gap would leave no step idle.
+        if self.run.is_empty() || cells.start > self.run.end + LAG * GROUP {
+            self.start_run(cells.start);
+        }
+        self.run.end = cells.end;
+        let briefs = &mut self.plan.briefs[self.start + (OVERHANG + cells.start) * LENGTH..][..cells.len() * LENGTH];
+        // Blocks of the usual sizes get constant loops.
+        match cells.len() {
+            4 => repeat(brief, &mut briefs[..4 * LENGTH]),
+            2 => repeat(brief, &mut briefs[..2 * LENGTH]),
+            _ => repeat(brief, briefs),
+        }
+    }
+
+    fn start_run(&mut self, cell: usize) {
+        self.plan.briefs.resize(self.start + self.plan.line_length, 0);
+        self.plan.mark_busy(&self.rows, std::mem::replace(&mut self.run, cell..cell));
+    }
+
+    /// Changes the first byte of a cell's brief.
+    pub(in crate::codec) fn amend(&mut self, cell: usize, first_byte: u8) {
+        if let Some(byte) = self.plan.briefs.get_mut(self.start + (OVERHANG + cell) * self.plan.brief_length) {
+            *byte = first_byte;
+        }
+    }
+
+    pub(in crate::codec) fn finish(self) {
+        if !self.run.is_empty() && !self.rows.is_empty() {
+            self.plan.lines[self.rows.clone()].fill(self.start as u32);
+            self.plan.mark_busy(&self.rows, self.run);
+        }
+    }
+}
+
+/// By words, or the compiler stores each byte of each copy on its own.
+#[inline(always)]
+fn repeat<const LENGTH: usize>(brief: [u8; LENGTH], target: &mut [u8]) {
+    for (index, &[a, b, c, d]) in brief.as_chunks().0.iter().enumerate() {
+        let word = u32::from(a) | u32::from(b) << 8 | u32::from(c) << 16 | u32::from(d) << 24;
+        target
+            .as_chunks_mut::<LENGTH>()
+            .0
+            .iter_mut()
+            .for_each(|copy| copy.as_chunks_mut().0[index] = word.to_le_bytes());
+    }
+}

@@ -1,0 +1,181 @@
+//! Predicts a row of blocks (8.2).
+
+use super::border::{BORDER, PATCH_STRIDE, Patch, Reference};
+use super::interpolation::{Area, Interpolate};
+use crate::codec::dsv2::syntax::blocks::{ALL_QUARTERS, Block, Blocks, Flags};
+use crate::codec::dsv2::syntax::header::Header;
+use crate::codec::toolkit::canvas::{Canvas, short_stride};
+use crate::codec::toolkit::simd::{Processor, dispatch};
+
+/// The kind of block in a plane.
+#[derive(Clone, Copy, PartialEq)]
+struct Shape {
+    is_luma: bool,
+    size: (usize, usize),
+    /// The bits of the motion's components that are a fraction of a sample.
+    fraction_bits: (u32, u32),
+}
+
+/// The usual shapes are compiled with constant loops.
+const USUAL_LUMA: Shape = Shape { is_luma: true, size: (16, 16), fraction_bits: (2, 2) };
+const USUAL_CHROMA: Shape = Shape { is_luma: false, size: (8, 8), fraction_bits: (3, 3) };
+
+struct BlockRow<'a> {
+    blocks: &'a [Block],
+    y: usize,
+    samples: &'a mut [u8],
+    stride: usize,
+    /// The samples are the reference's already, so still blocks are done.
+    is_copied: bool,
+}
+
+pub(super) struct Predictor<'a> {
+    reference: Reference<'a>,
+    shape: Shape,
+    odd_frame: bool,
+    patch: Patch,
+}
+
+impl<'a> Predictor<'a> {
+    pub(super) fn new(header: &Header, plane: usize, reference: &'a Canvas) -> Self {
+        let ((width, height), (across, down)) =
+            (header.format.plane_size(plane), header.format.subsampling.shifts(plane));
+        Self {
+            reference: Reference { samples: reference.samples(), stride: reference.stride(), width, height },
+            shape: Shape { is_luma: plane == 0, size: header.block_size(plane), fraction_bits: (2 + across, 2 + down) },
+            odd_frame: header.odd,
+            patch: [[0; _]; _],
+        }
+    }
+
+    /// `samples` start at the `row` of blocks.
+    pub(super) fn predict_row(
+        &mut self,
+        processor: Processor,
+        blocks: &Blocks,
+        row: usize,
+        samples: &mut [u8],
+        stride: usize,
+    ) {
+        let skipped = blocks.flags_of_row(row).iter().filter(|flags| flags.has(Flags::SKIPPED)).count();
+        let blocks = blocks.row(row);
+        // Whole lines are copied much faster than blocks.
+        let mut row =
+            BlockRow { blocks, y: row * self.shape.size.1, samples, stride, is_copied: 4 * skipped > blocks.len() };
+        if row.is_copied {
+            self.copy_row(&mut row);
+        }
+        match self.shape {
+            USUAL_LUMA => dispatch!(processor, kernels => self.predict_blocks(kernels, USUAL_LUMA, row)),
+            USUAL_CHROMA => dispatch!(processor, kernels => self.predict_blocks(kernels, USUAL_CHROMA, row)),
+            shape => dispatch!(processor, kernels => self.predict_blocks(kernels, shape, row)),
+        }
+    }
+
+    fn copy_row(&self, row: &mut BlockRow) {
+        let (Reference { samples, stride, .. }, (width, height)) = (self.reference, self.shape.size);
+        let (source, length) = (&samples[row.y * stride..][..height * stride], row.blocks.len() * width);
+        if row.stride == stride {
+            return row.samples[..source.len()].copy_from_slice(source);
+        }
+        for (line, source) in source.chunks(stride).enumerate() {
+            row.samples[line * row.stride..][..length].copy_from_slice(&source[..length]);
+        }
+    }
+
+    #[inline(always)]
+    fn predict_blocks(
+        &mut self,
+        kernels: impl Interpolate,
+        shape: Shape,
+        BlockRow { blocks, y, samples, stride, is_copied }: BlockRow,
+    ) {
+        let (stride, (width, height), bits) = (short_stride(stride), shape.size, shape.fraction_bits);
+        let (reference, may_be_sharp) =
+            (Reference { stride: short_stride(self.reference.stride), ..self.reference }, !self.odd_frame);
+        for (column, block) in blocks.iter().enumerate() {
+            if is_copied && block.motion == [0, 0] && !block.has(Flags::INTRA) {
+                continue;
+            }
+            let (right, down) = (isize::from(block.motion[0]), isize::from(block.motion[1]));
+            let fraction = ((right & ((1 << bits.0) - 1)) as u32, (down & ((1 << bits.1) - 1)) as u32);
+            let (x, y) = ((column * width) as isize + (right >> bits.0), y as isize + (down >> bits.1));
+            let (target, patch) = (&mut samples[column * width..], &mut self.patch);
+            if block.has(Flags::INTRA) {
+                let (source, source_stride) = source_of(&reference, (x, y), shape.size, 0, patch);
+                let area = Area { source, source_stride, target, stride, width, height };
+                predict_flat(area, block.quarters, block.flat_value.filter(|_| shape.is_luma));
+            } else if !shape.is_luma {
+                // Without a fraction this is a copy, which is cheaper than a branch.
+                let (source, source_stride) = source_of(&reference, (x, y), shape.size, 1, patch);
+                kernels.bilinear(Area { source, source_stride, target, stride, width, height }, fraction, bits);
+            } else if fraction == (0, 0) {
+                let (source, source_stride) = source_of(&reference, (x, y), shape.size, 0, patch);
+                Area { source, source_stride, target, stride, width, height }.copy();
+            } else {
+                let (source, source_stride) = source_of(&reference, (x - 1, y - 1), shape.size, 3, patch);
+                let sharp = may_be_sharp & (-7..8).contains(&right) & (-7..8).contains(&down);
+                kernels.four_taps(Area { source, source_stride, target, stride, width, height }, fraction, sharp);
+            }
+        }
+    }
+}
+
+/// The samples from a source block's corner on, and their stride.
+#[inline(always)]
+fn source_of<'a>(
+    reference: &Reference<'a>,
+    (x, y): (isize, isize),
+    (width, height): (usize, usize),
+    taps: isize,
+    patch: &'a mut Patch,
+) -> (&'a [u8], usize) {
+    let (last_x, last_y) = (reference.width as isize - width as isize, reference.height as isize - height as isize);
+    if (x as usize) < (last_x + 1 - taps).max(0) as usize && (y as usize) < (last_y + 1 - taps).max(0) as usize {
+        return (&reference.samples[y as usize * reference.stride + x as usize..], reference.stride);
+    }
+    let clamp = |start: isize, last: isize| start.min(last + BORDER as isize - 1).max(-(BORDER as isize));
+    let size = (width + taps as usize, height + taps as usize);
+    (reference.cut((clamp(x, last_x), clamp(y, last_y)), size, patch), PATCH_STRIDE)
+}
+
+/// An intra block: flat as a whole, or each quarter flat or copied.
+#[inline(never)]
+fn predict_flat(mut area: Area, quarters: u8, value: Option<u8>) {
+    if quarters == ALL_QUARTERS {
+        return area.fill(value);
+    }
+    let (width, height) = (area.width / 2, area.height / 2);
+    for quarter in 0..4 {
+        let part = area.part((quarter % 2 * width, quarter / 2 * height), (width, height));
+        if quarters >> quarter & 1 == 1 { part.fill(value) } else { part.copy() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::codec::dsv2::common::painting::random_picture;
+    use crate::codec::toolkit::kernel_check::check_kernel;
+
+    fn check(name: &str, plane: usize) {
+        let make = |rng: &mut fastrand::Rng| {
+            let (picture, reference) = random_picture(rng, true, plane);
+            let samples = vec![0; reference.samples().len()];
+            ((picture, reference), samples)
+        };
+        check_kernel(name, 300, make, |processor, ((header, blocks), reference), samples| {
+            let (mut predictor, stride) = (Predictor::new(header, plane, reference), reference.stride());
+            for (row, samples) in samples.chunks_mut(header.block_size(plane).1 * stride).enumerate().take(header.rows)
+            {
+                predictor.predict_row(processor, blocks, row, samples, stride);
+            }
+        });
+    }
+
+    #[test]
+    fn kernel_prediction() {
+        check("dsv2 luma prediction", 0);
+        check("dsv2 chroma prediction", 1);
+    }
+}

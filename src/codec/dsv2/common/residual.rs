@@ -1,0 +1,205 @@
+//! The result of the inverse transform, without its empty parts, and its sum with the prediction (8.3).
+
+use std::ops::Range;
+
+use fearless_simd::prelude::*;
+use fearless_simd::{i8x32, u8x32};
+
+use crate::codec::dsv2::syntax::blocks::Flags;
+use crate::codec::dsv2::syntax::header::Header;
+use crate::codec::toolkit::canvas::short_stride;
+use crate::codec::toolkit::simd::{Plain, Vector, add_clamped, load, store};
+
+pub(in crate::codec) const TILE_WIDTH: usize = 32;
+
+/// Two rows of residual, clipped to eight bits as the format asks. Past the plane they are zero.
+#[derive(Clone, Copy, Default, PartialEq)]
+#[repr(align(32))]
+pub(in crate::codec) struct Tile(pub(in crate::codec) [[i8; TILE_WIDTH]; 2]);
+
+/// Tiles in raster order. Those that are left out are zero.
+#[derive(Default)]
+#[cfg_attr(test, derive(Clone))]
+pub(in crate::codec) struct Residual {
+    /// These two are never shortened, so that they need not be cleared.
+    tiles: Vec<Tile>,
+    /// Where each tile is in its row of tiles.
+    columns: Vec<u16>,
+    /// Where each row of tiles starts, and where the last ends.
+    row_starts: Vec<u32>,
+}
+
+impl Residual {
+    pub(in crate::codec) fn clear(&mut self) {
+        self.row_starts.clear();
+        self.row_starts.push(0);
+    }
+
+    /// Appends a row of at `most` tiles. `write` fills in tiles and their columns, and counts them.
+    #[inline(always)]
+    pub(super) fn push_tiles(&mut self, most: usize, write: impl FnOnce(&mut [Tile], &mut [u16]) -> usize) {
+        let start = self.row_starts.last().map_or(0, |&start| start as usize);
+        if self.tiles.len() < start + most {
+            self.tiles.resize(start + most, Tile::default());
+            self.columns.resize(start + most, 0);
+        }
+        let count = write(&mut self.tiles[start..][..most], &mut self.columns[start..][..most]);
+        self.row_starts.push((start + count) as u32);
+    }
+
+    /// Appends a whole row of samples, with zeros to fill its last tile. Rows come in order.
+    #[inline(always)]
+    pub(in crate::codec) fn push_row(&mut self, y: usize, values: &[[i32; TILE_WIDTH]]) {
+        if y.is_multiple_of(2) {
+            self.push_tiles(values.len(), |_, columns| {
+                columns.iter_mut().enumerate().for_each(|(index, column)| *column = index as u16);
+                values.len()
+            });
+        }
+        for (tile, values) in self.tiles[self.row_starts[y / 2] as usize..].iter_mut().zip(values) {
+            tile.0[y % 2] = clipped(values);
+        }
+    }
+
+    /// The tiles in rows `y` and `y + 1` of the plane, each with its x.
+    #[inline(always)]
+    pub(in crate::codec) fn tiles_at(&self, y: usize) -> impl ExactSizeIterator<Item = (usize, &Tile)> {
+        let range = self.range_of(y..y + 2);
+        self.columns[range.clone()].iter().map(|&column| usize::from(column) * TILE_WIDTH).zip(&self.tiles[range])
+    }
+
+    #[inline(always)]
+    pub(in crate::codec) fn is_zero_in(&self, rows: Range<usize>) -> bool {
+        self.range_of(rows).is_empty()
+    }
+
+    #[inline(always)]
+    fn range_of(&self, rows: Range<usize>) -> Range<usize> {
+        let start = |y: usize| self.row_starts[(y / 2).min(self.row_starts.len() - 1)] as usize;
+        start(rows.start)..start(rows.end)
+    }
+
+    /// Adds what lies in a row of blocks with these flags to `samples`, which start there.
+    #[inline(always)]
+    pub(super) fn add_row(
+        &self,
+        kernels: impl AddTile,
+        header: &Header,
+        (block_width, rows): (usize, Range<usize>),
+        blocks: &[Flags],
+        samples: &mut [u8],
+        stride: usize,
+    ) {
+        if self.is_zero_in(rows.clone()) {
+            return;
+        }
+        let (stride, wrapping) = (short_stride(stride), header.inter && header.is_lossless());
+        let any_wide = !wrapping && blocks.iter().fold(Flags::NONE, |all, &own| all | own).has(Flags::WIDE);
+        for pair in 0..rows.len() / 2 {
+            let (y, samples) = (rows.start + 2 * pair, &mut samples[2 * pair * stride..]);
+            for (x, tile) in self.tiles_at(y) {
+                add_clipped(kernels, tile, u32::MAX, wrapping, &mut samples[x..], stride);
+            }
+            // Clamping twice in one direction is clamping once.
+            if any_wide {
+                for (x, tile) in self.tiles_at(y) {
+                    match wide_columns(blocks, block_width, x) {
+                        0 => {}
+                        columns => add_clipped(kernels, tile, columns, false, &mut samples[x..], stride),
+                    }
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
+pub(super) fn clipped<T: Copy + Into<i32>>(values: &[T]) -> [i8; TILE_WIDTH] {
+    let mut row = [0; TILE_WIDTH];
+    row.iter_mut().zip(values).for_each(|(target, &value)| *target = value.into().clamp(-128, 127) as i8);
+    row
+}
+
+/// A bit for each column of the tile at `x` that lies in a wide block.
+#[inline(always)]
+fn wide_columns(blocks: &[Flags], block_width: usize, x: usize) -> u32 {
+    let (shift, one_block) = (block_width.trailing_zeros(), u32::MAX >> (TILE_WIDTH - block_width));
+    let under_tile = blocks.iter().skip(x >> shift).take(TILE_WIDTH >> shift).enumerate();
+    under_tile.fold(0, |columns, (index, block)| {
+        columns | ((one_block << (index << shift)) * u32::from(block.has(Flags::WIDE)))
+    })
+}
+
+/// The very last tile may be wider than what is left of the samples.
+#[inline(always)]
+fn add_clipped(kernels: impl AddTile, tile: &Tile, columns: u32, wrapping: bool, samples: &mut [u8], stride: usize) {
+    if let Some(samples) = samples.get_mut(..stride + TILE_WIDTH) {
+        kernels.add(tile, columns, wrapping, samples, stride);
+    } else {
+        Plain.add(tile, columns, wrapping, samples, stride);
+    }
+}
+
+pub(super) trait AddTile: Copy {
+    /// Adds the `columns` of a tile that have their bit set to the start of `samples`.
+    fn add(self, tile: &Tile, columns: u32, wrapping: bool, samples: &mut [u8], stride: usize);
+}
+
+impl AddTile for Plain {
+    fn add(self, tile: &Tile, columns: u32, wrapping: bool, samples: &mut [u8], stride: usize) {
+        for (line, mut values) in tile.0.into_iter().enumerate() {
+            if columns != u32::MAX {
+                values.iter_mut().enumerate().for_each(|(column, value)| *value *= (columns >> column & 1) as i8);
+            }
+            for (sample, value) in samples[line * stride..].iter_mut().zip(values) {
+                let sum = i16::from(*sample) + i16::from(value);
+                *sample = if wrapping { sum } else { sum.clamp(0, 255) } as u8;
+            }
+        }
+    }
+}
+
+impl<S: Vector> AddTile for S {
+    #[inline(always)]
+    fn add(self, tile: &Tile, columns: u32, wrapping: bool, samples: &mut [u8], stride: usize) {
+        for (start, values) in [(0, &tile.0[0]), (stride, &tile.0[1])] {
+            let (samples, mut values) = (&mut samples[start..start + TILE_WIDTH], i8x32::load_array_ref(self, values));
+            if columns != u32::MAX {
+                values &= <u8x32<S> as SimdBase<S>>::Mask::from_bitmask(self, columns.into()).to_vector();
+            }
+            let before = load(self, samples);
+            store(if wrapping { before + values.to_bytes() } else { add_clamped(before, values) }, samples);
+        }
+    }
+}
+
+/// Empty tiles may or may not be left out.
+#[cfg(test)]
+impl PartialEq for Residual {
+    fn eq(&self, other: &Self) -> bool {
+        let is_used = |(_, tile): &(usize, &Tile)| **tile != Tile::default();
+        let is_same = |row: usize| self.tiles_at(2 * row).filter(is_used).eq(other.tiles_at(2 * row).filter(is_used));
+        self.row_starts.len() == other.row_starts.len() && (0..self.row_starts.len()).all(is_same)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::codec::toolkit::kernel_check::{check_kernel, random_samples};
+    use crate::codec::toolkit::simd::dispatch;
+
+    #[test]
+    fn kernel_add_residual() {
+        let make = |rng: &mut fastrand::Rng| {
+            let tile = Tile([(); 2].map(|()| std::array::from_fn(|_| rng.i8(..))));
+            ((tile, rng.bool(), rng.u32(..)), random_samples(rng, 1024, 2).0)
+        };
+        check_kernel("dsv2 add residual", 200, make, |processor, (tile, wrapping, columns), samples| {
+            dispatch!(processor, kernels => for x in (0..1024).step_by(TILE_WIDTH) {
+                kernels.add(tile, u32::MAX, *wrapping, &mut samples[x..], 1024);
+                kernels.add(tile, *columns, false, &mut samples[x..], 1024);
+            });
+        });
+    }
+}

@@ -1,0 +1,185 @@
+//! What passes between the levels of the transform.
+
+use crate::codec::dsv2::common::coefficients::Coefficients;
+use crate::codec::dsv2::common::residual::{Residual, TILE_WIDTH};
+use crate::codec::toolkit::bits::set_bits;
+
+/// Rows are worked on, and passed over, in spans of this many values.
+pub(super) const SPAN: usize = 16;
+
+/// Room on each side of a row, for neighbours and for spans that run past its end.
+const MARGIN: usize = 2 * SPAN;
+
+/// The type of a band's values.
+pub(in crate::codec) trait Term: Copy + Default + Into<i32> {
+    /// Whether its bands keep track of their spans. Those bands are zero wherever they are not in use.
+    const IS_SPARSE: bool;
+
+    /// It wraps.
+    fn new(value: i32) -> Self;
+}
+
+/// For the last levels of inter pictures, which are most of the work and mostly zero.
+impl Term for i16 {
+    const IS_SPARSE: bool = true;
+
+    #[inline(always)]
+    fn new(value: i32) -> Self {
+        value as i16
+    }
+}
+
+impl Term for i32 {
+    const IS_SPARSE: bool = false;
+
+    #[inline(always)]
+    fn new(value: i32) -> Self {
+        value
+    }
+}
+
+/// Sets of spans are bits, in words of this many.
+pub(super) const WORD: usize = 64;
+
+/// The low-pass coefficients that one level leaves for the next.
+#[derive(Default)]
+pub(super) struct LowBand<T> {
+    values: Vec<T>,
+    stride: usize,
+    /// In a sparse band, for each pair of rows: the spans that may hold anything but zeros.
+    used: Vec<u64>,
+    used_stride: usize,
+}
+
+impl<T: Term> LowBand<T> {
+    /// Its values are left as they are. It gets a whole number of pairs of rows.
+    pub(super) fn reshape(&mut self, (width, height): (usize, usize)) {
+        self.stride = width.next_multiple_of(MARGIN) + MARGIN;
+        self.used_stride = if T::IS_SPARSE { width.div_ceil(SPAN * WORD) } else { 0 };
+        let pairs = height.div_ceil(2);
+        self.values.resize(self.values.len().max(2 * pairs * self.stride + 2 * MARGIN), T::default());
+        self.used.resize(self.used.len().max(pairs * self.used_stride), 0);
+    }
+
+    #[inline(always)]
+    fn start_of(&self, row: usize) -> usize {
+        MARGIN + row * self.stride
+    }
+
+    #[inline(always)]
+    pub(super) fn row(&self, row: usize) -> &[T] {
+        &self.values[self.start_of(row)..][..self.stride]
+    }
+
+    #[inline(always)]
+    pub(super) fn row_mut(&mut self, row: usize) -> &mut [T] {
+        &mut self.with_margin(row)[1..]
+    }
+
+    /// A row, from the place before its first.
+    #[inline(always)]
+    pub(super) fn with_margin(&mut self, row: usize) -> &mut [T] {
+        let start = self.start_of(row) - 1;
+        &mut self.values[start..][..self.stride]
+    }
+
+    /// The same, to read.
+    #[inline(always)]
+    pub(super) fn shifted_row(&self, row: usize) -> &[T] {
+        &self.values[self.start_of(row) - 1..][..self.stride]
+    }
+
+    /// Adds to `active` the spans of a row, of so many, in which the band can give anything but
+    /// zeros. Gives whether any is active then.
+    #[inline(always)]
+    pub(super) fn add_active(&self, row: usize, [above, below]: [usize; 2], spans: usize, active: &mut [u64]) -> bool {
+        let mut any = 0;
+        for (index, active) in active.iter_mut().enumerate() {
+            let used = |row: usize| self.used[row / 2 * self.used_stride + index];
+            if T::IS_SPARSE {
+                // Zeros get a slope only between two neighbours that are not zero. Across, one of
+                // those is in the span itself.
+                *active |= used(row) | used(above) & if below == row { u64::MAX } else { used(below) };
+            }
+            *active &= u64::MAX >> ((index + 1) * WORD).saturating_sub(spans);
+            any |= *active;
+        }
+        any != 0
+    }
+
+    /// Two rows, and which of their spans are used.
+    #[inline(always)]
+    pub(super) fn pair_mut(&mut self, pair: usize) -> ([&mut [T]; 2], &mut [u64]) {
+        let start = self.start_of(2 * pair);
+        let (upper, lower) = self.values[start..][..2 * self.stride].split_at_mut(self.stride);
+        ([upper, lower], &mut self.used[pair * self.used_stride..][..self.used_stride])
+    }
+
+    /// Sets two rows of a sparse band back to zero.
+    #[inline(always)]
+    pub(super) fn wipe(&mut self, pair: usize) {
+        let ([upper, lower], used) = self.pair_mut(pair);
+        let (upper, lower) = (upper.as_chunks_mut::<SPAN>().0, lower.as_chunks_mut::<SPAN>().0);
+        for (index, used) in used.iter_mut().enumerate() {
+            for span in set_bits(std::mem::take(used)).map(|span| index * WORD + span) {
+                (upper[span], lower[span]) = ([T::default(); _], [T::default(); _]);
+            }
+        }
+    }
+}
+
+impl LowBand<i16> {
+    /// Becomes a copy of `wide`, unless a magnitude there is above `peak`.
+    #[inline(always)]
+    pub(super) fn narrow_from(&mut self, wide: &LowBand<i32>, (width, height): (usize, usize), peak: u32) -> bool {
+        let mut bits = 0;
+        for row in 0..height {
+            bits = wide.row(row)[..width].iter().fold(bits, |bits, value| bits | value.unsigned_abs());
+        }
+        if bits > peak {
+            return false;
+        }
+        self.reshape((width, height));
+        for row in 0..height {
+            let (rows, used) = self.pair_mut(row / 2);
+            let own = &mut *rows[row % 2];
+            own.iter_mut().zip(&wide.row(row)[..width]).for_each(|(own, &value)| *own = value as i16);
+            for (span, values) in own[..width.next_multiple_of(SPAN)].as_chunks::<SPAN>().0.iter().enumerate() {
+                used[span / WORD] |= u64::from(*values != [0; SPAN]) << (span % WORD);
+            }
+        }
+        true
+    }
+}
+
+/// Where a level's rows go.
+pub(super) enum Output<'a, T> {
+    Band(&'a mut LowBand<T>),
+    Residual(&'a mut Residual),
+}
+
+impl Output<'_, i32> {
+    #[inline(always)]
+    pub(super) fn put_row(&mut self, row: usize, values: &[[i32; TILE_WIDTH]]) {
+        match self {
+            Self::Band(band) => band.row_mut(row)[..values.len() * TILE_WIDTH].copy_from_slice(values.as_flattened()),
+            Self::Residual(residual) => residual.push_row(row, values),
+        }
+    }
+}
+
+/// The top left part of the array that one level rebuilds.
+#[derive(Clone, Copy)]
+pub(super) struct Region<'a> {
+    pub(super) coefficients: &'a Coefficients,
+    pub(super) width: usize,
+    pub(super) height: usize,
+}
+
+impl Region<'_> {
+    /// The size of its low-pass part.
+    #[inline(always)]
+    pub(super) fn low_size(&self) -> (usize, usize) {
+        (self.width.div_ceil(2), self.height.div_ceil(2))
+    }
+}

@@ -1,0 +1,212 @@
+//! The loop filters' walk as vector code: one row of cells in each byte lane.
+//!
+//! The walk is serial along a row of cells. But a cell reaches only into its neighbours, so a row
+//! may run as soon as the row above is two cells ahead. A band of rows therefore advances together
+//! as a slanted front. Its samples are transposed on the way in, so that each sample of a cell is
+//! one vector across all the rows, and transposed back on the way out.
+//!
+//! The front overhangs the plane's sides. What it picks up there belongs to other lines, far from
+//! where the front is in those, and is written back unchanged.
+
+use std::ops::Range;
+
+use fearless_simd::prelude::*;
+use fearless_simd::{u8x16, u8x32};
+
+use super::plan::{BAND_ROWS, GROUP, LAG, LANES, OVERHANG, Plan};
+use super::slant::Slant;
+use super::strip::{Row, Strip};
+use crate::codec::toolkit::canvas::short_stride;
+use crate::codec::toolkit::simd::{Vector, load_halves, mix};
+
+const LONGEST_BRIEF: usize = 12;
+
+/// A filter that visits cells in raster order, in a plain version and as a waveslant.
+pub(in crate::codec) trait CellFilter: Send {
+    /// A multiple of 4, up to 12.
+    const BRIEF_LENGTH: usize;
+
+    /// The columns and rows of cells.
+    fn cells(&self) -> (usize, usize);
+
+    /// The plain version.
+    fn filter_row(&self, row: usize, strip: &mut Strip);
+
+    fn plan(&self, plan: &mut Plan);
+
+    /// Filters one cell in each lane. `brief` has a vector for each byte of their briefs.
+    fn step<S: Vector>(&self, slant: &mut Slant<S>, brief: &[u8x32<S>]);
+}
+
+/// Where a lane has no row, its place is beyond any strip.
+const NOWHERE: u32 = 1 << 31;
+
+/// The row that each lane is on. All its sums wrap.
+pub(super) struct Lanes {
+    group: Option<usize>,
+    first_steps: [u32; LANES],
+    /// The places of the row's first sample and first brief.
+    samples: [u32; LANES],
+    briefs: [u32; LANES],
+    row_tags: [u8; LANES],
+}
+
+/// Where each lane is in one group of steps.
+#[derive(Clone, Copy, Default)]
+struct Places {
+    samples: [u32; LANES],
+    briefs: [u32; LANES],
+    x: [u8; LANES],
+    row_tags: [u8; LANES],
+}
+
+impl Lanes {
+    /// `None` before the lane's first band.
+    fn band(plan: &Plan, group: usize, lane: usize) -> Option<usize> {
+        Some((group * GROUP + OVERHANG).checked_sub(plan.first_step(0, lane))? / plan.period)
+    }
+
+    /// The first line that any lane touches from `group` on.
+    pub(super) fn first_row(plan: &Plan, group: usize) -> Row {
+        4 * ((Self::band(plan, group, LANES - 1).unwrap_or(0) * BAND_ROWS) as Row - 1) - 1
+    }
+
+    fn find_row(&mut self, plan: &Plan, strip: &Strip, brief_length: usize, group: usize, lane: usize) {
+        let band = Self::band(plan, group, lane).filter(|band| band * BAND_ROWS < plan.rows);
+        let row = band.map(|band| (band * BAND_ROWS + lane) as Row - 1).filter(|&row| row <= plan.rows as Row);
+        let own =
+            row.filter(|_| (1..=BAND_ROWS).contains(&lane)).map(|row| row as usize).filter(|&row| row < plan.rows);
+        // An idle lane is past the end of its row from the start.
+        self.first_steps[lane] = band.map_or(NOWHERE + (1 << 30), |band| plan.first_step(band, lane) as u32);
+        self.samples[lane] = row.map_or(NOWHERE, |row| strip.place(0, 4 * row) as u32);
+        self.briefs[lane] = own.map_or(0, |row| plan.lines[row]) + (OVERHANG * brief_length) as u32;
+        self.row_tags[lane] = own.map_or(0, |row| plan.row_tags[row]);
+    }
+
+    #[inline(always)]
+    fn move_to(&mut self, plan: &Plan, strip: &Strip, brief_length: usize, group: usize) -> Places {
+        // From one group to the next, no more than two lanes enter another row.
+        let entering = (group * GROUP + LAG) % plan.period / LAG;
+        let follows = self.group.replace(group) == Some(group.wrapping_sub(1));
+        for lane in if follows { entering.saturating_sub(1)..LANES.min(entering + 1) } else { 0..LANES } {
+            self.find_row(plan, strip, brief_length, group, lane);
+        }
+        let mut places = Places { row_tags: self.row_tags, ..Places::default() };
+        for lane in 0..LANES {
+            let column = ((group * GROUP) as u32).wrapping_sub(self.first_steps[lane]);
+            let is_past = column as i32 > (plan.columns + OVERHANG) as i32;
+            places.samples[lane] =
+                if is_past { NOWHERE } else { self.samples[lane].wrapping_add(column.wrapping_mul(4)) };
+            places.briefs[lane] =
+                if is_past { 0 } else { self.briefs[lane].wrapping_add(column.wrapping_mul(brief_length as u32)) };
+            places.x[lane] = column.wrapping_mul(4) as u8;
+        }
+        places
+    }
+}
+
+/// Does some `groups` of steps, and leaves all samples in the strip.
+#[inline(always)]
+pub(super) fn run<S: Vector, F: CellFilter>(
+    simd: S,
+    filter: &F,
+    plan: &Plan,
+    groups: Range<usize>,
+    strip: &mut Strip,
+    carried: &mut [u8; LANES],
+) {
+    let busy = |group: usize| groups.contains(&group) && plan.busy[group];
+    let needed = |group: usize| busy(group.wrapping_sub(1)) || busy(group) || busy(group.wrapping_add(1));
+    let (zero, stride) = (u8x32::splat(simd, 0), short_stride(strip.stride));
+    let mut slant = Slant {
+        ring: [[[zero; 4]; 4]; _],
+        step: 0,
+        x: zero,
+        row_tags: zero,
+        carried: u8x32::load_array(simd, *carried),
+    };
+    let mut lanes = Lanes { group: None, first_steps: [0; _], samples: [0; _], briefs: [0; _], row_tags: [0; _] };
+    let (mut places, mut lines, mut briefs) =
+        ([Places::default(); 4], [[zero; 16]; 4], [[zero; 16]; LONGEST_BRIEF / 4]);
+    for ahead in groups.start.saturating_sub(1)..groups.end + 3 {
+        let (group, behind) = (ahead.wrapping_sub(1), ahead.wrapping_sub(2));
+        if needed(ahead) {
+            places[ahead % 4] = lanes.move_to(plan, strip, F::BRIEF_LENGTH, ahead);
+            gather(simd, strip.samples, &places[ahead % 4].samples, stride, &mut lines);
+            for (line, lanes) in lines.iter().enumerate() {
+                for (cells, columns) in slant.ring[ahead % 4 * GROUP..].iter_mut().zip(transpose(*lanes).as_chunks().0)
+                {
+                    cells[line] = *columns;
+                }
+            }
+        }
+        if busy(group) {
+            let (places, briefs) = (&places[group % 4], &mut briefs[..F::BRIEF_LENGTH / 4]);
+            gather(simd, &plan.briefs, &places.briefs, 16, briefs);
+            for lanes in briefs.iter_mut() {
+                *lanes = transpose(*lanes);
+            }
+            (slant.x, slant.row_tags) = (u8x32::load_array(simd, places.x), u8x32::load_array(simd, places.row_tags));
+            for (step, brief) in (group * GROUP..).zip(briefs.as_flattened().chunks_exact(F::BRIEF_LENGTH)) {
+                slant.step = step;
+                filter.step(&mut slant, brief);
+                slant.x += 4;
+            }
+        }
+        if needed(behind) {
+            for (line, lanes) in lines.iter_mut().enumerate() {
+                let mut columns = [zero; 16];
+                for (cells, columns) in slant.ring[behind % 4 * GROUP..].iter().zip(columns.as_chunks_mut().0) {
+                    *columns = cells[line];
+                }
+                *lanes = transpose(columns);
+            }
+            scatter(&lines, &places[behind % 4].samples, stride, strip.samples);
+        }
+    }
+    *carried = slant.carried.to_array();
+}
+
+/// Loads 16 bytes of each line for each lane. A lane that lies outside gets any bytes.
+#[inline(always)]
+fn gather<S: Vector>(simd: S, bytes: &[u8], places: &[u32; LANES], stride: usize, lines: &mut [[u8x32<S>; 16]]) {
+    let length = (lines.len() - 1) * stride + 16;
+    let last = bytes.len().checked_sub(length).expect("there is room for one lane");
+    let of_lane = |lane: usize| &bytes[last.min(places[lane] as usize)..][..length];
+    for lane in 0..16 {
+        let (low, high) = (of_lane(lane), of_lane(lane + 16));
+        for (line, lanes) in lines.iter_mut().enumerate() {
+            lanes[lane] = load_halves(simd, &low[line * stride..], &high[line * stride..]);
+        }
+    }
+}
+
+/// Stores the lanes that lie inside.
+#[inline(always)]
+fn scatter<S: Vector>(lines: &[[u8x32<S>; 16]; 4], places: &[u32; LANES], stride: usize, bytes: &mut [u8]) {
+    let length = 3 * stride + 16;
+    for (half, places) in places.as_chunks::<16>().0.iter().enumerate() {
+        for lane in 0..16 {
+            let start = places[lane] as usize;
+            if let Some(bytes) = bytes.get_mut(start..start.saturating_add(length)) {
+                for (line, lanes) in lines.iter().enumerate() {
+                    let samples = u8x16::from_slice(lanes[lane].simd, &lanes[lane].as_slice()[16 * half..][..16]);
+                    samples.store_slice(&mut bytes[line * stride..][..16]);
+                }
+            }
+        }
+    }
+}
+
+/// Transposes the 16 x 16 bytes in each half.
+#[inline(always)]
+fn transpose<S: Vector>(mut rows: [u8x32<S>; 16]) -> [u8x32<S>; 16] {
+    // Four perfect shuffles.
+    for _ in 0..4 {
+        let before = rows;
+        for index in 0..8 {
+            (rows[2 * index], rows[2 * index + 1]) = mix::<8, S, _>(before[index], before[index + 8]);
+        }
+    }
+    rows
+}

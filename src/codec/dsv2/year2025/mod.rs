@@ -1,0 +1,41 @@
+//! What is only in the two revisions of 2025: the quantiser, the choice of wavelets and the loop filters.
+
+mod quantiser;
+mod wavelet;
+
+mod chroma_filter;
+mod inter_brief;
+mod inter_filter;
+mod inter_thresholds;
+mod intra_filter;
+mod luma_grid;
+mod measures;
+mod sharpen;
+mod smooth;
+
+pub(super) use sharpen::sharpen_plane;
+
+use super::common::painting::{FilterMemory, LoopFilters, Painter};
+use super::common::strip::Strip;
+use super::common::walk::Walk;
+use crate::codec::toolkit::canvas::Canvas;
+use chroma_filter::ChromaFilter;
+use inter_filter::InterFilter;
+use intra_filter::IntraFilter;
+
+pub(super) struct Year2025;
+
+impl LoopFilters for Year2025 {
+    fn paint(painter: &Painter, _: &[u8], FilterMemory { plan, .. }: &mut FilterMemory, canvas: &mut Canvas) {
+        let (&Painter { processor, header, blocks, plane, .. }, strip) = (painter, Strip::of_canvas(canvas));
+        match (header.inter, plane) {
+            _ if header.is_lossless() => painter.paint(strip, &mut []),
+            (true, 0) => painter.paint(strip, &mut [&mut Walk::new(processor, InterFilter::new(header, blocks), plan)]),
+            (true, _) => painter.paint(strip, &mut [&mut ChromaFilter::new(processor, header, blocks)]),
+            (false, 0) if header.filter => {
+                painter.paint(strip, &mut [&mut Walk::new(processor, IntraFilter::new(header, blocks), plan)]);
+            }
+            (false, _) => painter.paint(strip, &mut []),
+        }
+    }
+}

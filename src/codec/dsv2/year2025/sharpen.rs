@@ -1,0 +1,126 @@
+//! Sharpening a cell (9.7): its samples move toward the mean of its darkest or its brightest ones.
+
+use fearless_simd::prelude::*;
+use fearless_simd::{mask8x32, u8x32};
+
+use super::luma_grid::cells_of;
+use crate::codec::Format;
+use crate::codec::dsv2::common::cells::{Corner, corner_of};
+use crate::codec::dsv2::common::plan::Plan;
+use crate::codec::dsv2::common::slant::{Cells, Slant, scale_bytes};
+use crate::codec::dsv2::common::strip::{Pass, Strip};
+use crate::codec::dsv2::common::walk::Walk;
+use crate::codec::dsv2::common::wavefront::CellFilter;
+use crate::codec::toolkit::canvas::Canvas;
+use crate::codec::toolkit::simd::{Processor, Vector};
+
+/// Samples are classed by these bits.
+const CLASS: u8 = 0xf0;
+
+/// Sharpens every cell of a luma plane, for display (10).
+pub(in crate::codec) fn sharpen_plane(processor: Processor, format: &Format, plan: &mut Plan, canvas: &mut Canvas) {
+    Walk::new(processor, Everywhere(cells_of(format)), plan).advance(Strip::of_canvas(canvas));
+}
+
+struct Everywhere((usize, usize));
+
+impl CellFilter for Everywhere {
+    const BRIEF_LENGTH: usize = 4;
+
+    fn cells(&self) -> (usize, usize) {
+        self.0
+    }
+
+    fn filter_row(&self, row: usize, strip: &mut Strip) {
+        (0..self.cells().0).for_each(|column| sharpen_cell(strip, corner_of(column, row)));
+    }
+
+    fn plan(&self, plan: &mut Plan) {
+        let mut line = plan.line(0..self.cells().1);
+        line.put(0..self.cells().0, [1; 4]);
+        line.finish();
+    }
+
+    #[inline(always)]
+    fn step<S: Vector>(&self, slant: &mut Slant<S>, brief: &[u8x32<S>]) {
+        sharpen_cells(slant.cells(), brief[0].simd_eq(1));
+    }
+}
+
+pub(super) fn sharpen_cell(strip: &mut Strip, corner: Corner) {
+    let mut cell = strip.cell(corner);
+    sharpen(&mut cell);
+    strip.set_cell(corner, cell);
+}
+
+fn sharpen(cell: &mut [u8; 16]) {
+    let classes = cell.map(|sample| sample & CLASS);
+    let (lowest, highest) = (classes.into_iter().fold(CLASS, u8::min), classes.into_iter().fold(0, u8::max));
+    if lowest == highest {
+        return;
+    }
+    let [(dark_count, dark), (bright_count, bright)] = [lowest, highest].map(|class| {
+        let members = cell.iter().filter(|&sample| sample & CLASS == class);
+        let (count, sum) = members.fold((0, 0), |(count, sum), &sample| (count + 1, sum + i32::from(sample)));
+        (count, (sum / count).max(1))
+    });
+    let mid = (dark + bright + 1) >> 1;
+    for sample in cell {
+        let value = i32::from(*sample);
+        *sample = match value.cmp(&mid) {
+            std::cmp::Ordering::Less => value + dark_count * (dark - value) / 16,
+            std::cmp::Ordering::Equal => value,
+            std::cmp::Ordering::Greater => value + bright_count * (bright - value) / 16,
+        } as u8;
+    }
+}
+
+/// The same for the chosen ones of 32 cells.
+#[inline(always)]
+pub(super) fn sharpen_cells<S: Vector>(cells: &mut Cells<S>, chosen: mask8x32<S>) {
+    let samples = cells.as_flattened_mut();
+    let (simd, mut least, mut most) = (samples[0].simd, samples[0], samples[0]);
+    for &sample in &samples[1..] {
+        (least, most) = (least.min(sample), most.max(sample));
+    }
+    let chosen = chosen & !(least & CLASS).simd_eq(most & CLASS);
+    if chosen.all_false() {
+        return;
+    }
+    let (dark_count, dark) = class_mean(samples, least & CLASS, chosen);
+    let (bright_count, bright) = class_mean(samples, most & CLASS, chosen);
+    let mid = simd.average_up(dark, bright);
+    for sample in samples {
+        let is_dark = sample.simd_le(mid);
+        let goal = sample.simd_eq(mid).select(mid, is_dark.select(dark, bright));
+        let (rise, fall) = (goal.saturating_sub(*sample), sample.saturating_sub(goal));
+        let change = scale_bytes::<4, S>(rise | fall, is_dark.select(dark_count, bright_count));
+        *sample = *sample + change.min(rise) - change.min(fall);
+    }
+}
+
+/// How many samples are in a class, or 0 where not `chosen`, and their mean. Their low four bits
+/// add up within a byte.
+#[inline(always)]
+fn class_mean<S: Vector>(samples: &[u8x32<S>], class: u8x32<S>, chosen: mask8x32<S>) -> (u8x32<S>, u8x32<S>) {
+    let zero = u8x32::splat(class.simd, 0);
+    let (mut count, mut rest) = (zero, zero);
+    for &sample in samples {
+        let low_bits = sample ^ class;
+        let member = low_bits.simd_le(!CLASS).to_vector().to_bytes();
+        (count, rest) = (count - member, rest + (low_bits & member));
+    }
+    let (twice, mut mean) = (count + count, class);
+    for (multiple, bit) in [((twice + twice) + (twice + twice), 8), (twice + twice, 4), (twice, 2), (count, 1)] {
+        let fits = multiple.simd_le(rest).to_vector().to_bytes();
+        (rest, mean) = (rest - (multiple & fits), mean | (fits & bit));
+    }
+    (chosen.select(count, zero), mean.max(1))
+}
+
+#[test]
+fn kernel_output_sharpening() {
+    crate::codec::dsv2::common::walk::check_pass("dsv2 output sharpening", false, 0, |processor, header, _, plan| {
+        Box::new(Walk::new(processor, Everywhere(cells_of(&header.format)), plan))
+    });
+}
