@@ -121,6 +121,8 @@ impl Framer {
             Kind::Metadata => self.take_metadata(source.read(HEADER_LENGTH, size - HEADER_LENGTH))?,
             Kind::Picture(kind) => self.take_picture(kind, frame_number),
         };
+        // Where a stretch is cut out, the next packet may link back to what is left by chance.
+        self.disturbed |= size != header.size;
         Ok(Step::Found(piece, size))
     }
 

@@ -1,6 +1,7 @@
 //! On packets that are written here, so that every size and link is known.
 
 use super::*;
+use crate::codec::dsv2::Packets;
 
 const METADATA: u8 = 0x00;
 const LONE_INTRA: u8 = 0x04;
