@@ -46,8 +46,7 @@ pub(super) fn batch_at<T>(list: &[T], first: usize) -> &[T; BATCH] {
 #[inline(always)]
 pub(super) fn grow<T: Clone + Default>(list: &mut Vec<T>, count: usize) {
     if list.len() < count + BATCH {
-        list.reserve_exact(count + count / 8 + BATCH - list.len());
-        list.resize(list.capacity(), T::default());
+        list.resize(count + BATCH, T::default());
     }
 }
 

@@ -8,7 +8,7 @@
 use std::ops::Range;
 
 use super::band::Band;
-use super::batch::{BATCH, grow};
+use super::batch::BATCH;
 use super::huffman::{Codebook, ENDS_BLOCK, Lookup, TABLE_BITS};
 use crate::codec::api::error::Fault;
 use crate::codec::toolkit::bits::BitReader;
@@ -40,18 +40,10 @@ impl TokenList {
         let start = self.used;
         self.used += count;
         if self.spans.len() < self.used + BATCH {
-            self.grow();
+            self.spans.resize(self.used + BATCH, ENDS_BLOCK);
+            self.values.resize(self.used + BATCH, 0);
         }
         (&mut self.spans[start..][..count + 1], &mut self.values[start..][..count + 1])
-    }
-
-    #[cold]
-    fn grow(&mut self) {
-        let old_length = self.spans.len();
-        grow(&mut self.spans, self.used);
-        self.spans[old_length..].fill(ENDS_BLOCK);
-        self.values.reserve_exact(self.spans.len() - self.values.len());
-        self.values.resize(self.spans.len(), 0);
     }
 }
 
