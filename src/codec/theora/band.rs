@@ -6,9 +6,10 @@ use super::coded_blocks::CodedBlocks;
 use super::layout::PlaneLayout;
 
 /// A band of fewer blocks, or of fewer coded ones, is done before another thread is awake.
-const LEAST_BLOCKS: usize = 1024;
+const LEAST_BLOCKS: usize = 768;
 const LEAST_CODED: usize = 128;
-const MOST_BANDS: usize = 16;
+/// In a frame. Each band has its own lists of tokens, and short lists are slower to read.
+const MOST_BANDS: usize = 18;
 
 /// Whole rows of superblocks.
 pub(super) struct Band {
@@ -21,11 +22,18 @@ pub(super) struct Band {
 
 /// The bands of a plane from the bottom up: none if it has no coded block, and else one unless
 /// they are `shared`.
-pub(super) fn cut(plane: usize, layout: PlaneLayout, blocks: &CodedBlocks, shared: bool) -> impl Iterator<Item = Band> {
-    let (coded, (_, superblock_rows)) = (blocks.in_plane(plane), layout.superblocks());
-    let worthwhile = (layout.columns * layout.rows / LEAST_BLOCKS).min(coded.len() / LEAST_CODED);
-    let most = if shared { MOST_BANDS.min(superblock_rows) } else { 1 };
-    let count = if coded.is_empty() { 0 } else { worthwhile.clamp(1, most) };
+pub(super) fn cut(
+    layouts: &[PlaneLayout; 3],
+    plane: usize,
+    blocks: &CodedBlocks,
+    shared: bool,
+) -> impl Iterator<Item = Band> {
+    let (layout, coded) = (layouts[plane], blocks.in_plane(plane));
+    let (areas, (_, superblock_rows)) = (layouts.map(|layout| layout.columns * layout.rows), layout.superblocks());
+    let fair_share = MOST_BANDS * areas[plane] / areas.iter().sum::<usize>();
+    let worthwhile = (areas[plane] / LEAST_BLOCKS).min(coded.len() / LEAST_CODED);
+    let most = if shared { fair_share.min(superblock_rows) } else { 1 };
+    let count = if coded.is_empty() { 0 } else { worthwhile.min(most).max(1) };
     let boundary = move |band: usize| {
         let row = layout.rows.min(4 * (band * superblock_rows / count));
         (row, coded.start + blocks.positions[coded.clone()].partition_point(|position| position.row() < row))

@@ -47,7 +47,7 @@ impl Content {
             dispatch!(processor, _ => motion.read(&stream.layouts, blocks, &mut bits));
         }
         dispatch!(processor, kernels => blocks.read_qualities(kernels, header.quality_count, &mut bits, &mut fault));
-        bands.extend((0..3).flat_map(|plane| band::cut(plane, stream.layouts[plane], blocks, !crew.is_alone())));
+        bands.extend((0..3).flat_map(|plane| band::cut(&stream.layouts, plane, blocks, !crew.is_alone())));
 
         let mut reader = TokenReader::new(bits, &stream.setup.codebooks, bands);
         dispatch!(processor, _ => reader.read_dc(tokens));
