@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use crate::codec::toolkit::bits::BitReader;
 
 /// Tokens that fit this many bits with their extra bits are in a table.
-pub(super) const TABLE_BITS: u32 = 11;
+pub(super) const TABLE_BITS: u32 = 10;
 
 /// The span of a token that ends blocks: one more than the longest run of zeros.
 pub(super) const ENDS_BLOCK: u8 = 65;
