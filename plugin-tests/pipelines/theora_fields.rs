@@ -80,7 +80,7 @@ impl Setup {
         bits.put(2 + 3 * 2, 0);
 
         for (tree, token) in (0..80).flat_map(|tree| (0..32u32).map(move |token| (tree, token))) {
-            // One branch for each level that this leaf is the first in.
+            // A zero for each subtree that starts with this leaf.
             bits.put(token.trailing_zeros().min(5), 0);
             if self.extra_leaf && (tree, token) == (79, 31) {
                 bits.put(1 + 6, 32);

@@ -1,5 +1,7 @@
 //! Theora and On2 VP3.1: one engine behind two front ends.
 //!
+//! [`content`] lists the steps of unpacking a packet, and [`painter`] those of reconstructing a plane.
+//!
 //! Section numbers are those of the Theora specification. As there, block rows count from the
 //! bottom of the picture; only [`layout::Rows`] knows that memory runs from
 //! the top.
@@ -17,12 +19,13 @@ mod granules;
 mod headers;
 mod huffman;
 mod idct;
+mod lane;
 mod layout;
 mod loop_filter;
 mod motion;
+mod painter;
 mod prediction;
 mod quantisers;
-mod reconstruct;
 mod residuals;
 mod runs;
 mod tags;
@@ -48,8 +51,8 @@ use super::toolkit::simd::Processor;
 use super::{Error, Format, Picture};
 use content::Content;
 use headers::{Geometry, Setup};
+use lane::Lane;
 use layout::PlaneLayout;
-use reconstruct::Lane;
 use runs::Runs;
 
 /// What stays the same for all frames of a stream.
@@ -153,6 +156,12 @@ impl Playback {
 }
 
 impl Frame {
+    /// What the packet says, if it codes any block of this plane.
+    fn content_if_coded(&self, plane: usize) -> Option<(&FrameHeader, &Content)> {
+        let (header, content) = self.content.as_ref()?;
+        (!content.blocks.in_plane(plane).is_empty()).then_some((header, content))
+    }
+
     fn picture(&self, planes: [SharedCanvas; 3]) -> Picture {
         let Geometry { format, origin, .. } = self.stream.geometry;
         Picture::new(format, origin, planes, self.fault)

@@ -38,6 +38,7 @@ pub(in crate::codec) struct Canvas {
 #[derive(Default)]
 #[cfg_attr(test, derive(Clone, PartialEq))]
 pub(in crate::codec) struct Ages {
+    /// Rows may be padded past the canvas's last block.
     pub(in crate::codec) columns: usize,
     pub(in crate::codec) blocks: Vec<u8>,
 }

@@ -1,7 +1,6 @@
-//! Reconstructs one plane (sections 7.9 and 7.10), in bands that threads can share.
+//! Paints one plane (sections 7.9 and 7.10), in bands that threads can share.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use super::background::Background;
 use super::band::Band;
@@ -11,76 +10,20 @@ use super::layout::Rows;
 use super::loop_filter::{Edges, LoopFilter};
 use super::prediction::Predictor;
 use super::residuals::{Residuals, Steps};
-use super::{Frame, FrameHeader, Stream};
+use super::{FrameHeader, Stream};
 use crate::codec::runtime::crew::Crew;
-use crate::codec::toolkit::canvas::{Canvas, GREY, SharedCanvas};
-use crate::codec::toolkit::history::History;
+use crate::codec::toolkit::canvas::{Canvas, GREY};
 use crate::codec::toolkit::simd::{Processor, dispatch};
-
-struct References {
-    stream: Arc<Stream>,
-    previous: SharedCanvas,
-    golden: SharedCanvas,
-}
-
-#[derive(Default)]
-pub(in crate::codec) struct Lane {
-    references: Option<References>,
-    history: History,
-}
-
-impl Lane {
-    pub(super) fn reconstruct(&mut self, frame: &Frame, plane: usize, crew: &Crew) -> SharedCanvas {
-        let stream = &frame.stream;
-        let has_coded_blocks = |content: &Content| !content.blocks.in_plane(plane).is_empty();
-        let Some((header, content)) = frame.content.as_ref().filter(|(_, content)| has_coded_blocks(content)) else {
-            let references = self.take_references(stream, plane);
-            return Arc::clone(&self.references.insert(references).previous);
-        };
-        let references = if header.key {
-            // Before a canvas is taken, which may then be one of theirs.
-            self.references = None;
-            None
-        } else {
-            Some(self.take_references(stream, plane))
-        };
-
-        let (layout, mut canvas) = (stream.layouts[plane], stream.canvases[plane].take());
-        let behind = self.history.claim(&mut canvas, layout.padded_columns(), layout.rows);
-        let past = references.as_ref().map(|References { previous, golden, .. }| Past {
-            background: Background { previous, behind },
-            predictor: Predictor { layout, previous: previous.samples(), golden: golden.samples() },
-        });
-        Painter::new(stream, header, content, plane, past).paint(&mut canvas, crew);
-
-        let canvas = Arc::new(canvas);
-        let golden = references.map_or_else(|| Arc::clone(&canvas), |references| references.golden);
-        self.references = Some(References { stream: Arc::clone(stream), previous: Arc::clone(&canvas), golden });
-        canvas
-    }
-
-    /// Before a stream's first key frame, both references are grey.
-    fn take_references(&mut self, stream: &Arc<Stream>, plane: usize) -> References {
-        self.references.take().filter(|kept| Arc::ptr_eq(&kept.stream, stream)).unwrap_or_else(|| {
-            let (layout, mut canvas) = (stream.layouts[plane], stream.canvases[plane].take());
-            self.history.claim(&mut canvas, layout.padded_columns(), layout.rows);
-            canvas.samples_mut().fill(GREY);
-            canvas.ages.blocks.fill(0);
-            let grey = Arc::new(canvas);
-            References { stream: Arc::clone(stream), previous: Arc::clone(&grey), golden: grey }
-        })
-    }
-}
 
 /// What an inter frame starts from.
 #[derive(Clone, Copy)]
-struct Past<'a> {
-    background: Background<'a>,
-    predictor: Predictor<'a>,
+pub(super) struct Past<'a> {
+    pub(super) background: Background<'a>,
+    pub(super) predictor: Predictor<'a>,
 }
 
 /// All that a plane's bands read.
-struct Painter<'a> {
+pub(super) struct Painter<'a> {
     processor: Processor,
     content: &'a Content,
     /// Which of the content's bands are this plane's.
@@ -92,7 +35,13 @@ struct Painter<'a> {
 }
 
 impl<'a> Painter<'a> {
-    fn new(stream: &Stream, header: &FrameHeader, content: &'a Content, plane: usize, past: Option<Past<'a>>) -> Self {
+    pub(super) fn new(
+        stream: &Stream,
+        header: &FrameHeader,
+        content: &'a Content,
+        plane: usize,
+        past: Option<Past<'a>>,
+    ) -> Self {
         let first_band = |plane| content.bands.partition_point(|band| band.plane < plane);
         let limit = stream.setup.filter_limits[usize::from(header.qualities[0])];
         Self {
@@ -105,7 +54,7 @@ impl<'a> Painter<'a> {
         }
     }
 
-    fn paint(&self, canvas: &mut Canvas, crew: &Crew) {
+    pub(super) fn paint(&self, canvas: &mut Canvas, crew: &Crew) {
         let (layout, stride) = (self.edges.layout, canvas.stride());
         let (samples, mut ages) = canvas.samples_and_ages_mut();
         let mut rest = Rows::new(samples, stride, layout.rows);
@@ -128,12 +77,14 @@ impl<'a> Painter<'a> {
     fn paint_band(&self, number: usize, rows: &mut Rows, ages: &mut [u8]) {
         let (blocks, layout) = (&self.content.blocks, self.edges.layout);
         let Band { rows: Range { start, end }, blocks: ref coded, .. } = self.content.bands[number];
-        let strips = if start == 0 { 0 } else { start + 1 }..if end == layout.rows { end + 1 } else { end };
+        let first_strip = if start == 0 { 0 } else { start + 1 };
+        let strips = first_strip..if end == layout.rows { end + 1 } else { end };
         let superblock_row_of = |block: usize| blocks.positions[block].row() / 4 * 4;
 
         let mut residuals = Residuals::new(layout, self.content, number, &self.steps);
         let (mut laid, mut filtered) = (start, strips.start);
         for batch in batches(coded.clone()) {
+            // Coded order fills a row of superblocks before it starts the next.
             let touched = end.min(superblock_row_of(batch.first + batch.count - 1) + 4);
             let finished = superblock_row_of(batch.first).max(filtered);
             self.lay_background(laid..touched, rows, ages);
