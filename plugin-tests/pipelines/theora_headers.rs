@@ -140,3 +140,13 @@ fn comments_end_at_their_count_or_at_a_cut() {
         assert_eq!((tags.vendor.as_str(), tags.comments), ("V", vec![("A".into(), "1".into())]));
     }
 }
+
+#[test]
+fn granule_positions_count_from_one_after_version_3_2_0() {
+    // Five frames after the key frame numbered 9.
+    let position = 9 << 6 | 5;
+    for (revision, numbers) in [(0, (9, 14)), (1, (8, 13)), (2, (8, 13))] {
+        let granules = decoder_after(&headers(&[("revision", revision)])).granules().unwrap();
+        assert_eq!((granules.key_frame(position), granules.frame(position)), numbers, "3.2.{revision}");
+    }
+}
