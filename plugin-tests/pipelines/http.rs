@@ -40,6 +40,8 @@ pub enum Service {
     NoRanges,
     /// It answers every request with the whole file.
     IgnoresRanges,
+    /// It tells the size only by hanging up.
+    NoLength,
 }
 
 #[derive(Default)]
@@ -129,7 +131,10 @@ impl Site {
         if self.service != Service::IgnoresRanges {
             head += if has_ranges { "Accept-Ranges: bytes\r\n" } else { "Accept-Ranges: none\r\n" };
         }
-        head += &format!("Content-Length: {}\r\nConnection: close\r\n\r\n", size.saturating_sub(offset));
+        if self.service != Service::NoLength {
+            head += &format!("Content-Length: {}\r\n", size.saturating_sub(offset));
+        }
+        head += "Connection: close\r\n\r\n";
         client.set_nodelay(true)?;
         client.write_all(head.as_bytes())?;
 

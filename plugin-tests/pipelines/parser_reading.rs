@@ -84,6 +84,18 @@ fn nothing_is_read_ahead_through_a_slow_source() {
 }
 
 #[test]
+fn a_download_of_unknown_size_plays_to_its_end() {
+    for name in [STREAM, "dsv2/no-eos.dsv"] {
+        for elements in ["", DOWNLOAD] {
+            let origin = Origin::web(&Repeated::new(&read(name), 1), Service::NoLength, elements);
+            let run = origin.decoded();
+            assert_eq!(run.play().sums(), expected(name), "{origin}");
+            assert_eq!(duration_of(&run), time_of(expected(name).len()), "{origin}");
+        }
+    }
+}
+
+#[test]
 fn a_ring_buffer_smaller_than_the_file_gives_every_frame() {
     let (file, sums) = film(10);
     for service in [Service::Ranges, Service::NoRanges, Service::Slow] {

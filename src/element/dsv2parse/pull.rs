@@ -135,12 +135,18 @@ impl Dsv2Parse {
     /// Plays a picture, or reads toward one.
     fn read_on(&self) -> Result<(), Stop> {
         let Progress::Need(end) = self.step()? else { return Ok(()) };
-        let (offset, least) = {
+        let (offset, is_slow, has_jumped) = {
             let playback = &self.state().playback;
-            let is_small = playback.supply == Supply::Slow || playback.window.is_empty();
-            (playback.window.end(), if is_small { SMALL_READ } else { LARGE_READ })
+            (playback.window.end(), playback.supply == Supply::Slow, playback.window.is_empty())
         };
-        let pulled = pull(&self.sink_pad, offset, least.max(end.saturating_sub(offset)))?;
+        let least = if is_slow || has_jumped { SMALL_READ } else { LARGE_READ };
+        let mut length = least.max(end.saturating_sub(offset));
+        let mut pulled = pull(&self.sink_pad, offset, length)?;
+        // A `queue2` that does not know the size gives nothing of a read that reaches past the end.
+        while is_slow && pulled.is_none() && length > 1 {
+            length /= 2;
+            pulled = pull(&self.sink_pad, offset, length)?;
+        }
         let window = &mut self.state().playback.window;
         match pulled {
             Some(bytes) => window.add(offset, &bytes),
