@@ -79,6 +79,8 @@ where
         stream.deliver_between_packets(Patience::All);
         match kind {
             EventType::Eos => stream.post_unreported(),
+            // Frames that were given up just now must not outlive the decoder that has them.
+            EventType::Caps => stream.deliver_between_packets(Patience::All),
             // What was past the end of one segment says nothing of the next.
             EventType::Segment | EventType::StreamStart => {
                 stream.state().unreported.take_if(|flow| *flow == gst::FlowError::Eos);
