@@ -13,7 +13,12 @@ use crate::parser_support::Origin;
 use crate::parts::THREADS;
 use crate::support::*;
 
-const PARTS: [&str; 7] = [
+const PARTS: [&str; 12] = [
+    "dsv2/2026-420-mid.dsv",
+    "dsv2/2026-422.dsv",
+    "dsv2/2026-black-lead-in.dsv",
+    "dsv2/2026-intra-only.dsv",
+    "dsv2/2026-joined-revisions.dsv",
     "dsv2/420-mid.dsv",
     "dsv2/june-420.dsv",
     "dsv2/intra-only.dsv",

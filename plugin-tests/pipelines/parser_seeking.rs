@@ -221,12 +221,13 @@ fn queries_are_answered_in_stream_time() {
 
 #[test]
 fn a_seek_into_a_run_finds_its_revision() {
-    let names = [STREAM, JUNE_STREAM, STREAM, JUNE_STREAM];
+    let names = [STREAM, JUNE_STREAM, "dsv2/2026-420-mid.dsv", STREAM];
     let (file, sums) = (Repeated::new(&names.map(read).concat(), 1), names.map(expected).concat());
+    let frames = Origin::disk(&file, "").parsed().play().frames();
     for origin in Origin::each(&file) {
         for first in (0..sums.len()).step_by(7) {
             let run = origin.decoded().paused();
-            run.seek(1.0, EXACT, time_of(first), None);
+            run.seek(1.0, EXACT, frames[first].time.unwrap(), None);
             assert_eq!(run.play().sums(), sums[first..], "{origin} from frame {first}");
         }
     }
