@@ -1,28 +1,38 @@
 //! The block syntax of each version.
 
+use std::hint::select_unpredictable;
 use std::sync::LazyLock;
 
-use super::codes::{Code, ENDED, INVALID, Machine, Syntax};
-use super::idct::Block;
-use crate::codec::toolkit::bits::{BitOrder, BitReader, LowFirst, SwappedWords};
+use super::codes::{Code, Machine, Syntax};
+use super::idct::Levels;
+use crate::codec::toolkit::simd::{load_u32, load_u64};
 
-pub(in crate::codec) trait Version: Send + 'static {
-    type Order: BitOrder + 'static;
-
+pub(in crate::codec) trait Version: Sized + Send + 'static {
+    /// Whether bytes, and the fields of a header, are read from their lowest bit.
+    const LOW_BIT_FIRST: bool;
     /// For a stream whose header names none.
     const DEFAULT_QUANTISER: u8;
     /// What the quantisation matrix is multiplied by.
     const SCALE: u32;
+    /// How many bits at the start of a block's header say how many groups follow.
+    const COUNT_BITS: u32;
+    const HAS_END_CODE: bool = Self::COUNT_BITS == 0;
+    /// The length of a block without levels.
+    const FLAT_BLOCK_BITS: usize;
 
-    fn machine() -> &'static Machine<Self::Order>;
+    fn machine() -> &'static Machine<Self>;
 
-    /// Reads into a block that is zero, and gives how many of its groups may now be non-zero, or
-    /// `None` for an invalid code.
-    fn read_block(
-        machine: &Machine<Self::Order>,
-        bits: &mut BitReader<Self::Order>,
-        block: &mut Block,
-    ) -> Option<usize>;
+    /// Copies as much of a packet as fits, in the order that it is read, and gives how many bytes.
+    fn copy_in_reading_order(packet: &[u8], target: &mut [u8]) -> usize;
+
+    /// The most groups that follow a header, which is given as the next 32 bits.
+    fn count(header: u32) -> usize;
+
+    /// How many of a block's groups may be non-zero.
+    fn groups_in_use(header: u32, levels: &Levels) -> usize;
+
+    /// The DC term that a header gives.
+    fn dc(header: u32) -> u8;
 }
 
 pub(in crate::codec) struct Asv1;
@@ -30,15 +40,15 @@ pub(in crate::codec) struct Asv1;
 impl Asv1 {
     const GROUPS: usize = 10;
 
-    /// By the next five bits, whether the pattern there has coefficient 0.
+    /// By the five bits after the DC term, whether the pattern there has coefficient 0.
     const CODES_FIRST_COEFFICIENT: u32 = 0xff00_5554;
 
     fn syntax() -> Syntax {
         let short = [(Code::parse("10"), 0), (Code::parse("11"), 15)];
-        let patterns: Vec<_> = (1..=14).map(|code| (Code(code, 5), 15 - code as u8)).chain(short).collect();
         Syntax {
-            first_patterns: patterns.clone(),
-            patterns,
+            header_length: 8,
+            first_patterns: None,
+            patterns: (1..=14).map(|code| (Code(code, 5), 15 - code as u8)).chain(short).collect(),
             end: Some(Code::parse("01111")),
             magnitudes: (1..=3).map(|size| (Code(1, size.into()), size)).collect(),
             escape: Code::parse("000"),
@@ -47,28 +57,45 @@ impl Asv1 {
 }
 
 impl Version for Asv1 {
-    type Order = SwappedWords;
-
+    const LOW_BIT_FIRST: bool = false;
     const DEFAULT_QUANTISER: u8 = 6;
     const SCALE: u32 = 64;
+    const COUNT_BITS: u32 = 0;
+    const FLAT_BLOCK_BITS: usize = 13;
 
-    fn machine() -> &'static Machine<SwappedWords> {
-        static MACHINE: LazyLock<Machine<SwappedWords>> = LazyLock::new(|| Machine::new(&Asv1::syntax()));
+    fn machine() -> &'static Machine<Self> {
+        static MACHINE: LazyLock<Machine<Asv1>> = LazyLock::new(|| Machine::new(&Asv1::syntax()));
         &MACHINE
     }
 
+    /// The packet is little-endian 32-bit words, each read from its highest bit.
     #[inline(always)]
-    fn read_block(
-        machine: &Machine<SwappedWords>,
-        bits: &mut BitReader<SwappedWords>,
-        block: &mut Block,
-    ) -> Option<usize> {
-        let dc = bits.take(8) as u8;
-        // A level for coefficient 0 takes the place of the DC term.
-        block.dc = if Self::CODES_FIRST_COEFFICIENT >> bits.peek(5) & 1 == 1 { 0 } else { dc };
-        let advanced = machine.read(bits, Self::GROUPS + 1, block);
-        // An empty group in place of the last end code does no harm.
-        (advanced < INVALID && block.groups[Self::GROUPS] == 0).then_some((advanced % ENDED).min(Self::GROUPS))
+    fn copy_in_reading_order(packet: &[u8], target: &mut [u8]) -> usize {
+        for (swapped, &word) in target.as_chunks_mut().0.iter_mut().zip(packet.as_chunks().0) {
+            *swapped = u32::from_le_bytes(word).to_be_bytes();
+        }
+        packet.len().min(target.len()) / 4 * 4
+    }
+
+    /// An empty group in place of the last end code does no harm.
+    #[inline(always)]
+    fn count(_header: u32) -> usize {
+        Self::GROUPS + 1
+    }
+
+    /// Where the end code was is not kept.
+    #[inline(always)]
+    fn groups_in_use(_header: u32, levels: &Levels) -> usize {
+        let [first, second, rest] = [0, 4, 16].map(|start| &levels[start..]);
+        let few =
+            select_unpredictable(load_u64(second) | load_u64(&second[4..]) != 0, 4, (load_u32(first) != 0).into());
+        select_unpredictable(load_u64(rest) | load_u64(&rest[8..]) | load_u64(&rest[16..]) != 0, Self::GROUPS, few)
+    }
+
+    /// A level for coefficient 0 takes the place of the DC term.
+    #[inline(always)]
+    fn dc(header: u32) -> u8 {
+        if Self::CODES_FIRST_COEFFICIENT >> (header >> 19 & 31) & 1 == 1 { 0 } else { (header >> 24) as u8 }
     }
 }
 
@@ -97,7 +124,8 @@ impl Asv2 {
             (Code(1, zeros + 1).then(Code(u32::from(size) - (1 << zeros), zeros).reversed()), size)
         };
         Syntax {
-            first_patterns: Self::FIRST_PATTERNS.iter().map(parse).collect(),
+            header_length: 12,
+            first_patterns: Some(Self::FIRST_PATTERNS.iter().map(parse).collect()),
             patterns: Self::PATTERNS.iter().map(parse).collect(),
             end: None,
             magnitudes: (1..32).map(magnitude).collect(),
@@ -107,22 +135,37 @@ impl Asv2 {
 }
 
 impl Version for Asv2 {
-    type Order = LowFirst;
-
+    const LOW_BIT_FIRST: bool = true;
     const DEFAULT_QUANTISER: u8 = 10;
     const SCALE: u32 = 128;
+    const COUNT_BITS: u32 = 4;
+    const FLAT_BLOCK_BITS: usize = 14;
 
-    fn machine() -> &'static Machine<LowFirst> {
-        static MACHINE: LazyLock<Machine<LowFirst>> = LazyLock::new(|| Machine::new(&Asv2::syntax()));
+    fn machine() -> &'static Machine<Self> {
+        static MACHINE: LazyLock<Machine<Asv2>> = LazyLock::new(|| Machine::new(&Asv2::syntax()));
         &MACHINE
     }
 
-    /// Every code is valid.
     #[inline(always)]
-    fn read_block(machine: &Machine<LowFirst>, bits: &mut BitReader<LowFirst>, block: &mut Block) -> Option<usize> {
-        let count = bits.take(4) as usize + 1;
-        block.dc = bits.take(8) as u8;
-        machine.read(bits, count, block);
-        Some(if count == 1 && block.groups[0] == 0 { 0 } else { count })
+    fn copy_in_reading_order(packet: &[u8], target: &mut [u8]) -> usize {
+        let length = packet.len().min(target.len());
+        target[..length].copy_from_slice(&packet[..length]);
+        length
+    }
+
+    #[inline(always)]
+    fn count(header: u32) -> usize {
+        header as usize % 16 + 1
+    }
+
+    /// The first group is there even if it is empty.
+    #[inline(always)]
+    fn groups_in_use(header: u32, levels: &Levels) -> usize {
+        select_unpredictable((header & 15 | load_u32(levels)) == 0, 0, Self::count(header))
+    }
+
+    #[inline(always)]
+    fn dc(header: u32) -> u8 {
+        (header / 16) as u8
     }
 }

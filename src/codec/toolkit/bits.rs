@@ -1,92 +1,30 @@
-//! Bit reading, in place, in each of the formats' three bit orders.
-
-use std::marker::PhantomData;
-
-/// How a format lays its bits out in bytes.
-pub(in crate::codec) trait BitOrder: Copy {
-    /// Bytes in the unit that is loaded whole.
-    const UNIT: u32;
-    /// Whether the next bit is the window's lowest.
-    const LOW_FIRST: bool;
-
-    /// Eight bytes as a window.
-    fn window(bytes: [u8; 8]) -> u64;
-}
-
-/// Each byte from its highest bit.
-#[derive(Clone, Copy)]
-pub(in crate::codec) struct HighFirst;
-
-/// Each byte from its lowest bit. Fields come lowest bit first.
-#[derive(Clone, Copy)]
-pub(in crate::codec) struct LowFirst;
-
-/// Little-endian 32-bit words, each from its highest bit.
-#[derive(Clone, Copy)]
-pub(in crate::codec) struct SwappedWords;
-
-impl BitOrder for HighFirst {
-    const UNIT: u32 = 1;
-    const LOW_FIRST: bool = false;
-
-    #[inline(always)]
-    fn window(bytes: [u8; 8]) -> u64 {
-        u64::from_be_bytes(bytes)
-    }
-}
-
-impl BitOrder for LowFirst {
-    const UNIT: u32 = 1;
-    const LOW_FIRST: bool = true;
-
-    #[inline(always)]
-    fn window(bytes: [u8; 8]) -> u64 {
-        u64::from_le_bytes(bytes)
-    }
-}
-
-impl BitOrder for SwappedWords {
-    const UNIT: u32 = 4;
-    const LOW_FIRST: bool = false;
-
-    #[inline(always)]
-    fn window(bytes: [u8; 8]) -> u64 {
-        u64::from_le_bytes(bytes).rotate_left(32)
-    }
-}
+//! Bit reading, in place, from the highest bit of each byte.
 
 /// Reads bits through a 64-bit window. Past the end it reads zeros.
 ///
 /// Hot loops work on a copy, so that it lives in registers.
 #[derive(Clone, Copy)]
-pub(in crate::codec) struct BitReader<'a, Order = HighFirst> {
+pub(in crate::codec) struct BitReader<'a> {
     data: &'a [u8],
     next_byte: u32,
     window: u64,
     /// Wide, or the compiler packs it into one register with `next_byte`.
     available: u64,
-    order: PhantomData<Order>,
 }
 
-impl<'a, Order: BitOrder> BitReader<'a, Order> {
-    /// The bits that are at hand after a refill: 56, or 32 where words are swapped.
-    pub(in crate::codec) const REFILLED: u32 = 64 - 8 * Order::UNIT;
+impl<'a> BitReader<'a> {
+    /// The bits that are at hand after a refill.
+    pub(in crate::codec) const REFILLED: u32 = 56;
 
     pub(in crate::codec) fn new(data: &'a [u8]) -> Self {
-        let data = &data[..data.len() - data.len() % Order::UNIT as usize];
-        Self { data, next_byte: 0, window: 0, available: 0, order: PhantomData }
+        Self { data, next_byte: 0, window: 0, available: 0 }
     }
 
     /// Tops the window up. Its only branch is the bounds check. All 64 bits of the window are then
     /// true, though only [`Self::REFILLED`] may be taken.
     #[inline(always)]
     pub(in crate::codec) fn refill(&mut self) {
-        let start = self.next_byte as usize;
-        let loaded = Order::window(match self.data.get(start..start.wrapping_add(8)) {
-            Some(bytes) => bytes.try_into().unwrap(),
-            None => padded_tail(self.data, start),
-        });
-        self.window |= if Order::LOW_FIRST { loaded << self.available } else { loaded >> self.available };
+        self.window |= u64::from_be_bytes(padded_bytes(self.data, self.next_byte as usize)) >> self.available;
         self.next_byte = self.next_byte.wrapping_add(((self.available as u32 ^ 63) & Self::REFILLED) / 8);
         self.available |= u64::from(Self::REFILLED);
     }
@@ -94,8 +32,7 @@ impl<'a, Order: BitOrder> BitReader<'a, Order> {
     /// The next 0 to 32 bits, which must be at hand.
     #[inline(always)]
     pub(in crate::codec) fn peek(&self, count: u32) -> u32 {
-        let bits = if Order::LOW_FIRST { self.window & ((1 << count) - 1) } else { self.window >> 1 >> (63 - count) };
-        bits as u32
+        (self.window >> 1 >> (63 - count)) as u32
     }
 
     /// The whole window, for codes that are found by counting zeros.
@@ -107,7 +44,7 @@ impl<'a, Order: BitOrder> BitReader<'a, Order> {
     /// Passes over bits that are at hand.
     #[inline(always)]
     pub(in crate::codec) fn consume(&mut self, count: u32) {
-        self.window = if Order::LOW_FIRST { self.window.wrapping_shr(count) } else { self.window.wrapping_shl(count) };
+        self.window = self.window.wrapping_shl(count);
         self.available -= u64::from(count);
     }
 
@@ -167,6 +104,15 @@ pub(in crate::codec) fn set_bits(mut mask: u64) -> impl Iterator<Item = usize> {
     )
 }
 
+/// Eight bytes from `start`, with zeros past the end.
+#[inline(always)]
+fn padded_bytes(data: &[u8], start: usize) -> [u8; 8] {
+    match data.get(start..start.wrapping_add(8)) {
+        Some(bytes) => bytes.try_into().unwrap(),
+        None => padded_tail(data, start),
+    }
+}
+
 #[cold]
 fn padded_tail(data: &[u8], start: usize) -> [u8; 8] {
     let tail = data.get(start..).unwrap_or_default();
@@ -179,21 +125,15 @@ mod tests {
 
     const BYTES: [u8; 9] = [0x12, 0x34, 0x56, 0x78, 0x9a, 0xbc, 0xde, 0xf0, 0xff];
 
-    fn fields<Order: BitOrder>() -> [u32; 5] {
-        let mut reader = BitReader::<Order>::new(&BYTES);
-        [4, 0, 32, 28, 12].map(|count| reader.read(count))
-    }
-
     #[test]
-    fn each_order_reads_its_fields_and_then_zeros() {
-        assert_eq!(fields::<HighFirst>(), [0x1, 0, 0x2345_6789, 0xabc_def0, 0xff0]);
-        assert_eq!(fields::<LowFirst>(), [0x2, 0, 0xa785_6341, 0xf0d_ebc9, 0x0ff]);
-        assert_eq!(fields::<SwappedWords>(), [0x7, 0, 0x8563_412f, 0x0de_bc9a, 0]);
+    fn it_reads_its_fields_and_then_zeros() {
+        let mut reader = BitReader::new(&BYTES);
+        assert_eq!([4, 0, 32, 28, 12].map(|count| reader.read(count)), [0x1, 0, 0x2345_6789, 0xabc_def0, 0xff0]);
     }
 
     #[test]
     fn the_last_bit_is_no_overrun_and_the_next_is() {
-        let mut reader: BitReader = BitReader::new(&BYTES[..2]);
+        let mut reader = BitReader::new(&BYTES[..2]);
         reader.read(3);
         assert_eq!(reader.rest(), [0x34]);
         reader.read(13);

@@ -83,7 +83,19 @@ pub(in crate::codec) fn leaving_result<R>(result: &mut Option<R>, stage: impl Fn
 
 /// Repeats a block for each index below a constant of at most 16. The compiler leaves a long loop
 /// rolled, and then works out at run time what follows from the index.
+///
+/// With `const`, the index and the count are constants, and the copies past the count are never
+/// compiled. Without it, loops of this kind inside each other can take minutes to build.
 macro_rules! unrolled {
+    (const $index:ident in 0..$count:expr => $body:block) => {
+        unrolled!(@constant [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] $index, $count, $body)
+    };
+    (@constant [$($value:literal)*] $index:ident, $count:expr, $body:block) => {{
+        $(if const { usize::saturating_sub($count, $value) > 0 } {
+            const $index: usize = $value;
+            $body
+        })*
+    }};
     ($index:ident in 0..$count:expr => $body:block) => {
         unrolled!(@each [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] $index, $count, $body)
     };

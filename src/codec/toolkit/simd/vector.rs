@@ -1,7 +1,7 @@
 //! The operations that each processor does in its own way. To add one, add a row to the table.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{i8x32, i16x16, i32x8, u8x32};
+use fearless_simd::{i8x32, i16x8, i16x16, i32x8, mask16x16, u8x32, u32x8};
 
 /// The index for which [`Vector::shuffle`] gives zero.
 pub(in crate::codec) const ZERO: u8 = 0x80;
@@ -34,6 +34,16 @@ macro_rules! operations {
                     $x86
                 }
             )*
+
+            /// In each half, one of the four pairs of `words`: the first word times four weights, plus
+            /// the second times four others. `pair` should be known when it is compiled.
+            #[inline(always)]
+            fn weigh_neighbours(self, words: i16x16<Self>, pair: usize, weights: [[i16; 4]; 2]) -> i32x8<Self> {
+                let places = u32x8::splat(self, 0x0302_0100 + 0x0404_0404 * pair as u32);
+                let ([a, b, c, d], [e, f, g, h]) = (weights[0], weights[1]);
+                let weights = i16x16::block_splat(i16x8::load_array(self, [a, e, b, f, c, g, d, h]));
+                self.weigh_words(self.shuffle(words.bitcast(), places.bitcast()).bitcast(), weights)
+            }
         }
 
         #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
@@ -69,13 +79,27 @@ macro_rules! operations {
         mod neon {
             use std::arch::aarch64::*;
 
-            use fearless_simd::{Neon, kernel};
+            use fearless_simd::{Neon, i32x4, kernel};
 
             use super::*;
 
             impl Vector for Neon {
                 $(by_halves!(Neon, $name($($argument: $type),+) -> $result = $neon);)*
                 $(by_halves!(Neon, $composite($($part: $part_type),+) -> $composite_result = $composite_neon);)*
+
+                #[inline(always)]
+                fn weigh_neighbours(self, words: i16x16<Self>, pair: usize, weights: [[i16; 4]; 2]) -> i32x8<Self> {
+                    kernel!(
+                        #[inline(always)]
+                        fn half(token: Neon, words: [i16; 2], weights: i16x8<Neon>) -> i32x4<Neon> {
+                            let first = vmull_n_s16(vget_low_s16(weights.into()), words[0]);
+                            vmlal_n_s16(first, vget_high_s16(weights.into()), words[1]).simd_into(token)
+                        }
+                    );
+                    let weights = i16x8::from_slice(self, weights.as_flattened());
+                    let low = half(self, [words[2 * pair], words[2 * pair + 1]], weights);
+                    low.combine(half(self, [words[8 + 2 * pair], words[9 + 2 * pair]], weights))
+                }
             }
         }
     };
@@ -186,5 +210,16 @@ operations! {
         fn add_clamped(samples: u8x32, changes: i8x32) -> u8x32
             = (samples ^ 0x80).bitcast::<i8x32<Self>>().saturating_add(changes).to_bytes() ^ 0x80,
             vsqaddq_u8(samples, changes);
+        /// Pairs the high words of each lane for [`Self::weigh_pairs`], in the order that suits it.
+        fn pair_high_words(first: i32x8, second: i32x8) -> i16x16
+            = mask16x16::from_slice(simd, &[-1, 0, -1, 0, -1, 0, -1, 0, -1, 0, -1, 0, -1, 0, -1, 0])
+                .select((first.bitcast::<u32x8<Self>>() >> 16).bitcast(), second.bitcast::<i16x16<Self>>()),
+            vshrn_high_n_s32::<16>(vshrn_n_s32::<16>(first), second);
+        /// Multiplies, and adds the products of each pair. Both come from [`Self::pair_high_words`].
+        fn weigh_pairs(pairs: i16x16, weights: i16x16) -> i32x8 = simd.weigh_words(pairs, weights),
+            vmlal_high_s16(vmull_s16(vget_low_s16(pairs), vget_low_s16(weights)), pairs, weights);
+        /// `left >> 20`, then `right >> 20`.
+        fn pack_top_12_bits(left: i32x8, right: i32x8) -> i16x16 = simd.pack_words(left >> 20, right >> 20),
+            vshrq_n_s16::<4>(vshrn_high_n_s32::<16>(vshrn_n_s32::<16>(left), right));
     }
 }

@@ -1,0 +1,49 @@
+//! Blocks of a strip, between reading and drawing. They are drawn size by size, so that the
+//! processor need not guess at each one's.
+
+use super::chain::{SLOT, SLOTS, Slots};
+use super::idct::{Block, Factors, InverseDct, fill_flat};
+use super::strip::Sketch;
+use crate::codec::toolkit::bits::set_bits;
+use crate::codec::toolkit::simd::unrolled;
+
+/// How many groups each transform takes in.
+const SIZES: [usize; 6] = [0, 1, 4, 8, 10, 16];
+
+pub(super) struct Queue {
+    /// By place in the strip, where a block's levels are in the slots, and its DC term.
+    blocks: [(u32, u8); 64],
+    /// By how many of its groups may be non-zero, a bit for each place that is waiting.
+    waiting: [u64; 17],
+}
+
+impl Queue {
+    pub(super) fn new() -> Self {
+        Self { blocks: [(0, 0); _], waiting: [0; _] }
+    }
+
+    #[inline(always)]
+    pub(super) fn add(&mut self, place: usize, levels: usize, dc: u8, groups: usize) {
+        self.blocks[place % 64] = (levels as u32, dc);
+        self.waiting[groups] |= 1 << place;
+    }
+
+    /// Empties the queue.
+    #[inline(always)]
+    pub(super) fn draw(&mut self, kernels: impl InverseDct, slots: &Slots, factors: &Factors, sketch: &mut Sketch) {
+        unrolled!(const SIZE in 0..SIZES.len() => {
+            const GROUPS: usize = SIZES[SIZE % SIZES.len()];
+            let fewest = SIZES[..SIZE % SIZES.len()].last().map_or(0, |groups| groups + 1);
+            for place in set_bits(self.waiting[fewest..=GROUPS].iter().fold(0, |all, places| all | places)) {
+                let (levels, dc) = self.blocks[place];
+                let levels = slots[(levels as usize).min(SLOTS * SLOT - 64)..].first_chunk().expect("the levels are in a slot");
+                if const { GROUPS == 0 } {
+                    fill_flat(Block { levels, dc }, sketch.block_mut(place));
+                } else {
+                    kernels.transform::<GROUPS>(Block { levels, dc }, factors, sketch.block_mut(place));
+                }
+            }
+        });
+        self.waiting.fill(0);
+    }
+}
