@@ -28,6 +28,11 @@ pub(in crate::codec) fn load_u64(bytes: &[u8]) -> u64 {
     u64::from_le_bytes(bytes[..8].try_into().unwrap())
 }
 
+#[inline(always)]
+pub(in crate::codec) fn load_u32(bytes: &[u8]) -> u32 {
+    u32::from_le_bytes(bytes[..4].try_into().unwrap())
+}
+
 /// Writes over the first 32 bytes.
 #[inline(always)]
 pub(in crate::codec) fn store<S: Vector>(vector: u8x32<S>, bytes: &mut [u8]) {
