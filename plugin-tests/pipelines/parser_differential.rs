@@ -185,3 +185,32 @@ fn over_a_slow_link_and_a_queue() {
 fn from_a_download() {
     check(10, true, |file| Origin::web(file, Service::Ranges, "! queue2 temp-template=/tmp/rsvdec-test-XXXXXX"));
 }
+
+#[test]
+fn a_seek_in_a_damaged_file_gives_the_buffers_and_times_of_plain_play() {
+    for seed in seeds(20) {
+        let rng = &mut Rng::with_seed(seed);
+        let mut file: Vec<_> = (0..4).flat_map(|_| read(rng.choice(PARTS).unwrap())).collect();
+        for _ in 0..rng.usize(1..12) {
+            let headers: Vec<_> = (1..file.len() - 14).filter(|&at| file[at..].starts_with(b"DSV2")).collect();
+            let at = rng.choice(headers).unwrap() + rng.usize(..14);
+            match rng.u8(..3) {
+                0 => drop(file.drain(at..file.len().min(at + rng.usize(..500)))),
+                1 => drop(file.splice(at..at, vec![rng.u8(..); rng.usize(..5000)])),
+                _ => file[at] ^= 1 << rng.u8(..8),
+            }
+        }
+        let file = Repeated::new(&file, 1);
+        let buffers = |run: &Run| run.play().frames().into_iter().map(|frame| (frame.time, frame.bytes));
+        let plain: Vec<_> = buffers(&Origin::disk(&file, "").parsed()).collect();
+        for origin in [Origin::disk(&file, ""), Origin::disk(&file, "! queue")] {
+            let (run, target) = (origin.parsed().paused(), rng.usize(..plain.len()));
+            run.seek(1.0, SeekFlags::FLUSH, plain[target].0.unwrap(), None);
+            let played: Vec<_> = buffers(&run).collect();
+            assert!((plain.len() - target..=plain.len()).contains(&played.len()), "seed {seed} from {origin}");
+            // The first may have gained its metadata.
+            let is_same = played.iter().rev().zip(plain.iter().rev()).all(|(a, b)| a.0 == b.0 && a.1.ends_with(&b.1));
+            assert!(is_same, "seed {seed} from {origin}");
+        }
+    }
+}
