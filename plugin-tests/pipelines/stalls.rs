@@ -160,6 +160,34 @@ fn a_failure_downstream_is_an_error_even_on_the_last_frames() {
     }
 }
 
+#[test]
+fn a_sink_that_is_away_while_the_input_stalls_does_not_end_the_stream() {
+    for name in EACH_CODEC {
+        for answer in [gst::FlowError::Flushing, gst::FlowError::NotLinked] {
+            let (mut fed, refused) = (HandFed::new(name, 2, ""), Counter::default());
+            let (pad, counted) = (fed.run.pad("sink", "sink"), refused.clone());
+            let (arrived, last) = (Counter::default(), Counter::default());
+            let (seen, wanted) = (arrived.clone(), last.clone());
+            pad.add_probe(PadProbeType::BUFFER, move |_, probe| {
+                if seen.add() != wanted.get() || !is_courier() {
+                    return PadProbeReturn::Ok;
+                }
+                counted.add();
+                probe.flow_res = Err(answer);
+                PadProbeReturn::Handled
+            });
+            // The courier is turned away with the last frame of a burst, and one more burst follows.
+            let bursts = (0..2000).find(|_| {
+                let after_refusal = refused.get();
+                (0..30).for_each(|_| _ = last.add());
+                assert!(arrived.reaches(fed.send(30)), "{name}: {answer:?}");
+                after_refusal > 0
+            });
+            assert!(bursts.is_some() && fed.finish().error.is_none(), "{name}: {answer:?}");
+        }
+    }
+}
+
 /// A demuxer that is asked to seek from its own thread goes on with its old packets.
 fn queued(name: &str, threads: u32) -> Run {
     Run::new(&format!("{} ! queue ! {} name=decoder n-threads={threads}", demuxed(name), decoder_for(name))).paused()

@@ -55,8 +55,10 @@ impl<F: Flavour> Stream<'_, F> {
     pub(super) fn deliver_between_packets(&self, patience: Patience) {
         let flushes = self.state().flushes;
         let flow = self.deliver(patience);
+        // An application that has stopped the input may be exchanging the elements behind us.
+        let is_passing = matches!(flow, Err(gst::FlowError::NotLinked | gst::FlowError::Flushing));
         let mut state = self.state();
-        if state.flushes == flushes && flow != Err(gst::FlowError::NotLinked) {
+        if state.flushes == flushes && !is_passing {
             state.unreported = state.unreported.or(flow.err());
         }
     }
