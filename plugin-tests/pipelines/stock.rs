@@ -112,19 +112,24 @@ fn frames_of_an_rtp_bundle_follow_at_the_frame_rate() {
 }
 
 #[test]
-fn a_closing_packet_is_no_frame() {
+fn a_closing_packet_is_a_frame_only_where_it_is_for_theoradec() {
     let name = "pipelines/empty-last-page.ogv";
     for threads in THREADS {
         assert_eq!(theora(name, "", threads).play().sums(), expected(name));
+        assert_eq!(measured_as(name, ClockTime::from_mseconds(200), threads).play().sums(), expected(name));
+        // Sound that runs longer puts the packet within the segment.
+        let within = measured_as(name, ClockTime::from_seconds(2), threads).play().sums();
+        assert_eq!(within, [&expected(name)[..], &expected(name)[29..]].concat());
         let piped = format!("filesrc location=\"{}\" ! queue ! oggdemux", data(name).display());
-        assert_eq!(play(&format!("{piped} ! rstheoradec n-threads={threads}")).sums(), expected(name));
+        let [ours, theirs] =
+            [&format!("rstheoradec n-threads={threads}"), "theoradec"].map(|it| play(&format!("{piped} ! {it}")));
+        assert_eq!(ours.sums(), theirs.sums());
     }
 }
 
-/// A stream whose demuxer takes it to end after five frames.
-fn measured_short(threads: u32) -> (Run, ClockTime) {
-    let (run, length) =
-        (theora("pipelines/rtp-bundled.ogv", "! identity name=shortener", threads), ClockTime::from_mseconds(200));
+/// A stream whose demuxer takes it to have another length.
+fn measured_as(name: &str, length: ClockTime, threads: u32) -> Run {
+    let run = theora(name, "! identity name=shortener", threads);
     run.pad("shortener", "src").add_probe(PadProbeType::EVENT_DOWNSTREAM, move |_, probe| {
         if let Some(gst::EventView::Segment(event)) = probe.event().map(|event| event.view()) {
             let mut segment = event.segment().clone();
@@ -134,7 +139,13 @@ fn measured_short(threads: u32) -> (Run, ClockTime) {
         }
         PadProbeReturn::Ok
     });
-    (run, length)
+    run
+}
+
+/// After five frames of thirty.
+fn measured_short(threads: u32) -> (Run, ClockTime) {
+    let length = ClockTime::from_mseconds(200);
+    (measured_as("pipelines/rtp-bundled.ogv", length, threads), length)
 }
 
 #[test]

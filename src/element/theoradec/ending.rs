@@ -2,7 +2,8 @@
 //!
 //! `oggdemux` takes a file's length from the last few pages, and ends the segment there. Where those
 //! pages are all audio and the video runs longer, it still sends the last frames, which would be
-//! clipped. It also sends the empty packet with which some writers close a stream, which is no frame.
+//! clipped. It also sends the empty packet with which some writers close a stream. That takes no time,
+//! so it is no reason to go past the length.
 
 use gst::{ClockTime, EventView, FormattedSegment, Seqnum};
 
@@ -45,10 +46,17 @@ impl Ending {
         let position =
             Some(buffer.offset_end()).filter(|&position| is_frame && position != gst::format::Buffers::OFFSET_NONE);
         let stands_still = position.is_some() && std::mem::replace(&mut self.granule_position, position) == position;
-        if stands_still && buffer.size() == 0 && buffer.duration() == Some(ClockTime::ZERO) {
-            return Screening::Drop("it only closes the stream");
+        let is_closing = stands_still && buffer.size() == 0 && buffer.duration() == Some(ClockTime::ZERO);
+        match buffer.pts() {
+            Some(time) if is_closing && self.is_past_length(time) => Screening::Drop("it only closes the stream"),
+            Some(time) => self.open_for(time).map_or(Screening::Pass, Screening::PassAfter),
+            None => Screening::Pass,
         }
-        buffer.pts().and_then(|time| self.open_for(time)).map_or(Screening::Pass, Screening::PassAfter)
+    }
+
+    fn is_past_length(&self, time: ClockTime) -> bool {
+        let Some((segment, _)) = &self.segment else { return false };
+        segment.duration().is_some_and(|length| segment.to_stream_time(time).is_none_or(|time| time >= length))
     }
 
     /// The segment without its stop, if `time` is past that and it is the file's end, not a seek's.
