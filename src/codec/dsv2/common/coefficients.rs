@@ -1,12 +1,14 @@
 //! Reads and dequantises the coefficients of a plane (5, 6).
 //!
-//! Nearly all are zero, so the plane's array is never built: there is a list of the others, and
-//! the transform looks at a row of the array at a time, through a [`Window`].
+//! Nearly all are zero, so the plane's array is not built: there is a list of the others, and
+//! the transform looks at a row of the array at a time, through a [`Window`]. Only a lossless
+//! plane may have so many that the array is cheaper.
 
 use std::cell::Cell;
 use std::ops::Range;
 
 use crate::codec::api::error::Fault;
+use crate::codec::dsv2::refill;
 use crate::codec::dsv2::syntax::blocks::{Blocks, Flags};
 use crate::codec::dsv2::syntax::codes::{Rice, Value};
 use crate::codec::dsv2::syntax::header::{Header, Proportion};
@@ -74,6 +76,9 @@ pub(in crate::codec) struct Coefficients {
     /// In coded order. It is never shortened, so that it need not be cleared.
     list: Vec<Coefficient>,
     parents: Parents,
+    /// The whole array instead of the list, unless it is empty.
+    array: Vec<i32>,
+    array_width: usize,
 }
 
 impl Coefficients {
@@ -89,10 +94,14 @@ impl Coefficients {
         let array = header.array_size(plane);
         (self.mean, self.detail_bits, self.bands) = (0, 0, Band::all(array));
         self.row_starts.iter_mut().for_each(Vec::clear);
+        self.array.clear();
         let mut pairs;
         (self.mean, pairs) = Pairs::<Q::Rice>::open(coded)?;
         // A pair takes two bits or more.
         let most = (pairs.left() as usize).min(coded.len().saturating_mul(4));
+        if header.is_lossless() && most >= array.0 * array.1 / 8 {
+            return dispatch!(processor, _ => self.read_array(pairs, array));
+        }
         self.list.resize(most.max(self.list.len()), Coefficient::default());
         let has_contexts = !header.is_lossless() && Q::has_contexts(header);
         let marks = self.parents.start(if has_contexts { array } else { (0, 0) });
@@ -128,8 +137,28 @@ impl Coefficients {
         pairs.finish()
     }
 
+    #[inline(always)]
+    fn read_array<R: Rice>(&mut self, mut pairs: Pairs<R>, (width, height): (usize, usize)) -> Result<(), Fault> {
+        (self.detail_bits, self.array_width) = (u32::MAX, width);
+        let array = refill(&mut self.array, width * height);
+        for Band { left, top, width: length, height, detail } in self.bands {
+            for row in array.chunks_exact_mut(width).skip(top).take(height) {
+                let row = &mut row[left..][..length];
+                match detail {
+                    None => pairs.read(None, length, |column, value| row[column] = value.signed())?,
+                    Some(Detail { tier, .. }) => pairs.read(Some(tier), length, |column, value| row[column] = value.signed())?,
+                }
+            }
+        }
+        pairs.finish()
+    }
+
     pub(super) fn window(&self, columns: Range<usize>, rows: Range<usize>) -> Window<'_> {
-        let mut window = Window { list: &self.list, width: columns.len(), parts: Default::default(), count: 0 };
+        let mut window = Window { list: &self.list, width: columns.len(), parts: Default::default(), count: 0, array: None };
+        if !self.array.is_empty() {
+let rows = &self.array[rows.start * self.array_width..rows.end * self.array_width];
+ window.array = Some((rows.get(columns.start..).unwrap_or_default(), self.array_width));
+        }
         for (band, row_starts) in self.bands.iter().zip(&self.row_starts) {
             let shared_rows = rows.start.max(band.top)..rows.end.min(band.top + band.height);
             if !shared_rows.is_empty()
@@ -152,6 +181,8 @@ pub(super) struct Window<'a> {
     /// So many bands reach into it.
     parts: [BandPart<'a>; 10],
     count: usize,
+    /// Where there is no list: the values from its top left to the end of its last row, and their stride.
+    array: Option<(&'a [i32], usize)>,
 }
 
 /// The rows of a band that lie in a window.
@@ -168,6 +199,10 @@ impl Window<'_> {
     #[inline(always)]
     pub(super) fn scatter<T>(&self, row: usize, target: &mut [T], mut convert: impl FnMut(usize, i32) -> T) {
         let target = &mut target[..self.width];
+        if let Some((values, stride)) = self.array {
+            let values = values.get(row * stride..).unwrap_or_default();
+            target.iter_mut().zip(values).enumerate().for_each(|(column, (target, &value))| *target = convert(column, value));
+        }
         for &BandPart { left, top, row_starts } in self.parts.iter().take(self.count) {
             let Some(&[start, end, ..]) = row_starts.get(row.wrapping_sub(top)..) else { continue };
             for coefficient in &self.list[start as usize..end as usize] {

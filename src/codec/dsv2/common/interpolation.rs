@@ -55,7 +55,7 @@ impl Area<'_> {
     #[inline(always)]
     pub(super) fn fill(self, value: Option<u8>) {
         with_constant_width!(WIDTH = self.width => {
-            let value = value.unwrap_or_else(|| {
+            let value = value.unwrap_or_else(#[inline(always)] || {
                 let mut sums = [0u16; WIDTH];
                 for row in 0..self.height {
                     let row = &self.source[row * self.source_stride..][..WIDTH];

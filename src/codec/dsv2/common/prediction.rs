@@ -4,21 +4,21 @@ use super::border::{BORDER, PATCH_STRIDE, Patch, Reference};
 use super::interpolation::{Area, Interpolate};
 use crate::codec::dsv2::syntax::blocks::{ALL_QUARTERS, Block, Blocks, Flags};
 use crate::codec::dsv2::syntax::header::Header;
+use crate::codec::toolkit::bits::set_bits;
 use crate::codec::toolkit::canvas::{Canvas, short_stride};
 use crate::codec::toolkit::simd::{Processor, dispatch};
 
 /// The kind of block in a plane.
 #[derive(Clone, Copy, PartialEq)]
 struct Shape {
-    is_luma: bool,
     size: (usize, usize),
     /// The bits of the motion's components that are a fraction of a sample.
     fraction_bits: (u32, u32),
 }
 
 /// The usual shapes are compiled with constant loops.
-const USUAL_LUMA: Shape = Shape { is_luma: true, size: (16, 16), fraction_bits: (2, 2) };
-const USUAL_CHROMA: Shape = Shape { is_luma: false, size: (8, 8), fraction_bits: (3, 3) };
+const USUAL_LUMA: Shape = Shape { size: (16, 16), fraction_bits: (2, 2) };
+const USUAL_CHROMA: Shape = Shape { size: (8, 8), fraction_bits: (3, 3) };
 
 struct BlockRow<'a> {
     blocks: &'a [Block],
@@ -31,6 +31,7 @@ struct BlockRow<'a> {
 
 pub(super) struct Predictor<'a> {
     reference: Reference<'a>,
+    is_luma: bool,
     shape: Shape,
     odd_frame: bool,
     patch: Patch,
@@ -42,7 +43,8 @@ impl<'a> Predictor<'a> {
             (header.format.plane_size(plane), header.format.subsampling.shifts(plane));
         Self {
             reference: Reference { samples: reference.samples(), stride: reference.stride(), width, height },
-            shape: Shape { is_luma: plane == 0, size: header.block_size(plane), fraction_bits: (2 + across, 2 + down) },
+            shape: Shape { size: header.block_size(plane), fraction_bits: (2 + across, 2 + down) },
+            is_luma: plane == 0,
             odd_frame: header.odd,
             patch: [[0; _]; _],
         }
@@ -65,10 +67,11 @@ impl<'a> Predictor<'a> {
         if row.is_copied {
             self.copy_row(&mut row);
         }
-        match self.shape {
-            USUAL_LUMA => dispatch!(processor, kernels => self.predict_blocks(kernels, USUAL_LUMA, row)),
-            USUAL_CHROMA => dispatch!(processor, kernels => self.predict_blocks(kernels, USUAL_CHROMA, row)),
-            shape => dispatch!(processor, kernels => self.predict_blocks(kernels, shape, row)),
+        match (self.is_luma, self.shape) {
+            (true, USUAL_LUMA) => dispatch!(processor, kernels => self.predict_blocks::<true>(kernels, USUAL_LUMA, row)),
+            (true, shape) => dispatch!(processor, kernels => self.predict_blocks::<true>(kernels, shape, row)),
+            (false, USUAL_CHROMA) => dispatch!(processor, kernels => self.predict_blocks::<false>(kernels, USUAL_CHROMA, row)),
+            (false, shape) => dispatch!(processor, kernels => self.predict_blocks::<false>(kernels, shape, row)),
         }
     }
 
@@ -84,7 +87,7 @@ impl<'a> Predictor<'a> {
     }
 
     #[inline(always)]
-    fn predict_blocks(
+    fn predict_blocks<const IS_LUMA: bool>(
         &mut self,
         kernels: impl Interpolate,
         shape: Shape,
@@ -104,8 +107,8 @@ impl<'a> Predictor<'a> {
             if block.has(Flags::INTRA) {
                 let (source, source_stride) = source_of(&reference, (x, y), shape.size, 0, patch);
                 let area = Area { source, source_stride, target, stride, width, height };
-                predict_flat(area, block.quarters, block.flat_value.filter(|_| shape.is_luma));
-            } else if !shape.is_luma {
+                predict_flat(area, block.quarters, block.flat_value.filter(|_| IS_LUMA));
+            } else if const { !IS_LUMA } {
                 // Without a fraction this is a copy, which is cheaper than a branch.
                 let (source, source_stride) = source_of(&reference, (x, y), shape.size, 1, patch);
                 kernels.bilinear(Area { source, source_stride, target, stride, width, height }, fraction, bits);
@@ -140,15 +143,15 @@ fn source_of<'a>(
 }
 
 /// An intra block: flat as a whole, or each quarter flat or copied.
-#[inline(never)]
+#[inline(always)]
 fn predict_flat(mut area: Area, quarters: u8, value: Option<u8>) {
     if quarters == ALL_QUARTERS {
         return area.fill(value);
     }
     let (width, height) = (area.width / 2, area.height / 2);
-    for quarter in 0..4 {
-        let part = area.part((quarter % 2 * width, quarter / 2 * height), (width, height));
-        if quarters >> quarter & 1 == 1 { part.fill(value) } else { part.copy() }
+    area.part((0, 0), (area.width, area.height)).copy();
+    for quarter in set_bits(quarters.into()) {
+        area.part((quarter % 2 * width, quarter / 2 * height), (width, height)).fill(value);
     }
 }
 

@@ -17,7 +17,7 @@ pub(in crate::codec) const TILE_WIDTH: usize = 32;
 #[repr(align(32))]
 pub(in crate::codec) struct Tile(pub(in crate::codec) [[i8; TILE_WIDTH]; 2]);
 
-/// Tiles in raster order. Those that are left out are zero.
+/// Rows of tiles, each in any order. Those that are left out are zero.
 #[derive(Default)]
 #[cfg_attr(test, derive(Clone))]
 pub(in crate::codec) struct Residual {
@@ -177,8 +177,10 @@ impl<S: Vector> AddTile for S {
 #[cfg(test)]
 impl PartialEq for Residual {
     fn eq(&self, other: &Self) -> bool {
-        let is_used = |(_, tile): &(usize, &Tile)| **tile != Tile::default();
-        let is_same = |row: usize| self.tiles_at(2 * row).filter(is_used).eq(other.tiles_at(2 * row).filter(is_used));
+        let used_in = |residual: &Self, row: usize| -> std::collections::BTreeMap<usize, Tile> {
+            residual.tiles_at(2 * row).map(|(x, &tile)| (x, tile)).filter(|(_, tile)| *tile != Tile::default()).collect()
+        };
+        let is_same = |row: usize| used_in(self, row) == used_in(other, row);
         self.row_starts.len() == other.row_starts.len() && (0..self.row_starts.len()).all(is_same)
     }
 }

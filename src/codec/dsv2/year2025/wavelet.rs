@@ -60,8 +60,9 @@ impl Smoothing for Year2025 {
         let (zero, first, second) = (V::constant(simd, 0), previous - own, own - next);
         let (least, most) = (first.max(second).min(zero), first.min(second).max(zero));
         let slope = (previous - next).nearest(2).max(least).min(most);
-        let change = (slope - term - term).nearest(1).max(-limit).min(limit);
-        term + least.simd_eq(most).select(zero, change)
+        // Without a slope, the difference is taken as zero.
+        let difference = slope - least.simd_eq(most).select(zero, term + term);
+        term + difference.nearest(1).max(-limit).min(limit)
     }
 }
 

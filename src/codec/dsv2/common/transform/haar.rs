@@ -63,8 +63,8 @@ impl Haar {
         windows[1].scatter(0, rows.beyond.as_flattened_mut(), |_, value| scaled(value));
 
         for row in 0..cell_rows {
-            let mut active: Spans = [if T::IS_SPARSE { 0 } else { u64::MAX }; _];
-            let mut mark = |span: usize| active[span / WORD % active.len()] |= 1 << (span % WORD);
+            let mut detailed: Spans = [if T::IS_SPARSE { 0 } else { u64::MAX }; _];
+            let mut mark = |span: usize| detailed[span / WORD % detailed.len()] |= 1 << (span % WORD);
             for (window, high) in windows.iter().zip(&mut rows.high) {
                 window.scatter(row, high.as_flattened_mut(), |column, value| {
                     if T::IS_SPARSE {
@@ -79,13 +79,14 @@ impl Haar {
                 mark(spans - 1);
             }
             let neighbours = [row.saturating_sub(1), (row + 1).min(cell_rows - 1)];
+            let mut active = detailed;
             let active = &mut active[..spans.div_ceil(WORD)];
             if low.add_active(row, neighbours, spans, active) {
                 // A cell with itself for a neighbour is not smoothed, as is right for the first.
                 let own = low.with_margin(row);
                 (own[0], own[1 + columns]) = (own[1], scaled(first_high));
                 let smoothing = if 2 * row + 1 < height { self.smoothing } else { [0; 2] };
-                CellRow { low, rows: &mut rows, row, neighbours, active, smoothing }
+                CellRow { low, rows: &mut rows, row, neighbours, active, detailed: &detailed, smoothing }
                     .synthesise::<M>(kernels, &mut output);
                 let own = low.with_margin(row);
                 (own[0], own[1 + columns]) = (T::default(), T::default());
@@ -108,6 +109,8 @@ struct CellRow<'a, 'b, T> {
     neighbours: [usize; 2],
     /// The spans whose outputs may not be zero.
     active: &'a [u64],
+    /// Those that may have high-pass terms.
+    detailed: &'a Spans,
     smoothing: [i32; 2],
 }
 
@@ -156,17 +159,23 @@ impl<T: Term> CellRow<'_, '_, T> {
         let (left, own, right) = (in_spans(own, spans), in_spans(&own[1..], spans), in_spans(&own[2..], spans));
         let below = if neighbours[1] == row { &beyond[..spans] } else { in_spans(low.row(neighbours[1]), spans) };
         let (across, down, diagonal) = (&mut across[..spans], &mut down[..spans], &mut diagonal[..spans]);
-        for (index, &active) in self.active.iter().enumerate() {
-            for span in set_bits(active) {
+        for (index, (&active, &detailed)) in self.active.iter().zip(self.detailed).enumerate() {
+            let without_detail = |span: usize| Cells {
+                low: &own[span],
+                neighbours: [[&left[span], &right[span]], [&above[span], &below[span]]],
+                high: None,
+                whole: &whole[span],
+                smoothing: self.smoothing,
+            };
+            // Most spans have no high-pass terms, and their loop is compiled without.
+            if T::IS_SPARSE {
+                for span in set_bits(active & !detailed) {
+                    work(index * WORD + span, &without_detail(index * WORD + span));
+                }
+            }
+            for span in set_bits(active & detailed) {
                 let span = index * WORD + span;
-                let cells = Cells {
-                    low: &own[span],
-                    neighbours: [[&left[span], &right[span]], [&above[span], &below[span]]],
-                    high: [&across[span], &down[span], &diagonal[span]],
-                    whole: &whole[span],
-                    smoothing: self.smoothing,
-                };
-                work(span, &cells);
+                work(span, &Cells { high: Some([&across[span], &down[span], &diagonal[span]]), ..without_detail(span) });
                 [across[span], down[span], diagonal[span]] = [[T::default(); SPAN]; 3];
             }
         }

@@ -74,8 +74,8 @@ pub(super) struct Cells<'a, T> {
     pub(super) low: &'a [T; SPAN],
     /// The low-pass terms to the left and right, and those above and below.
     pub(super) neighbours: [[&'a [T; SPAN]; 2]; 2],
-    /// Across, down and diagonal.
-    pub(super) high: [&'a [T; SPAN]; 3],
+    /// Across, down and diagonal, unless they are zero.
+    pub(super) high: Option<[&'a [T; SPAN]; 3]>,
     /// All ones for the cells that have outputs in two columns. Only those are smoothed.
     pub(super) whole: &'a [T; SPAN],
     pub(super) smoothing: [i32; 2],
@@ -101,7 +101,7 @@ impl<T: Term> HaarCells<T> for Plain {
     fn to_rows<M: Smoothing>(self, cells: &Cells<T>, [upper, lower]: [&mut [T; 2 * SPAN]; 2]) -> [bool; 2] {
         for cell in 0..SPAN {
             let term = |span: &[T; SPAN]| -> i32 { span[cell].into() };
-            let (a, [mut b, mut c, d]) = (term(cells.low), cells.high.map(term));
+            let (a, [mut b, mut c, d]) = (term(cells.low), cells.high.map_or([0; 3], |high| high.map(term)));
             if cells.smoothing != [0; 2] && term(cells.whole) != 0 {
                 let [[left, right], [above, below]] = cells.neighbours;
                 b = M::smoothed(b, [term(left), a, term(right)], cells.smoothing[0]);
@@ -120,8 +120,10 @@ impl<T: Term> HaarCells<T> for Plain {
 /// The four outputs of each cell, in raster order. `a` has the low-pass terms.
 #[inline(always)]
 fn synthesise<S: Vector, V: Terms<S>, M: Smoothing>(simd: S, a: V, cells: &Cells<V::Element>) -> [V; 4] {
-    let [b, c, d] = cells.high;
-    let (mut b, mut c, d) = (V::from_slice(simd, b), V::from_slice(simd, c), V::from_slice(simd, d));
+    let [mut b, mut c, d] = match cells.high {
+        Some([b, c, d]) => [V::from_slice(simd, b), V::from_slice(simd, c), V::from_slice(simd, d)],
+        None => [V::constant(simd, 0); 3],
+    };
     if cells.smoothing != [0; 2] {
         let ([[left, right], [above, below]], whole) = (cells.neighbours, V::from_slice(simd, cells.whole));
         let (across, down) =
