@@ -8,11 +8,11 @@ use crate::codec::dsv2::syntax::header::LARGEST_BLOCK;
 /// How far the border reaches.
 pub(in crate::codec) const BORDER: usize = 32;
 
-/// No block needs more columns, and a copy of fixed length is cheap.
-const SPAN: usize = 48;
+/// Lines are copied in spans of a fixed length, which is cheap. No block needs a longer one.
+const LONGEST_SPAN: usize = 48;
 
 /// A row of a [`Patch`] has room for the left border, a span of the plane and one of the right border.
-pub(super) const PATCH_STRIDE: usize = BORDER + 2 * SPAN;
+pub(super) const PATCH_STRIDE: usize = BORDER + 2 * LONGEST_SPAN;
 
 /// A block of the bordered plane, with the taps around it.
 pub(super) type Patch = [[u8; PATCH_STRIDE]; LARGEST_BLOCK + 4];
@@ -63,50 +63,59 @@ impl Reference<'_> {
         (u16::from(group[0]) + u16::from(self.column_group(side, first_row))).div_ceil(2) as u8
     }
 
-    /// Gives `rows` rows of the bordered plane from `(x, y)` on, [`PATCH_STRIDE`] apart.
-    #[inline(never)]
+    /// Gives a part of the bordered plane from `(x, y)` on, in rows that are [`PATCH_STRIDE`] apart.
+    #[inline(always)]
     pub(super) fn cut(self, (x, y): (isize, isize), (columns, rows): (usize, usize), patch: &mut Patch) -> &[u8] {
-        debug_assert!(x >= -(BORDER as isize) && columns <= SPAN);
-        let (first, lines) = (x.clamp(0, self.width as isize) as usize, &mut patch[..rows]);
-        let above = (-y).clamp(0, rows as isize) as usize;
-        let level = (self.height as isize - y).clamp(above as isize, rows as isize) as usize;
-        self.cut_edge(0, first, &mut lines[..above]);
-        self.cut_edge(self.height - 1, first, &mut lines[level..]);
-        let mut start = y.max(0) as usize * self.stride + first;
-        for line in &mut lines[above..level] {
-            line[BORDER..][..SPAN].copy_from_slice(&self.samples[start..start + SPAN]);
-            start += self.stride;
-        }
-        if x < 0 {
-            self.cut_side::<BORDER>(Side::Left, y, 0, lines);
-        }
-        if x + columns as isize > self.width as isize {
-            self.cut_side::<SPAN>(Side::Right, y, BORDER + self.width - first, lines);
+        debug_assert!(x >= -(BORDER as isize) && columns <= LONGEST_SPAN);
+        match columns {
+            ..=16 => self.cut_spans::<16>((x, y), columns, &mut patch[..rows]),
+            17..=32 => self.cut_spans::<32>((x, y), columns, &mut patch[..rows]),
+            _ => self.cut_spans::<LONGEST_SPAN>((x, y), columns, &mut patch[..rows]),
         }
         &patch.as_flattened()[BORDER.wrapping_add_signed(x.min(0))..]
     }
 
+    #[inline(never)]
+    fn cut_spans<const SPAN: usize>(self, (x, y): (isize, isize), columns: usize, lines: &mut [[u8; PATCH_STRIDE]]) {
+        if x < 0 {
+            self.cut_side::<SPAN>(Side::Left, y, BORDER.wrapping_add_signed(x), lines);
+        }
+        let (first, rows) = (x.clamp(0, self.width as isize) as usize, lines.len() as isize);
+        let above = (-y).clamp(0, rows) as usize;
+        let below = (self.height as isize - y).clamp(above as isize, rows) as usize;
+        self.cut_edge::<SPAN>(0, first, &mut lines[..above]);
+        self.cut_edge::<SPAN>(self.height - 1, first, &mut lines[below..]);
+        let mut start = y.max(0) as usize * self.stride + first;
+        for line in &mut lines[above..below] {
+            line[BORDER..][..SPAN].copy_from_slice(&self.samples[start..start + SPAN]);
+            start += self.stride;
+        }
+        if x + columns as isize > self.width as isize {
+            self.cut_side::<SPAN>(Side::Right, y, BORDER + self.width - first, lines);
+        }
+    }
+
     /// Fills `lines` with the border that is made from row `y`, from column `first` on.
     #[inline(always)]
-    fn cut_edge(&self, y: usize, first: usize, lines: &mut [[u8; PATCH_STRIDE]]) {
+    fn cut_edge<const SPAN: usize>(&self, y: usize, first: usize, lines: &mut [[u8; PATCH_STRIDE]]) {
         if lines.is_empty() {
             return;
         }
-        let (mut edge, start) = ([0; SPAN + 4], first / 4 * 4);
-        edge.copy_from_slice(&self.samples[y * self.stride + start..][..SPAN + 4]);
+        let (mut edge, start) = ([0; LONGEST_SPAN + 4], first / 4 * 4);
+        edge[..SPAN + 4].copy_from_slice(&self.samples[y * self.stride + start..][..SPAN + 4]);
         average_groups(&mut edge[..(self.width - start).min(SPAN + 4)]);
         lines.iter_mut().for_each(|line| line[BORDER..][..SPAN].copy_from_slice(&edge[first % 4..][..SPAN]));
     }
 
-    /// Fills `LENGTH` bytes of each line, from `start` on. The first line is row `y`.
+    /// Fills `SPAN` bytes of each line, from `start` on. The first line is row `y`.
     #[inline(always)]
-    fn cut_side<const LENGTH: usize>(&self, side: Side, y: isize, start: usize, lines: &mut [[u8; PATCH_STRIDE]]) {
+    fn cut_side<const SPAN: usize>(&self, side: Side, y: isize, start: usize, lines: &mut [[u8; PATCH_STRIDE]]) {
         let mut value = self.beside(side, y);
         for (y, line) in (y..).zip(lines) {
             if y % 4 == 0 || y == self.height as isize {
                 value = self.beside(side, y);
             }
-            line[start..][..LENGTH].fill(value);
+            line[start..][..SPAN].fill(value);
         }
     }
 }

@@ -71,7 +71,7 @@ pub(in crate::codec) struct Coefficients {
     /// It has the bits of every magnitude outside the base band.
     pub(super) detail_bits: u32,
     bands: [Band; 10],
-    /// For each band, where each row starts in the list, and where the last that was read ends.
+    /// For each band, where each row starts in the list, and where the last ends. An empty band has none.
     row_starts: [Vec<u32>; 10],
     /// In coded order. It is never shortened, so that it need not be cleared.
     list: Vec<Coefficient>,
@@ -108,6 +108,9 @@ impl Coefficients {
 
         let mut count = 0;
         for (&band, row_starts) in self.bands.iter().zip(&mut self.row_starts) {
+            if pairs.pass_over(band.width * band.height) {
+                continue;
+            }
             row_starts.resize(band.height + 1, u32::MAX);
             let mut reader =
                 BandReader { pairs: &mut pairs, band, list: &mut self.list, count: &mut count, row_starts };
@@ -146,7 +149,9 @@ impl Coefficients {
                 let row = &mut row[left..][..length];
                 match detail {
                     None => pairs.read(None, length, |column, value| row[column] = value.signed())?,
-                    Some(Detail { tier, .. }) => pairs.read(Some(tier), length, |column, value| row[column] = value.signed())?,
+                    Some(Detail { tier, .. }) => {
+                        pairs.read(Some(tier), length, |column, value| row[column] = value.signed())?
+                    }
                 }
             }
         }
@@ -154,10 +159,11 @@ impl Coefficients {
     }
 
     pub(super) fn window(&self, columns: Range<usize>, rows: Range<usize>) -> Window<'_> {
-        let mut window = Window { list: &self.list, width: columns.len(), parts: Default::default(), count: 0, array: None };
+        let mut window =
+            Window { list: &self.list, width: columns.len(), parts: Default::default(), count: 0, array: None };
         if !self.array.is_empty() {
-let rows = &self.array[rows.start * self.array_width..rows.end * self.array_width];
- window.array = Some((rows.get(columns.start..).unwrap_or_default(), self.array_width));
+            let rows = &self.array[rows.start * self.array_width..rows.end * self.array_width];
+            window.array = Some((rows.get(columns.start..).unwrap_or_default(), self.array_width));
         }
         for (band, row_starts) in self.bands.iter().zip(&self.row_starts) {
             let shared_rows = rows.start.max(band.top)..rows.end.min(band.top + band.height);
@@ -201,7 +207,11 @@ impl Window<'_> {
         let target = &mut target[..self.width];
         if let Some((values, stride)) = self.array {
             let values = values.get(row * stride..).unwrap_or_default();
-            target.iter_mut().zip(values).enumerate().for_each(|(column, (target, &value))| *target = convert(column, value));
+            target
+                .iter_mut()
+                .zip(values)
+                .enumerate()
+                .for_each(|(column, (target, &value))| *target = convert(column, value));
         }
         for &BandPart { left, top, row_starts } in self.parts.iter().take(self.count) {
             let Some(&[start, end, ..]) = row_starts.get(row.wrapping_sub(top)..) else { continue };

@@ -25,8 +25,6 @@ struct BlockRow<'a> {
     y: usize,
     samples: &'a mut [u8],
     stride: usize,
-    /// The samples are the reference's already, so still blocks are done.
-    is_copied: bool,
 }
 
 pub(super) struct Predictor<'a> {
@@ -59,22 +57,22 @@ impl<'a> Predictor<'a> {
         samples: &mut [u8],
         stride: usize,
     ) {
-        let skipped = blocks.flags_of_row(row).iter().filter(|flags| flags.has(Flags::SKIPPED)).count();
-        let blocks = blocks.row(row);
-        // Whole lines are copied much faster than blocks.
-        let mut row =
-            BlockRow { blocks, y: row * self.shape.size.1, samples, stride, is_copied: 4 * skipped > blocks.len() };
-        if row.is_copied {
-            self.copy_row(&mut row);
-        }
+        let mut row = BlockRow { blocks: blocks.row(row), y: row * self.shape.size.1, samples, stride };
+        self.copy_row(&mut row);
         match (self.is_luma, self.shape) {
-            (true, USUAL_LUMA) => dispatch!(processor, kernels => self.predict_blocks::<true>(kernels, USUAL_LUMA, row)),
+            (true, USUAL_LUMA) => {
+                dispatch!(processor, kernels => self.predict_blocks::<true>(kernels, USUAL_LUMA, row))
+            }
             (true, shape) => dispatch!(processor, kernels => self.predict_blocks::<true>(kernels, shape, row)),
-            (false, USUAL_CHROMA) => dispatch!(processor, kernels => self.predict_blocks::<false>(kernels, USUAL_CHROMA, row)),
+            (false, USUAL_CHROMA) => {
+                dispatch!(processor, kernels => self.predict_blocks::<false>(kernels, USUAL_CHROMA, row))
+            }
             (false, shape) => dispatch!(processor, kernels => self.predict_blocks::<false>(kernels, shape, row)),
         }
     }
 
+    /// That is all for the still blocks. It pays even without any: whole lines come into the cache
+    /// much faster than blocks.
     fn copy_row(&self, row: &mut BlockRow) {
         let (Reference { samples, stride, .. }, (width, height)) = (self.reference, self.shape.size);
         let (source, length) = (&samples[row.y * stride..][..height * stride], row.blocks.len() * width);
@@ -91,13 +89,13 @@ impl<'a> Predictor<'a> {
         &mut self,
         kernels: impl Interpolate,
         shape: Shape,
-        BlockRow { blocks, y, samples, stride, is_copied }: BlockRow,
+        BlockRow { blocks, y, samples, stride }: BlockRow,
     ) {
         let (stride, (width, height), bits) = (short_stride(stride), shape.size, shape.fraction_bits);
         let (reference, may_be_sharp) =
             (Reference { stride: short_stride(self.reference.stride), ..self.reference }, !self.odd_frame);
         for (column, block) in blocks.iter().enumerate() {
-            if is_copied && block.motion == [0, 0] && !block.has(Flags::INTRA) {
+            if block.motion == [0, 0] && !block.has(Flags::INTRA) {
                 continue;
             }
             let (right, down) = (isize::from(block.motion[0]), isize::from(block.motion[1]));

@@ -178,7 +178,11 @@ impl<S: Vector> AddTile for S {
 impl PartialEq for Residual {
     fn eq(&self, other: &Self) -> bool {
         let used_in = |residual: &Self, row: usize| -> std::collections::BTreeMap<usize, Tile> {
-            residual.tiles_at(2 * row).map(|(x, &tile)| (x, tile)).filter(|(_, tile)| *tile != Tile::default()).collect()
+            residual
+                .tiles_at(2 * row)
+                .map(|(x, &tile)| (x, tile))
+                .filter(|(_, tile)| *tile != Tile::default())
+                .collect()
         };
         let is_same = |row: usize| used_in(self, row) == used_in(other, row);
         self.row_starts.len() == other.row_starts.len() && (0..self.row_starts.len()).all(is_same)

@@ -175,7 +175,10 @@ impl<T: Term> CellRow<'_, '_, T> {
             }
             for span in set_bits(active & detailed) {
                 let span = index * WORD + span;
-                work(span, &Cells { high: Some([&across[span], &down[span], &diagonal[span]]), ..without_detail(span) });
+                work(
+                    span,
+                    &Cells { high: Some([&across[span], &down[span], &diagonal[span]]), ..without_detail(span) },
+                );
                 [across[span], down[span], diagonal[span]] = [[T::default(); SPAN]; 3];
             }
         }
