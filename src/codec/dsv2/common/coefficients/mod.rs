@@ -1,0 +1,140 @@
+//! Reads and dequantises the coefficients of a plane (5, 6).
+//!
+//! Nearly all are zero, so the plane's array is not built: there is a list of the others, and
+//! the transform looks at a row of the array at a time, through a [window](Coefficients::window). Only a lossless
+//! plane may have so many that the array is cheaper.
+
+mod band_reader;
+mod quantiser;
+mod window;
+
+pub(in crate::codec) use quantiser::{Quantiser, Scaling, raised_step};
+
+use crate::codec::api::error::Fault;
+use crate::codec::dsv2::refill;
+use crate::codec::dsv2::syntax::blocks::{Blocks, Flags};
+use crate::codec::dsv2::syntax::codes::Rice;
+use crate::codec::dsv2::syntax::header::Header;
+use crate::codec::dsv2::syntax::pairs::{Band, Detail, Pairs};
+use crate::codec::toolkit::simd::{Processor, dispatch};
+use band_reader::{BandReader, Coefficient, Contexts, Parents};
+
+#[derive(Default)]
+pub(in crate::codec) struct Coefficients {
+    /// The top left of the array. It overrides the base band's.
+    pub(super) mean: i32,
+    /// It has the bits of every magnitude outside the base band.
+    pub(super) detail_bits: u32,
+    bands: [Band; 10],
+    /// For each band, where each row starts in the list, and where the last ends. An empty band has none.
+    row_starts: [Vec<u32>; 10],
+    /// In coded order. It is never shortened, so that it need not be cleared.
+    list: Vec<Coefficient>,
+    parents: Parents,
+    /// The whole array instead of the list, unless it is empty.
+    array: Vec<i32>,
+    array_width: usize,
+}
+
+impl Coefficients {
+    /// After a fault, what was read before it stands.
+    pub(in crate::codec) fn read<Q: Quantiser>(
+        &mut self,
+        processor: Processor,
+        header: &Header,
+        blocks: &Blocks,
+        plane: usize,
+        coded: &[u8],
+    ) -> Result<(), Fault> {
+        let array = header.array_size(plane);
+        (self.mean, self.detail_bits, self.bands) = (0, 0, Band::all(array));
+        self.row_starts.iter_mut().for_each(Vec::clear);
+        self.array.clear();
+        let mut pairs;
+        (self.mean, pairs) = Pairs::<Q::Rice>::open(coded)?;
+        // A pair takes two bits or more.
+        let most = (pairs.left() as usize).min(coded.len().saturating_mul(4));
+        if header.is_lossless() && most >= array.0 * array.1 / 8 {
+            return dispatch!(processor, _ => self.read_array(pairs, array));
+        }
+        self.list.resize(most.max(self.list.len()), Coefficient::default());
+        let has_contexts = !header.is_lossless() && Q::has_contexts(header);
+        let marks = self.parents.start(if has_contexts { array } else { (0, 0) });
+
+        let mut count = 0;
+        for (&band, row_starts) in self.bands.iter().zip(&mut self.row_starts) {
+            if pairs.pass_over(band.width * band.height) {
+                continue;
+            }
+            row_starts.resize(band.height + 1, u32::MAX);
+            let mut reader =
+                BandReader { pairs: &mut pairs, band, list: &mut self.list, count: &mut count, row_starts };
+            let read = match band.detail {
+                None => {
+                    let scaling = if header.is_lossless() { Scaling::NONE } else { Q::base_scaling(header, plane) };
+                    dispatch!(processor, _ => reader.read_base(scaling, marks))
+                }
+                Some(Detail { tier, .. }) if header.is_lossless() => {
+                    self.detail_bits = u32::MAX;
+                    dispatch!(processor, _ => reader.read(Some(tier), |_| |_, value| value))
+                }
+                Some(detail) if has_contexts => {
+                    let contexts = Contexts::new::<Q>(header, plane, detail, blocks, marks);
+                    dispatch!(processor, _ => reader.read_by_context(detail.tier, &contexts, &mut self.detail_bits))
+                }
+                Some(detail @ Detail { tier, .. }) => {
+                    let scaling = Q::scaling(header, Q::band_step(header, plane, detail), tier, Flags::NONE, false);
+                    dispatch!(processor, _ => reader.read_alike(tier, scaling, &mut self.detail_bits))
+                }
+            };
+            if read.is_err() {
+                row_starts.iter_mut().for_each(|start| *start = (*start).min(count as u32));
+                return read;
+            }
+        }
+        pairs.finish()
+    }
+
+    #[inline(always)]
+    fn read_array<R: Rice>(&mut self, mut pairs: Pairs<R>, (width, height): (usize, usize)) -> Result<(), Fault> {
+        (self.detail_bits, self.array_width) = (u32::MAX, width);
+        let array = refill(&mut self.array, width * height);
+        for Band { left, top, width: length, height, detail } in self.bands {
+            for row in array.chunks_exact_mut(width).skip(top).take(height) {
+                let row = &mut row[left..][..length];
+                match detail {
+                    None => pairs.read(None, length, |column, value| row[column] = value.signed())?,
+                    Some(Detail { tier, .. }) => {
+                        pairs.read(Some(tier), length, |column, value| row[column] = value.signed())?
+                    }
+                }
+            }
+        }
+        pairs.finish()
+    }
+}
+
+#[cfg(test)]
+impl Coefficients {
+    /// From nearly empty to dense, and from tiny values to those that overflow.
+    pub(super) fn random(rng: &mut fastrand::Rng, header: &Header, plane: usize) -> Self {
+        let mut own = Self { bands: Band::all(header.array_size(plane)), ..Self::default() };
+        let (gap, quiet) = (2 << rng.u32(0..12), if rng.u8(..4) == 0 { rng.u32(0..31) } else { rng.u32(17..29) });
+        for (band, row_starts) in own.bands.iter().zip(&mut own.row_starts) {
+            let mut column = rng.u32(..gap);
+            row_starts.push(own.list.len() as u32);
+            for _ in 0..band.height {
+                while column < band.width as u32 {
+                    let value = rng.i32(..) >> quiet | 1;
+                    own.list.push(Coefficient { column, value });
+                    own.detail_bits |= band.detail.map_or(0, |_| value.unsigned_abs());
+                    column += rng.u32(1..gap);
+                }
+                column -= band.width as u32;
+                row_starts.push(own.list.len() as u32);
+            }
+        }
+        own.mean = rng.i32(..) >> rng.u32(0..40).min(31);
+        own
+    }
+}
