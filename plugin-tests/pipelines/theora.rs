@@ -76,6 +76,13 @@ fn repeated_headers_are_harmless_and_different_ones_start_a_new_stream() {
 }
 
 #[test]
+fn a_garbled_header_in_mid_stream_costs_no_picture() {
+    let (_, packets) = packets_of(STREAM);
+    let packets = [&packets[..6], &[b"\x80theora".to_vec()], &packets[6..]].concat();
+    assert_eq!(feed_theora(&packets).sums(), expected(STREAM));
+}
+
+#[test]
 fn data_before_any_header_is_passed_over() {
     let (_, packets) = packets_of(STREAM);
     assert_eq!(feed_theora(&[&packets[5..9], &packets].concat()).sums(), expected(STREAM));

@@ -52,7 +52,9 @@ impl Theora {
         match (kind, &self.identification) {
             (IDENTIFICATION, _) => {
                 let read = Identification::read(body, &self.limits);
-                if read.as_ref().ok() != self.identification.as_ref() {
+                // One that makes no sense is damage, and the frames after it are most likely this stream's.
+                let is_garbled = matches!(read, Err(Error::InvalidHeader(_)));
+                if !is_garbled && read.as_ref().ok() != self.identification.as_ref() {
                     self.identification = read.as_ref().ok().copied();
                     self.tags = self.identification.as_ref().map(|header| Tags::read(header, &[]));
                     self.playback = None;
