@@ -84,10 +84,13 @@ fn no_frame_stays_inside_when_the_source_pauses() {
 }
 
 #[test]
-fn one_thread_or_no_delay_is_wholly_synchronous() {
+fn one_thread_no_delay_or_a_looping_segment_is_wholly_synchronous() {
     for name in EACH_CODEC {
-        for properties in ["n-threads=1", "n-threads=8 max-frame-delay=1"] {
+        for (properties, loops) in
+            [("n-threads=1", false), ("n-threads=8 max-frame-delay=1", false), ("n-threads=8", true)]
+        {
             let run = Run::new(&format!("{} {properties}", decoded(name)));
+            let run = if loops { run.paused() } else { run };
             let steps = Arc::<Mutex<Vec<_>>>::default();
             for pad in ["sink", "src"] {
                 let steps = Arc::clone(&steps);
@@ -97,6 +100,7 @@ fn one_thread_or_no_delay_is_wholly_synchronous() {
                     }
                 });
             }
+            assert!(!loops || rewind(&run.pad("decoder", "src"), SeekFlags::FLUSH | SeekFlags::SEGMENT));
             let count = run.play().frames().len();
             let steps = steps.lock().unwrap();
             assert_eq!(*steps, [("sink", steps[0].1), ("src", steps[0].1)].repeat(count), "{name} {properties}");

@@ -88,7 +88,7 @@ impl<F: Flavour> Stream<'_, F> {
             self.element.release_frame(header);
         }
         match (picture.as_ref().map(Result::as_ref), &waiting.sent) {
-            (Some(Ok(picture)), _) => self.show(frame, picture, waiting.is_in_segment),
+            (Some(Ok(picture)), _) => self.show(frame, picture),
             (Some(Err(error)), _) | (None, Err(error)) => self.element.drop_frame(frame).and(self.report(error)),
             (None, Ok(Sent::Header)) => {
                 self.state().header = Some(waiting.number);
@@ -117,7 +117,7 @@ impl<F: Flavour> Stream<'_, F> {
         self.element.drop_frame(frame)
     }
 
-    fn show(&self, mut frame: VideoCodecFrame, picture: &Picture, is_in_segment: bool) -> Flow {
+    fn show(&self, mut frame: VideoCodecFrame, picture: &Picture) -> Flow {
         let flushes = self.state().flushes;
         let prepared = self.prepare(&frame, picture);
         // The application may have answered a message or the caps with a seek.
@@ -137,7 +137,6 @@ impl<F: Flavour> Stream<'_, F> {
             frame.set_flags(VideoCodecFrameFlags::CORRUPTED);
         }
         frame.set_output_buffer(buffer);
-        self.state().has_prerolled |= is_in_segment;
         self.element.finish_frame(frame)
     }
 

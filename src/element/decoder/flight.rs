@@ -11,8 +11,6 @@ pub(super) struct Waiting {
     pub(super) number: u32,
     /// What the core made of its packet.
     pub(super) sent: Result<Sent, Error>,
-    /// It does not end before the segment starts.
-    pub(super) is_in_segment: bool,
     /// False once downstream has turned an earlier frame down.
     pub(super) is_wanted: bool,
 }
@@ -43,13 +41,8 @@ impl Flight {
     }
 
     /// Whether the newest frame may be left in flight. Headers and errors take effect at once.
-    ///
-    /// Upstream must stand still during preroll, as it does behind a synchronous decoder. A demuxer
-    /// that ran on could post `SEGMENT_DONE`, and the seek in answer would deadlock.
-    pub(super) fn may_go_ahead(&self, has_prerolled: bool) -> bool {
-        let can_wait = |frame: &Waiting| {
-            matches!(frame.sent, Ok(Sent::Picture | Sent::Skipped)) && (has_prerolled || !frame.is_in_segment)
-        };
+    pub(super) fn may_go_ahead(&self) -> bool {
+        let can_wait = |frame: &Waiting| matches!(frame.sent, Ok(Sent::Picture | Sent::Skipped));
         self.pace.frames() > 1 && self.waiting.back().is_some_and(can_wait)
     }
 
@@ -77,5 +70,6 @@ impl Flight {
     pub(super) fn flush(&mut self) {
         self.decoder.iter_mut().for_each(Decoder::flush);
         self.waiting.clear();
+        self.pace = Pace::default();
     }
 }

@@ -196,9 +196,7 @@ where
                 return self.parent_sink_event(event);
             }
             _ if !event.is_serialized() => return self.parent_sink_event(event),
-            EventType::FlushStop => {
-                self.turns.take_after_flush().inspect(|_| self.state.lock().unwrap().has_prerolled = false)
-            }
+            EventType::FlushStop => self.turns.take_after_flush(),
             kind => self.turns.take().inspect(|_| self.with_stream(|stream| Self::before_serialised(stream, kind))),
         };
         self.flavour.observe(&event);

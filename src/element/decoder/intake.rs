@@ -47,8 +47,11 @@ impl<F: Flavour> Stream<'_, F> {
             state.flight.abandon();
             return Err(flow);
         }
-        let may_go_ahead = state.flight.may_go_ahead(state.has_prerolled);
+        let may_go_ahead = state.flight.may_go_ahead();
         drop(state);
+        // A demuxer posts `SEGMENT_DONE` before it tells us, at a packet that we cannot foresee. The
+        // seek in answer waits for its thread, and deadlocks if that has frames left for a paused sink.
+        let may_go_ahead = may_go_ahead && !self.element.input_segment().flags().contains(gst::SegmentFlags::SEGMENT);
         let flow = self.deliver(if may_go_ahead && has_courier() { Patience::ForRoom } else { Patience::All });
         self.adjust_pace();
         flow
@@ -68,8 +71,7 @@ impl<F: Flavour> Stream<'_, F> {
         if sent == Ok(Sent::Header) {
             state.timeline.was_header();
         }
-        let is_in_segment = !state.timeline.is_before(&segment);
-        state.flight.add(Waiting { number, sent, is_in_segment, is_wanted: true });
+        state.flight.add(Waiting { number, sent, is_wanted: true });
         Ok(gst::FlowSuccess::Ok)
     }
 

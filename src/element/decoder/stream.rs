@@ -25,8 +25,6 @@ pub(super) struct State {
     pub(super) header: Option<u32>,
     /// How many flushes there have been.
     pub(super) flushes: u64,
-    /// Whether the sink has had a picture since the start or the last flush.
-    pub(super) has_prerolled: bool,
     /// An answer from downstream that no packet has taken upstream yet.
     pub(super) unreported: Option<gst::FlowError>,
     pub(super) has_decoded: bool,

@@ -40,13 +40,6 @@ impl Timeline {
     pub(super) fn was_header(&mut self) {
         (self.duration, self.after_header) = (Some(ClockTime::ZERO), true);
     }
-
-    /// Whether the packet that was stamped last ends before `segment` starts.
-    pub(super) fn is_before(&self, segment: &gst::Segment) -> bool {
-        let end = self.start.zip(self.duration).and_then(|(start, duration)| start.checked_add(duration));
-        let start = segment.downcast_ref::<ClockTime>().and_then(|segment| segment.start());
-        end.zip(start).is_some_and(|(end, start)| end <= start)
-    }
 }
 
 /// The length of `frames` frames at a known rate.
