@@ -62,7 +62,8 @@ impl<S: Vector> Slant<S> {
         self.ring[self.slot(x, y)][y as usize % 4][x as usize % 4] = rotated(samples, y >> 2);
     }
 
-    /// As [`Strip::smooth`], for the cell that starts `x` samples to the right of each lane's own.
+    /// As [`Strip::smooth`](super::strip::Strip::smooth), for the cell that starts `x` samples to
+    /// the right of each lane's own.
     #[inline(always)]
     pub(in crate::codec) fn smooth(
         &mut self,
