@@ -14,6 +14,6 @@ decoder_element!(Asv1Dec, "GstAsv1Dec", imp::Asv1);
 decoder_element!(Asv2Dec, "GstAsv2Dec", imp::Asv2);
 
 pub(super) fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
-    gst::Element::register(Some(plugin), "asv1dec", gst::Rank::PRIMARY, Asv1Dec::static_type())?;
-    gst::Element::register(Some(plugin), "asv2dec", gst::Rank::PRIMARY, Asv2Dec::static_type())
+    gst::Element::register(Some(plugin), "asv1dec", super::rank::asv(), Asv1Dec::static_type())?;
+    gst::Element::register(Some(plugin), "asv2dec", super::rank::asv(), Asv2Dec::static_type())
 }

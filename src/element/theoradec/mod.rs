@@ -14,6 +14,5 @@ use super::decoder::decoder_element;
 decoder_element!(TheoraDec, "GstRsTheoraDec", imp::Theora);
 
 pub(super) fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
-    // One above `theoradec`, so that autoplugging picks this one.
-    gst::Element::register(Some(plugin), "rstheoradec", gst::Rank::PRIMARY + 1, TheoraDec::static_type())
+    gst::Element::register(Some(plugin), "rstheoradec", super::rank::theora(), TheoraDec::static_type())
 }

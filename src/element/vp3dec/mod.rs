@@ -13,5 +13,5 @@ use super::decoder::decoder_element;
 decoder_element!(Vp3Dec, "GstRsVp3Dec", imp::Vp3);
 
 pub(super) fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
-    gst::Element::register(Some(plugin), "rsvp3dec", gst::Rank::PRIMARY, Vp3Dec::static_type())
+    gst::Element::register(Some(plugin), "rsvp3dec", super::rank::vp3(), Vp3Dec::static_type())
 }

@@ -1,0 +1,27 @@
+//! Autoplugging should pick these decoders only where they are the fastest.
+//!
+//! The ranks follow the processor and not `RSVDEC_SIMD`, because the registry keeps them.
+
+use gst::Rank;
+
+use crate::codec::SimdLevel;
+
+fn has_vector_code() -> bool {
+    SimdLevel::best() != SimdLevel::Plain
+}
+
+/// `theoradec` is primary.
+pub(super) fn theora() -> Rank {
+    if has_vector_code() { Rank::PRIMARY + 1 } else { Rank::SECONDARY }
+}
+
+/// `avdec_vp3` is marginal, and wins a tie by its name.
+pub(super) fn vp3() -> Rank {
+    if has_vector_code() { Rank::PRIMARY } else { Rank::MARGINAL }
+}
+
+/// The plain code keeps up with `avdec_asv1` and `avdec_asv2`, except where those have NEON. They
+/// are marginal, and would lose a tie by their names.
+pub(super) fn asv() -> Rank {
+    if cfg!(target_arch = "arm") { Rank::MARGINAL - 1 } else { Rank::PRIMARY }
+}
