@@ -164,9 +164,9 @@ impl<S: Vector> RowPair<S> {
     #[inline(always)]
     fn both<const GROUPS: usize>(rows: &[[i32x8<S>; 2]; 4], first: usize, second: usize) -> [Self; 2] {
         let simd = rows[0][0].simd;
-        let (above, below, raise) = (rows[first / 2], rows[second / 2], 16 - ROW_SHIFT);
-        let left = simd.pair_high_words(above[0] << raise, below[0] << raise).split();
-        let right = simd.pair_high_words(above[1] << raise, below[1] << raise).split();
+        let (above, below) = (rows[first / 2], rows[second / 2]);
+        let left = simd.pair_low_words(above[0] >> ROW_SHIFT, below[0] >> ROW_SHIFT).split();
+        let right = simd.pair_low_words(above[1] >> ROW_SHIFT, below[1] >> ROW_SHIFT).split();
         let wave = |row: usize| if row < const { row_count(GROUPS) } { BASIS[row] } else { [0; 8] };
         [
             Self { terms: left.0.combine(right.0), waves: [wave(first), wave(second)] },
@@ -178,8 +178,8 @@ impl<S: Vector> RowPair<S> {
     #[inline(always)]
     fn weighed(&self, y: usize) -> i32x8<S> {
         let simd = self.terms.simd;
-        let (first, second) = (i32::from(self.waves[0][y]) << 16, i32::from(self.waves[1][y]) << 16);
-        simd.weigh_pairs(self.terms, simd.pair_high_words(i32x8::splat(simd, first), i32x8::splat(simd, second)))
+        let (first, second) = (i32::from(self.waves[0][y]), i32::from(self.waves[1][y]));
+        simd.weigh_pairs(self.terms, simd.pair_low_words(i32x8::splat(simd, first), i32x8::splat(simd, second)))
     }
 }
 

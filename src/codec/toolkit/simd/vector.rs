@@ -210,12 +210,12 @@ operations! {
         fn add_clamped(samples: u8x32, changes: i8x32) -> u8x32
             = (samples ^ 0x80).bitcast::<i8x32<Self>>().saturating_add(changes).to_bytes() ^ 0x80,
             vsqaddq_u8(samples, changes);
-        /// Pairs the high words of each lane for [`Self::weigh_pairs`], in the order that suits it.
-        fn pair_high_words(first: i32x8, second: i32x8) -> i16x16
+        /// Pairs the low words of each lane for [`Self::weigh_pairs`], in the order that suits it.
+        fn pair_low_words(first: i32x8, second: i32x8) -> i16x16
             = mask16x16::from_slice(simd, &[-1, 0, -1, 0, -1, 0, -1, 0, -1, 0, -1, 0, -1, 0, -1, 0])
-                .select((first.bitcast::<u32x8<Self>>() >> 16).bitcast(), second.bitcast::<i16x16<Self>>()),
-            vshrn_high_n_s32::<16>(vshrn_n_s32::<16>(first), second);
-        /// Multiplies, and adds the products of each pair. Both come from [`Self::pair_high_words`].
+                .select(first.bitcast(), (second << 16).bitcast::<i16x16<Self>>()),
+            vmovn_high_s32(vmovn_s32(first), second);
+        /// Multiplies, and adds the products of each pair. Both come from [`Self::pair_low_words`].
         fn weigh_pairs(pairs: i16x16, weights: i16x16) -> i32x8 = simd.weigh_words(pairs, weights),
             vmlal_high_s16(vmull_s16(vget_low_s16(pairs), vget_low_s16(weights)), pairs, weights);
         /// `left >> 20`, then `right >> 20`.
