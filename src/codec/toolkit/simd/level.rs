@@ -38,12 +38,16 @@ impl SimdLevel {
     ///
     /// A message for the user, if it names no level. Decoders then work as if it were not set.
     pub fn from_environment() -> Result<Option<Self>, String> {
-        let Some(value) = std::env::var_os("RSVDEC_SIMD").filter(|value| !value.is_empty()) else { return Ok(None) };
+        Self::from_name(&std::env::var_os("RSVDEC_SIMD").unwrap_or_default().to_string_lossy())
+    }
+
+    fn from_name(value: &str) -> Result<Option<Self>, String> {
         match Self::NAMED.iter().find(|(_, name)| value == *name) {
             Some(&(level, _)) => Ok(Some(level)),
+            None if value.is_empty() => Ok(None),
             None => {
                 let names = Self::NAMED.map(|(_, name)| name).join(", ");
-                Err(format!("RSVDEC_SIMD={} is ignored: it must be one of {names}", value.display()))
+                Err(format!("RSVDEC_SIMD={value} is ignored: it must be one of {names}"))
             }
         }
     }
@@ -107,6 +111,14 @@ impl Processor {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn names_give_their_levels_and_others_a_message() {
+        let levels = ["plain", "sse4.2", "avx2", "neon", ""].map(|name| SimdLevel::from_name(name).unwrap());
+        let [plain, sse, avx, neon] = [SimdLevel::Plain, SimdLevel::Sse42, SimdLevel::Avx2, SimdLevel::Neon].map(Some);
+        assert_eq!(levels, [plain, sse, avx, neon, None]);
+        assert!(SimdLevel::from_name("sse42").unwrap_err().contains("sse42 is ignored"));
+    }
 
     #[test]
     fn only_a_cap_of_this_family_lowers_the_level() {
