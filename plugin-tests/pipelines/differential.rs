@@ -139,7 +139,8 @@ impl Plan {
             "! queue",
             "! queue max-size-buffers=1",
             "! videoconvert",
-            "! tee name=both ! queue ! fakesink both. ! queue",
+            // On a pause, one branch may be a second ahead, and needs one more frame to preroll.
+            "! tee name=both ! queue max-size-time=0 ! fakesink both. ! queue max-size-time=0",
             "! identity drop-allocation=true",
         ];
         let after = rng.choice(after).unwrap();
