@@ -21,7 +21,7 @@ pub(super) fn vp3() -> Rank {
 }
 
 /// The plain code keeps up with `avdec_asv1` and `avdec_asv2`, except where those have NEON. They
-/// are marginal, and would lose a tie by their names.
+/// are marginal, and any lower rank would leave a system without them with nothing to autoplug.
 pub(super) fn asv() -> Rank {
-    if cfg!(target_arch = "arm") { Rank::MARGINAL - 1 } else { Rank::PRIMARY }
+    if cfg!(target_arch = "arm") { Rank::MARGINAL } else { Rank::PRIMARY }
 }
