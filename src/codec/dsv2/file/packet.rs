@@ -121,3 +121,75 @@ fn read_colours(bits: &mut BitReader) -> (Option<Matrix>, Option<SampleRange>) {
     };
     (matrix, Some(if bits.read_flag() { SampleRange::Full } else { SampleRange::Limited }))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Eight numbers, and then `more` as zeros and ones.
+    fn read(fields: [u32; 8], more: &str) -> Result<Metadata, Error> {
+        let code =
+            |value: u32| format!("{:b}", value + 1)[1..].replace('1', "x").replace('0', "00").replace('x', "01") + "1";
+        let bits = fields.map(code).concat() + &more.replace(' ', "");
+        let byte = |bits: &[u8]| (0..8).fold(0, |byte, at| byte << 1 | u8::from(bits.get(at) == Some(&b'1')));
+        Metadata::read(&bits.as_bytes().chunks(8).map(byte).collect::<Vec<_>>(), &Limits::default())
+    }
+
+    #[test]
+    fn each_field_of_the_metadata_is_read() {
+        let Metadata { format, filter_setting, is_extended } = read([16, 18, 5, 30, 7, 4, 3, 2], "0").unwrap();
+        assert_eq!((format.width, format.height, filter_setting, is_extended), (16, 18, 2, false));
+        assert_eq!((format.frame_rate, format.pixel_aspect, format.range), (Some((30, 7)), Some((4, 3)), None));
+        use Subsampling::*;
+        for (chroma, subsampling) in [(0, Yuv444), (4, Yuv422), (0x14, Yuv422), (5, Yuv420), (8, Yuv411), (10, Yuv410)]
+        {
+            assert_eq!(read([18, 16, chroma, 1, 1, 1, 1, 0], "0").unwrap().format.subsampling, subsampling);
+        }
+    }
+
+    #[test]
+    fn sides_are_even_and_at_least_16() {
+        for (width, height) in [(14, 16), (16, 14), (17, 16), (16, 17), (17, 17)] {
+            assert!(matches!(read([width, height, 0, 1, 1, 1, 1, 0], "0"), Err(Error::InvalidHeader(_))));
+        }
+    }
+
+    #[test]
+    fn colours_are_those_of_section_14_1() {
+        let colours = |more: &str| {
+            let format = read([64, 64, 0, 1, 1, 1, 1, 0], more).unwrap().format;
+            (format.matrix, format.range)
+        };
+        let spaces = [
+            None,
+            Some(Matrix::Bt601),
+            Some(Matrix::Bt709),
+            Some(Matrix::Bt2020),
+            Some(Matrix::Bt470),
+            Some(Matrix::Bc2),
+            None,
+        ];
+        for (number, matrix) in spaces.into_iter().enumerate() {
+            assert_eq!(colours(&format!("1 000000000000001 {number:04b} 0")), (matrix, Some(SampleRange::Limited)));
+            assert_eq!(colours(&format!("1 100000000000001 {number:04b} 1")), (matrix, Some(SampleRange::Full)));
+        }
+        assert_eq!(colours("1 111111111111110 0010 1"), (Some(Matrix::Bt601), Some(SampleRange::Limited)));
+    }
+
+    #[test]
+    fn a_header_gives_its_version_kind_and_place_in_the_run() {
+        let header = |version: u8, kind: u8, previous: u8| {
+            PacketHeader::read(&[&MAGIC[..], &[version, kind, 0, 0, 0, previous, 0, 0, 1, 0]].concat())
+        };
+        for (kind, inter, reference) in [(4, false, false), (5, true, false), (6, false, true), (7, true, true)] {
+            assert!(header(8, kind, 0).unwrap().kind == Kind::Picture(PictureKind { inter, reference }));
+        }
+        assert_eq!([0, 0x10].map(|kind| header(8, kind, 0).unwrap().size), [256, HEADER_LENGTH]);
+        assert_eq!([0, 1].map(|previous| header(8, 0, previous).unwrap().starts_run()), [true, false]);
+        assert_eq!(
+            [7, 8, 9].map(|version| header(version, 0, 0).unwrap().check_version().is_ok()),
+            [false, true, false]
+        );
+        assert!(header(8, 3, 0).is_none());
+    }
+}
