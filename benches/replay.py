@@ -84,6 +84,7 @@ class Replay:
 
     def __init__(self, frames: list[Frame], threads: int) -> None:
         self.frames = frames
+        self.threads = threads
         self.limit = 1 if threads == 1 else min(2 * threads + 2, 18)
         self.sent = self.delivered = 0
         self.started = [0] * 4
@@ -95,6 +96,8 @@ class Replay:
         number = self.started[kind]
         if kind == UNPACK:
             return number < self.sent
+        if number >= self.delivered + self.threads:
+            return False
         return (number, UNPACK) in self.done and (number == 0 or (number - 1, kind) in self.done)
 
     def can_deliver(self) -> bool:

@@ -109,7 +109,7 @@ pub(super) struct Scheduler<S: Stages>(Arc<Shared<S>>);
 
 impl<S: Stages> Scheduler<S> {
     pub(super) fn new(threads: usize) -> Self {
-        let tasks = Tasks::new();
+        let tasks = Tasks::new(threads);
         let state =
             State { tasks, running: 0, called: 0, caller_sleeps: false, waker: None, failed: false, panic: None };
         Self(Arc::new(Shared { state: Mutex::new(state), changed: Condvar::new(), crew: Crew::new(threads) }))
@@ -159,6 +159,6 @@ impl<S: Stages> Drop for Scheduler<S> {
     fn drop(&mut self) {
         self.discard();
         // A worker that is still on its way must not keep the pictures.
-        lock(&self.0.state).tasks = Tasks::new();
+        lock(&self.0.state).tasks = Tasks::new(1);
     }
 }

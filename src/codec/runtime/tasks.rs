@@ -64,6 +64,9 @@ pub(super) struct Tasks<S: Stages> {
     slots: VecDeque<Slot<S>>,
     /// How many slots, from the first, may be decoded. The others stay packets.
     pub(super) limit: usize,
+    /// How many of those may be reconstructed. Each takes a canvas, and the fewer take turns, the
+    /// more of each is still in cache and up to date.
+    lane_limit: usize,
     /// The number of the first slot.
     oldest: u64,
     next_to_unpack: u64,
@@ -73,9 +76,17 @@ pub(super) struct Tasks<S: Stages> {
 }
 
 impl<S: Stages> Tasks<S> {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(threads: usize) -> Self {
         let lanes = std::array::from_fn(|_| Some(S::Lane::default()));
-        Self { slots: VecDeque::new(), limit: 1, oldest: 0, next_to_unpack: 0, next_in_lane: [0; 3], lanes }
+        Self {
+            slots: VecDeque::new(),
+            limit: 1,
+            lane_limit: threads,
+            oldest: 0,
+            next_to_unpack: 0,
+            next_in_lane: [0; 3],
+            lanes,
+        }
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -98,7 +109,8 @@ impl<S: Stages> Tasks<S> {
     /// The frame that a lane can take on now.
     fn frame_for(&self, plane: usize) -> Option<&Arc<S::Frame>> {
         self.lanes[plane].as_ref()?;
-        self.slots.get(self.index_of(self.next_in_lane[plane])?)?.frame.as_ref()
+        let index = self.index_of(self.next_in_lane[plane]).filter(|&index| index < self.lane_limit)?;
+        self.slots.get(index)?.frame.as_ref()
     }
 
     fn ready_to_unpack(&self) -> usize {

@@ -246,8 +246,9 @@ fn packets_past_the_limit_wait_undecoded() {
         let mut bench = Bench::new(threads, delay, side);
         bench.send(&"K".repeat(40));
         for taken in 0..3 {
-            bench.watch.wait_for(|counts| counts.reconstructed >= 3 * (limit + taken));
-            assert_eq!(bench.watch.note(|counts| counts.unpacked), limit + taken);
+            let wanted = (limit + taken, 3 * (limit.min(threads as usize) + taken));
+            bench.watch.wait_for(|counts| counts.unpacked >= wanted.0 && counts.reconstructed >= wanted.1);
+            assert_eq!(bench.watch.note(|counts| (counts.unpacked, counts.reconstructed)), wanted);
             assert!(bench.engine.receive(Wait::Always).is_some());
         }
         assert_eq!(bench.take(Wait::Always).len(), 37);
