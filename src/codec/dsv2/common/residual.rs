@@ -47,17 +47,22 @@ impl Residual {
         self.row_starts.push((start + count) as u32);
     }
 
-    /// Appends a whole row of samples, with zeros to fill its last tile. Rows come in order.
+    /// Appends a row of `width` samples, from `values` that go on to the end of a tile. Rows come in order.
     #[inline(always)]
-    pub(in crate::codec) fn push_row(&mut self, y: usize, values: &[[i32; TILE_WIDTH]]) {
+    pub(in crate::codec) fn push_row(&mut self, y: usize, values: &[i32], width: usize) {
+        let values = &values.as_chunks::<TILE_WIDTH>().0[..width.div_ceil(TILE_WIDTH)];
         if y.is_multiple_of(2) {
             self.push_tiles(values.len(), |_, columns| {
                 columns.iter_mut().enumerate().for_each(|(index, column)| *column = index as u16);
                 values.len()
             });
         }
-        for (tile, values) in self.tiles[self.row_starts[y / 2] as usize..].iter_mut().zip(values) {
+        let tiles = &mut self.tiles[self.row_starts[y / 2] as usize..][..values.len()];
+        for (tile, values) in tiles.iter_mut().zip(values) {
             tile.0[y % 2] = clipped(values);
+        }
+        if let Some(cut_tile) = tiles.get_mut(width / TILE_WIDTH) {
+            cut_tile.0[y % 2][width % TILE_WIDTH..].fill(0);
         }
     }
 

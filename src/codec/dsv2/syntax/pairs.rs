@@ -1,7 +1,7 @@
 //! A coded plane (5): pairs of a count of positions to pass over and a value, through ten bands.
 
 use super::codes::{Codes, Rice, Value};
-use super::short_codes::{BASE_PAIRS, DETAIL_PAIRS, HAS_ZEROS, SHORT_BITS};
+use super::short_codes::{BASE_PAIRS, DETAIL_PAIRS, SHORT_BITS};
 use crate::codec::api::error::{CUT_SHORT, Fault};
 use crate::codec::toolkit::bits::BitReader;
 
@@ -138,12 +138,13 @@ impl<'a, R: Rice> Pairs<'a, R> {
             return false;
         }
         let value = Value { magnitude: pair.magnitude.into(), sign: pair.sign as u32 };
-        self.bits.consume(pair.length.into());
         if tier.is_some() {
-            self.rice.adapt(pair.advance >= HAS_ZEROS, (2 * value.magnitude - 1).wrapping_add(value.sign));
+            // From the bits and not from the table, so that the next table is known as soon as the next bits.
+            self.rice.adapt(self.bits.peek(1) == 0, (2 * value.magnitude - 1).wrapping_add(value.sign));
         }
+        self.bits.consume(pair.length.into());
         put(self.next as usize, value);
-        (self.left, self.next) = (self.left - 1, self.next + u64::from(pair.advance % HAS_ZEROS));
+        (self.left, self.next) = (self.left - 1, self.next + u64::from(pair.advance));
         true
     }
 

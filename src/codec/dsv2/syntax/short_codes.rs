@@ -11,15 +11,12 @@ const ENTRIES: usize = 1 << SHORT_BITS;
 pub(super) struct ShortPair {
     /// 0 if the pair is too long.
     pub(super) length: u8,
-    /// The count plus one, and perhaps plus [`HAS_ZEROS`].
+    /// The count plus one.
     pub(super) advance: u8,
     pub(super) magnitude: u8,
     /// All ones if it is negative.
     pub(super) sign: i8,
 }
-
-/// The value's Rice code starts with a zero.
-pub(super) const HAS_ZEROS: u8 = 0x80;
 
 /// For the base band.
 pub(super) static BASE_PAIRS: [ShortPair; ENTRIES] = pairs(None);
@@ -48,8 +45,9 @@ const fn pairs(low_bits: Option<u32>) -> [ShortPair; ENTRIES] {
     let mut table = [ShortPair { length: 0, advance: 0, magnitude: 0, sign: 0 }; _];
     let mut index = 0;
     while index < ENTRIES {
-        let (mut bits, mut zeros) = (Index { index, taken: 0 }, 0);
+        let mut bits = Index { index, taken: 0 };
         let (magnitude, is_negative) = if let Some(low_bits) = low_bits {
+            let mut zeros = 0;
             while bits.take(1) == 0 {
                 zeros += 1;
             }
@@ -60,7 +58,7 @@ const fn pairs(low_bits: Option<u32>) -> [ShortPair; ENTRIES] {
         };
         let advance = (bits.unsigned() + 1) as u8;
         if bits.taken <= SHORT_BITS {
-            let (length, advance) = (bits.taken as u8, advance + if zeros > 0 { HAS_ZEROS } else { 0 });
+            let length = bits.taken as u8;
             table[index] = ShortPair { length, advance, magnitude: magnitude as u8, sign: -(is_negative as i8) };
         }
         index += 1;

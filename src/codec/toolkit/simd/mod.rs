@@ -14,6 +14,7 @@ mod lanes;
 mod level;
 mod vector;
 
+use fearless_simd::{Fallback, Simd};
 pub(in crate::codec) use lanes::*;
 pub(in crate::codec) use level::Processor;
 pub use level::SimdLevel;
@@ -22,6 +23,24 @@ pub(in crate::codec) use vector::{Vector, ZERO};
 /// Selects the plain version of a kernel.
 #[derive(Clone, Copy)]
 pub(in crate::codec) struct Plain;
+
+/// For a kernel that needs nothing beyond `fearless_simd`. One version then serves all levels.
+pub(in crate::codec) trait Portable: Copy {
+    fn simd(self) -> impl Simd;
+}
+
+impl Portable for Plain {
+    fn simd(self) -> impl Simd {
+        Fallback::new()
+    }
+}
+
+impl<S: Vector> Portable for S {
+    #[inline(always)]
+    fn simd(self) -> impl Simd {
+        self
+    }
+}
 
 /// Compiles an expression once for each instruction set and runs the one for `processor`.
 ///

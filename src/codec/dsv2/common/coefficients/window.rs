@@ -49,6 +49,15 @@ struct BandPart<'a> {
 }
 
 impl Window<'_> {
+    /// Writes one of its rows over the start of `target`, zeros and all.
+    #[inline(always)]
+    pub(in crate::codec::dsv2::common) fn read(&self, row: usize, target: &mut [i32], convert: impl Fn(i32) -> i32) {
+        if self.array.is_none() {
+            target[..self.width].fill(0);
+        }
+        self.scatter(row, target, |_, value| convert(value));
+    }
+
     /// Writes the values in one of its rows over the start of `target`, and tells their columns.
     #[inline(always)]
     pub(in crate::codec::dsv2::common) fn scatter<T>(

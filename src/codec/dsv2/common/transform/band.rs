@@ -1,7 +1,7 @@
 //! What passes between the levels of the transform.
 
 use crate::codec::dsv2::common::coefficients::Coefficients;
-use crate::codec::dsv2::common::residual::{Residual, TILE_WIDTH};
+use crate::codec::dsv2::common::residual::Residual;
 use crate::codec::toolkit::bits::set_bits;
 
 /// Rows are worked on, and passed over, in spans of this many values.
@@ -9,6 +9,17 @@ pub(super) const SPAN: usize = 16;
 
 /// Room on each side of a row, for neighbours and for spans that run past its end.
 const MARGIN: usize = 2 * SPAN;
+
+/// The first `count` spans of a row.
+#[inline(always)]
+pub(super) fn in_spans<T>(row: &[T], count: usize) -> &[[T; SPAN]] {
+    &row.as_chunks().0[..count]
+}
+
+#[inline(always)]
+pub(super) fn in_spans_mut<T>(row: &mut [T], count: usize) -> &mut [[T; SPAN]] {
+    &mut row.as_chunks_mut().0[..count]
+}
 
 /// The type of a band's values.
 pub(in crate::codec) trait Term: Copy + Default + Into<i32> {
@@ -156,16 +167,6 @@ impl LowBand<i16> {
 pub(super) enum Output<'a, T> {
     Band(&'a mut LowBand<T>),
     Residual(&'a mut Residual),
-}
-
-impl Output<'_, i32> {
-    #[inline(always)]
-    pub(super) fn put_row(&mut self, row: usize, values: &[[i32; TILE_WIDTH]]) {
-        match self {
-            Self::Band(band) => band.row_mut(row)[..values.len() * TILE_WIDTH].copy_from_slice(values.as_flattened()),
-            Self::Residual(residual) => residual.push_row(row, values),
-        }
-    }
 }
 
 /// The top left part of the array that one level rebuilds.

@@ -1,6 +1,6 @@
 //! One level of Haar synthesis (7.1): it gathers each row of cells, and finds the spans that are not zero.
 
-use super::band::{LowBand, Output, Region, SPAN, Term, WORD};
+use super::band::{LowBand, Output, Region, SPAN, Term, WORD, in_spans};
 use super::haar_cells::{Cells, HaarCells, Smoothing};
 use crate::codec::dsv2::refill;
 use crate::codec::toolkit::bits::set_bits;
@@ -183,9 +183,4 @@ impl<T: Term> CellRow<'_, '_, T> {
             }
         }
     }
-}
-
-#[inline(always)]
-fn in_spans<T>(row: &[T], count: usize) -> &[[T; SPAN]] {
-    &row[..count * SPAN].as_chunks().0[..count]
 }

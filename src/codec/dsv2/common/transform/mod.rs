@@ -1,13 +1,14 @@
 //! The inverse subband transform (7): from a plane's coefficients to its residual, a level at a time.
 
 mod band;
+mod filter;
 mod haar;
 mod haar_cells;
 mod lifting;
 
+pub(in crate::codec) use filter::{Filter, Scale, Update};
 pub(in crate::codec) use haar::Haar;
 pub(in crate::codec) use haar_cells::{Smoothing, Terms, nearest};
-pub(in crate::codec) use lifting::{Filter, Scale, Update};
 
 use super::coefficients::Coefficients;
 use super::residual::Residual;
@@ -122,7 +123,7 @@ impl Transform {
                     let lone_row_takes_neighbour = W::LONE_ROW_TAKES_NEIGHBOUR;
                     self.lifting.undo(
                         processor,
-                        &Level { filter, header, blocks, region, lone_row_takes_neighbour },
+                        Level { filter, header, blocks, region, lone_row_takes_neighbour },
                         low,
                         output,
                     );
