@@ -4,10 +4,7 @@ use std::fmt;
 use std::ops::Range;
 
 use crate::codec::toolkit::canvas::{Ages, SharedCanvas};
-use crate::codec::toolkit::history::distance;
-
-/// Copying goes by this many blocks across, which is a line of the cache.
-const SPAN: usize = 8;
+use crate::codec::toolkit::history::{SPAN, distance};
 
 /// Which picture a copy of a [`Plane`] holds. The default stands for none.
 #[derive(Clone, Copy, Debug, Default)]

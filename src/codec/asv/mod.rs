@@ -115,7 +115,7 @@ impl<V: Version> Stages for Asv<V> {
             return Arc::clone(previous.insert(Arc::clone(&frame.planes[plane])));
         };
         let pool = &frame.stream.canvases[plane];
-        let source = previous.take().unwrap_or_else(|| pool.grey());
+        let source = previous.take().unwrap_or_else(|| Arc::new(pool.grey()));
         let mut canvas = pool.take();
         canvas.copy_from(&frame.planes[plane]);
         let (side, stride) = (macroblock_side(plane), canvas.stride());

@@ -4,8 +4,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::Revision;
+use super::common::changes::{Past, Stale, find_changes, grow_older};
 use super::common::coefficients::{Coefficients, Quantiser};
-use super::common::painting::{FilterMemory, LoopFilters, Painter, SHARED_AREA, canvas_size};
+use super::common::painting::{FilterMemory, LoopFilters, Painter, SHARED_AREA, age_grid, canvas_size};
 use super::common::residual::Residual;
 use super::common::transform::{Transform, Wavelet};
 use super::file::packet::{Metadata, PictureKind};
@@ -20,7 +21,7 @@ use crate::codec::api::error::Fault;
 use crate::codec::runtime::crew::Crew;
 use crate::codec::runtime::engine::Packet;
 use crate::codec::runtime::tasks::Stages;
-use crate::codec::toolkit::canvas::{Canvas, CanvasPool, SharedCanvas};
+use crate::codec::toolkit::canvas::{Ages, Canvas, CanvasPool, SharedCanvas};
 use crate::codec::toolkit::pool::{Pool, Pooled};
 use crate::codec::toolkit::simd::{Processor, dispatch};
 
@@ -72,6 +73,8 @@ struct PlaneContent {
     residual: Residual,
     /// See [`LoopFilters::survey`].
     activities: Vec<u8>,
+    /// See [`find_changes`].
+    changes: Ages,
 }
 
 /// Working memory that no frame keeps.
@@ -121,9 +124,13 @@ impl Stages for Dsv2Stages {
     fn reconstruct(Lane(reference): &mut Lane, frame: &Frame, plane: usize, crew: &Crew) -> SharedCanvas {
         let Context { stream, metadata: Metadata { format, .. }, kind, post_sharpen, .. } = &frame.context;
         let own_reference = reference.as_ref().filter(|(own, _)| Arc::ptr_eq(own, stream)).map(|(_, canvas)| canvas);
-        let canvas = frame.body.plane(stream, plane, own_reference, crew);
+        let canvas = frame.body.plane(&frame.context, plane, own_reference, kind.reference, crew);
         if let Some(rival) = &frame.rival
-            && differ(&canvas, &rival.plane(stream, plane, own_reference, crew), format.plane_size(plane))
+            && differ(
+                &canvas,
+                &rival.plane(&frame.context, plane, own_reference, false, crew),
+                format.plane_size(plane),
+            )
         {
             frame.is_contested.store(true, Relaxed);
         }
@@ -162,12 +169,18 @@ fn unpack<Y: Quantiser + Wavelet + LoopFilters>(
     let mut results: [(Option<Fault>, Option<SharedCanvas>); 3] = Default::default();
     let unpack_plane = |(plane, (kept, (fault, painted))): (usize, (&mut PlaneContent, &mut (_, _)))| {
         let Scratch { coefficients, transform, intra } = &mut *stream.scratch.take();
-        let PlaneContent { residual, activities } = if header.inter { kept } else { intra };
+        let PlaneContent { residual, activities, changes } = if header.inter { kept } else { intra };
         *fault = coefficients.read::<Y>(processor, &header, blocks, plane, coded[plane]).err();
         transform.undo::<Y>(processor, &header, blocks, plane, coefficients, residual);
-        let painter = Painter { processor, crew, header: &header, blocks, plane, residual, reference: None };
-        Y::survey(&painter, activities);
-        *painted = (!header.inter).then(|| paint::<Y>(stream, &painter, activities));
+        let painter = Painter { processor, crew, header: &header, blocks, plane, residual, past: None };
+        if header.inter {
+            Y::survey(&painter, activities);
+            return dispatch!(processor, _ => find_changes(&painter, changes));
+        }
+        let mut canvas = stream.canvases[plane].take();
+        canvas.start_chain(age_grid(&header.format, plane));
+        Y::paint(&painter, &[], &mut stream.filter_memory.take(), &mut canvas);
+        *painted = Some(Arc::new(canvas));
     };
     let (parts, (width, height)) = (planes.iter_mut().zip(&mut results).enumerate(), header.format.plane_size(0));
     if width * height >= SHARED_AREA {
@@ -183,28 +196,40 @@ fn unpack<Y: Quantiser + Wavelet + LoopFilters>(
     }
 }
 
-fn paint<Y: LoopFilters>(stream: &Stream, painter: &Painter, activities: &[u8]) -> SharedCanvas {
-    let mut canvas = stream.canvases[painter.plane].take();
-    Y::paint(painter, activities, &mut stream.filter_memory.take(), &mut canvas);
-    Arc::new(canvas)
-}
-
 impl Body {
-    fn plane(&self, stream: &Stream, plane: usize, reference: Option<&SharedCanvas>, crew: &Crew) -> SharedCanvas {
-        let reference = || reference.map_or_else(|| stream.canvases[plane].grey(), Arc::clone);
-        match self {
-            Self::Intra(planes) => Arc::clone(&planes[plane]),
-            Self::Unreadable => reference(),
-            Self::Inter(header, content) => {
-                let (processor, blocks, reference) = (stream.processor, &content.blocks, reference());
-                let PlaneContent { residual, activities } = &content.planes[plane];
-                let painter = Painter { processor, crew, header, blocks, plane, residual, reference: Some(&reference) };
-                match header.revision.year() {
-                    Year::Of2025 => paint::<Year2025>(stream, &painter, activities),
-                    Year::Of2026 => paint::<Year2026>(stream, &painter, activities),
-                }
-            }
+    /// Only a plane that is `kept` as the next reference joins the chain of pictures.
+    fn plane(
+        &self,
+        context: &Context,
+        plane: usize,
+        reference: Option<&SharedCanvas>,
+        kept: bool,
+        crew: &Crew,
+    ) -> SharedCanvas {
+        let (stream, grid) = (&context.stream, age_grid(&context.metadata.format, plane));
+        let reference = || reference.map_or_else(|| stream.canvases[plane].grey_reference(grid), Arc::clone);
+        let (header, content) = match self {
+            Self::Intra(planes) => return Arc::clone(&planes[plane]),
+            Self::Unreadable => return reference(),
+            Self::Inter(header, content) => (header, content),
+        };
+        let (processor, blocks, reference) = (stream.processor, &content.blocks, reference());
+        let PlaneContent { residual, activities, changes } = &content.planes[plane];
+        let mut canvas = stream.canvases[plane].take();
+        let stale = Stale { ages: &reference.ages, behind: canvas.follow(Some(&reference), grid) };
+        if kept {
+            dispatch!(processor, _ => grow_older(&mut canvas.ages, &reference.ages, changes));
+        } else {
+            canvas.serial = 0;
         }
+        let past = Some(Past { reference: &reference, stale, changes });
+        let painter = Painter { processor, crew, header, blocks, plane, residual, past };
+        let memory = &mut stream.filter_memory.take();
+        match header.revision.year() {
+            Year::Of2025 => Year2025::paint(&painter, activities, memory, &mut canvas),
+            Year::Of2026 => Year2026::paint(&painter, activities, memory, &mut canvas),
+        }
+        Arc::new(canvas)
     }
 }
 

@@ -3,15 +3,10 @@
 
 use std::ops::Range;
 
-use super::area::{Area, AreaMut};
 use super::layout::{CHUNK, Rows};
 use super::loop_filter::Edges;
 use crate::codec::toolkit::canvas::Canvas;
-use crate::codec::toolkit::history::next_age;
-use crate::codec::toolkit::simd::unrolled;
-
-/// Copying goes by this many blocks across, which is a line of the cache.
-const SPAN: usize = 8;
+use crate::codec::toolkit::history::{StaleRow, next_age};
 
 #[derive(Clone, Copy)]
 pub(super) struct Background<'a> {
@@ -36,12 +31,8 @@ impl Background<'_> {
             ((old, old_ages), (new, new_ages)) = (old_ages.split_at(age_stride), new_ages.split_at_mut(age_stride));
             ((source, sources), (target, targets)) = (sources.split_at(row_length), targets.split_at_mut(row_length));
             let stale = self.age(edges, row, old, new);
-            // One run through memory is so much faster that it pays even where much is drawn over.
-            if stale > layout.columns / 3 || layout.columns < SPAN {
-                target.copy_from_slice(source);
-            } else if stale > 0 {
-                self.copy_stale_spans(&old[..layout.columns], source, target, stride);
-            }
+            let row = StaleRow { ages: &old[..layout.columns], behind: self.behind };
+            row.copy(stale, (source, stride), (target, stride));
         }
     }
 
@@ -64,19 +55,5 @@ impl Background<'_> {
             new[chunk] = ages;
         }
         stale.iter().map(|&count| u16::from(count)).sum::<u16>().into()
-    }
-
-    /// For one row of blocks.
-    #[inline(always)]
-    fn copy_stale_spans(self, ages: &[u8], source: &[u8], target: &mut [u8], stride: usize) {
-        for span in 0..ages.len().div_ceil(SPAN) {
-            // The last span overlaps the one before it.
-            let first = (span * SPAN).min(ages.len() - SPAN);
-            if ages[first..first + SPAN].iter().fold(false, |stale, &age| stale | (age < self.behind)) {
-                let source = Area::<{ 8 * SPAN }, 8>::new(source, 8 * first, stride);
-                let mut target = AreaMut::<{ 8 * SPAN }, 8>::new(target, 8 * first, stride);
-                unrolled!(line in 0..8 => { *target.line(line) = *source.line(line); });
-            }
-        }
     }
 }

@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{i16x16, u8x16, u64x2};
 
-use super::area::{Square, SquareMut};
+use crate::codec::toolkit::area::{Square, SquareMut};
 use crate::codec::toolkit::simd::{Plain, Vector, store_quarter, transpose_words, unrolled};
 
 /// Table 7.65: `cos(index * pi / 16)` in 16 bits.

@@ -7,9 +7,7 @@ use super::painter::{Painter, Past};
 use super::prediction::Predictor;
 use super::{Frame, Stream};
 use crate::codec::runtime::crew::Crew;
-use crate::codec::toolkit::canvas::{Canvas, GREY, SharedCanvas};
-use crate::codec::toolkit::history::History;
-use crate::codec::toolkit::pool::Pooled;
+use crate::codec::toolkit::canvas::SharedCanvas;
 
 struct References {
     stream: Arc<Stream>,
@@ -20,7 +18,6 @@ struct References {
 #[derive(Default)]
 pub(in crate::codec) struct Lane {
     references: Option<References>,
-    history: History,
 }
 
 impl Lane {
@@ -32,7 +29,9 @@ impl Lane {
             self.references = None;
         }
         let references = (!header.key).then(|| self.take_references(stream, plane));
-        let (mut canvas, behind) = self.next_canvas(stream, plane);
+        let mut canvas = stream.canvases[plane].take();
+        let previous = references.as_ref().map(|references| &**references.previous);
+        let behind = canvas.follow(previous, blocks_of(stream, plane));
 
         let past = references.as_ref().map(|References { previous, golden, .. }| Past {
             background: Background { previous, behind },
@@ -58,18 +57,13 @@ impl Lane {
     /// Before a stream's first key frame, both references are grey.
     fn take_references(&mut self, stream: &Arc<Stream>, plane: usize) -> References {
         self.references.take().filter(|kept| Arc::ptr_eq(&kept.stream, stream)).unwrap_or_else(|| {
-            let (mut canvas, _) = self.next_canvas(stream, plane);
-            canvas.samples_mut().fill(GREY);
-            canvas.ages.blocks.fill(0);
-            let grey = Arc::new(canvas);
+            let grey = stream.canvases[plane].grey_reference(blocks_of(stream, plane));
             References { stream: Arc::clone(stream), previous: Arc::clone(&grey), golden: grey }
         })
     }
+}
 
-    /// A recycled canvas, and how many pictures it is behind the previous one.
-    fn next_canvas(&mut self, stream: &Stream, plane: usize) -> (Pooled<Canvas>, u8) {
-        let (layout, mut canvas) = (stream.layouts[plane], stream.canvases[plane].take());
-        let behind = self.history.claim(&mut canvas, layout.padded_columns(), layout.rows);
-        (canvas, behind)
-    }
+/// The columns and rows of a plane's ages.
+fn blocks_of(stream: &Stream, plane: usize) -> (usize, usize) {
+    (stream.layouts[plane].padded_columns(), stream.layouts[plane].rows)
 }

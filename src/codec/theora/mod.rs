@@ -6,7 +6,6 @@
 //! bottom of the picture; only [`layout::Rows`] knows that memory runs from
 //! the top.
 
-mod area;
 mod background;
 mod band;
 mod batch;

@@ -3,11 +3,11 @@
 use fearless_simd::prelude::*;
 use fearless_simd::u8x32;
 
-use super::area::{Square, SquareMut};
 use super::batch::{Batch, Masks};
 use super::coded_blocks::CodedBlocks;
 use super::coding::{Coding, MotionVector};
 use super::layout::{PlaneLayout, Position, Rows};
+use crate::codec::toolkit::area::{Square, SquareMut};
 use crate::codec::toolkit::bits::set_bits;
 use crate::codec::toolkit::canvas::GREY;
 use crate::codec::toolkit::simd::{Plain, Vector, average_down, load_halves, load_quarters, store_quarter, unrolled};

@@ -78,8 +78,9 @@ impl Canvas {
         (&mut self.bytes[self.start..], &mut self.ages.blocks)
     }
 
-    /// Takes over the samples of a canvas of the same size.
+    /// Takes over the samples of a canvas of the same size, to become a picture outside any chain.
     pub(in crate::codec) fn copy_from(&mut self, other: &Self) {
+        self.serial = 0;
         self.samples_mut().copy_from_slice(other.samples());
     }
 }
@@ -101,10 +102,18 @@ impl CanvasPool {
         self.pool.take_or(|| Canvas::new(self.width, self.height))
     }
 
-    pub(in crate::codec) fn grey(&self) -> SharedCanvas {
+    /// A grey picture outside any chain.
+    pub(in crate::codec) fn grey(&self) -> Pooled<Canvas> {
         let mut canvas = self.take();
         canvas.samples_mut().fill(GREY);
         canvas.serial = 0;
+        canvas
+    }
+
+    /// The same as the first of a chain, with so many columns and rows of ages.
+    pub(in crate::codec) fn grey_reference(&self, blocks: (usize, usize)) -> SharedCanvas {
+        let mut canvas = self.grey();
+        canvas.start_chain(blocks);
         Arc::new(canvas)
     }
 }

@@ -5,9 +5,14 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::canvas::Canvas;
+use super::area::{Area, AreaMut};
+use super::canvas::{Ages, Canvas};
+use super::simd::unrolled;
 
-/// Each history has its own range of serials, so that a copy of another one's picture looks very old.
+/// Copying goes by this many blocks across, which is a line of the cache.
+pub(in crate::codec) const SPAN: usize = 8;
+
+/// Each chain of pictures has its own range of serials, so that a picture of another looks very old.
 static NEXT_RANGE: AtomicU64 = AtomicU64::new(1 << 32);
 
 /// How many pictures lie between two serials. The longest distance stands for any longer one too.
@@ -19,33 +24,75 @@ pub(in crate::codec) fn distance(earlier: u64, later: u64) -> u8 {
 #[inline(always)]
 pub(in crate::codec) fn next_age(age: u8, changes: bool) -> u8 {
     // The oldest age is less than the longest distance.
-    if changes { 0 } else { age.min(u8::MAX - 2) + 1 }
+    (age.min(u8::MAX - 2) + 1) & u8::from(changes).wrapping_sub(1)
 }
 
-/// Numbers the pictures of a plane. Each canvas keeps the [`Ages`](super::canvas::Ages) of its own picture.
-pub(in crate::codec) struct History {
-    /// The number of the previous picture. It never goes back, and no picture has 0.
-    serial: u64,
-}
+impl Canvas {
+    /// Claims it for the picture after `previous`, or for the first of a new chain. No picture may
+    /// have two successors. The caller must then set the ages of its `columns` x `rows` blocks.
+    ///
+    /// Gives how far it is behind `previous`: it may differ from that in the blocks whose age there
+    /// is less.
+    pub(in crate::codec) fn follow(&mut self, previous: Option<&Self>, (columns, rows): (usize, usize)) -> u8 {
+        let serial = previous.map_or_else(|| NEXT_RANGE.fetch_add(1 << 32, Ordering::Relaxed), |canvas| canvas.serial);
+        self.ages.columns = columns;
+        self.ages.blocks.resize(columns * rows, 0);
+        distance(std::mem::replace(&mut self.serial, serial + 1), serial)
+    }
 
-impl Default for History {
-    fn default() -> Self {
-        Self { serial: NEXT_RANGE.fetch_add(1 << 32, Ordering::Relaxed) }
+    /// Claims it for a picture in which every block is new.
+    pub(in crate::codec) fn start_chain(&mut self, blocks: (usize, usize)) {
+        self.follow(None, blocks);
+        self.ages.blocks.fill(0);
     }
 }
 
-impl History {
-    /// Claims `canvas` for the next picture, which has `columns` x `rows` blocks. The caller must
-    /// then set every age.
-    ///
-    /// Gives how far the canvas is behind the previous picture: it may differ from that in the
-    /// blocks whose age there is less.
-    pub(in crate::codec) fn claim(&mut self, canvas: &mut Canvas, columns: usize, rows: usize) -> u8 {
-        let behind = distance(canvas.serial, self.serial);
-        self.serial += 1;
-        canvas.serial = self.serial;
-        canvas.ages.columns = columns;
-        canvas.ages.blocks.resize(columns * rows, 0);
-        behind
+/// One row of blocks in a copy that is some pictures `behind`.
+#[derive(Clone, Copy)]
+pub(in crate::codec) struct StaleRow<'a> {
+    pub(in crate::codec) ages: &'a [u8],
+    pub(in crate::codec) behind: u8,
+}
+
+impl StaleRow<'_> {
+    /// How many of its blocks are stale.
+    #[inline(always)]
+    pub(in crate::codec) fn count(self) -> usize {
+        self.ages.iter().map(|&age| u16::from(age < self.behind)).sum::<u16>().into()
+    }
+
+    /// With `count` stale blocks. One run through memory is so much faster that it pays even where
+    /// much is drawn over.
+    #[inline(always)]
+    pub(in crate::codec) fn is_copied_whole(self, count: usize) -> bool {
+        count > self.ages.len() / 3 || (count > 0 && self.ages.len() < SPAN)
+    }
+
+    /// Copies at least the stale blocks, of which there are `count`. Both slices start at the row,
+    /// and come with their strides.
+    #[inline(always)]
+    pub(in crate::codec) fn copy(self, count: usize, source: (&[u8], usize), target: (&mut [u8], usize)) {
+        let ((source, source_stride), (target, stride), columns) = (source, target, self.ages.len());
+        if count == 0 {
+            return;
+        }
+        if self.is_copied_whole(count) {
+            let (lines, length) =
+                if stride == source_stride { (1, (Ages::SIDE - 1) * stride) } else { (Ages::SIDE, 0) };
+            let length = length + columns * Ages::SIDE;
+            for line in 0..lines {
+                target[line * stride..][..length].copy_from_slice(&source[line * source_stride..][..length]);
+            }
+            return;
+        }
+        for span in 0..columns.div_ceil(SPAN) {
+            // The last span overlaps the one before it.
+            let first = (span * SPAN).min(columns - SPAN);
+            if self.ages[first..first + SPAN].iter().fold(false, |stale, &age| stale | (age < self.behind)) {
+                let source = Area::<{ 8 * SPAN }, 8>::new(source, 8 * first, source_stride);
+                let mut target = AreaMut::<{ 8 * SPAN }, 8>::new(target, 8 * first, stride);
+                unrolled!(line in 0..8 => { *target.line(line) = *source.line(line); });
+            }
+        }
     }
 }

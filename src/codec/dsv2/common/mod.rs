@@ -9,6 +9,7 @@ pub(super) mod transform;
 pub(super) mod residual;
 
 pub(super) mod border;
+pub(super) mod changes;
 mod interpolation;
 pub(super) mod painting;
 mod prediction;

@@ -6,6 +6,7 @@
 
 use std::ops::Range;
 
+use super::changes::Past;
 use super::plan::Plan;
 use super::prediction::Predictor;
 use super::residual::Residual;
@@ -14,7 +15,7 @@ use crate::codec::Format;
 use crate::codec::dsv2::syntax::blocks::Blocks;
 use crate::codec::dsv2::syntax::header::{Header, LARGEST_BLOCK};
 use crate::codec::runtime::crew::Crew;
-use crate::codec::toolkit::canvas::{Canvas, GREY};
+use crate::codec::toolkit::canvas::{Ages, Canvas, GREY};
 use crate::codec::toolkit::simd::{Processor, dispatch};
 
 /// The rows of a round: enough for one band of a wavefront, and a whole number of blocks.
@@ -28,7 +29,7 @@ const BAND_AREA: usize = 80_000;
 
 /// A year's loop filters.
 pub(in crate::codec) trait LoopFilters {
-    /// Works out from a plane's residual what the filters need to know of each block.
+    /// Works out from an inter plane's residual what the filters need to know of each block.
     fn survey(_painter: &Painter, _activities: &mut Vec<u8>) {}
 
     /// Has the plane painted onto `canvas`, and filters it.
@@ -50,7 +51,14 @@ pub(in crate::codec) fn canvas_size(format: &Format, plane: usize) -> (usize, us
     (width >> across, height >> down)
 }
 
+/// The columns and rows of a canvas's ages.
+pub(in crate::codec) fn age_grid(format: &Format, plane: usize) -> (usize, usize) {
+    let (width, height) = canvas_size(format, plane);
+    (width / Ages::SIDE, height / Ages::SIDE)
+}
+
 /// All that one plane is made from.
+#[derive(Clone, Copy)]
 pub(in crate::codec) struct Painter<'a> {
     pub(in crate::codec) processor: Processor,
     pub(in crate::codec) crew: &'a Crew,
@@ -59,7 +67,7 @@ pub(in crate::codec) struct Painter<'a> {
     pub(in crate::codec) plane: usize,
     pub(in crate::codec) residual: &'a Residual,
     /// An intra picture has none.
-    pub(in crate::codec) reference: Option<&'a Canvas>,
+    pub(in crate::codec) past: Option<Past<'a>>,
 }
 
 /// What one thread does in a round.
@@ -128,12 +136,15 @@ impl Painter<'_> {
     fn paint_band(&self, rows: Range<Row>, mut strip: Strip) {
         let Self { processor, header, plane, residual, .. } = *self;
         let (stride, (block_width, block_height)) = (strip.stride, header.block_size(plane));
-        let mut predictor = self.reference.map(|reference| Predictor::new(header, plane, reference));
+        let mut predictor = self.past.map(|past| (past, Predictor::new(header, plane, past.reference)));
         for row in rows.start as usize / block_height..header.rows.min(rows.end as usize / block_height) {
             let (flags, lines) = (self.blocks.flags_of_row(row), row * block_height..(row + 1) * block_height);
             let samples = strip.starting_at(0, lines.start as Row);
             match &mut predictor {
-                Some(predictor) => predictor.predict_row(processor, self.blocks, row, samples, stride),
+                Some((past, predictor)) => {
+                    dispatch!(processor, _ => past.lay(lines.clone(), samples, stride));
+                    predictor.predict_row(processor, self.blocks, row, samples, stride);
+                }
                 None => samples[..(block_height - 1) * stride + flags.len() * block_width].fill(GREY),
             }
             dispatch!(processor, kernels => residual.add_row(kernels, header, (block_width, lines), flags, samples, stride));

@@ -1,5 +1,7 @@
 //! Predicts a row of blocks (8.2).
 
+use prefetch_index::prefetch_index;
+
 use super::border::{BORDER, PATCH_STRIDE, Patch, Reference};
 use super::interpolation::{Area, Interpolate};
 use crate::codec::dsv2::syntax::blocks::{ALL_QUARTERS, Block, Blocks, Flags};
@@ -7,6 +9,8 @@ use crate::codec::dsv2::syntax::header::Header;
 use crate::codec::toolkit::bits::set_bits;
 use crate::codec::toolkit::canvas::{Canvas, short_stride};
 use crate::codec::toolkit::simd::{Processor, dispatch};
+
+const CACHE_LINE: usize = 64;
 
 /// The kind of block in a plane.
 #[derive(Clone, Copy, PartialEq)]
@@ -48,7 +52,7 @@ impl<'a> Predictor<'a> {
         }
     }
 
-    /// `samples` start at the `row` of blocks.
+    /// `samples` start at the `row` of blocks, and have the reference's already where a block is still.
     pub(super) fn predict_row(
         &mut self,
         processor: Processor,
@@ -57,8 +61,7 @@ impl<'a> Predictor<'a> {
         samples: &mut [u8],
         stride: usize,
     ) {
-        let mut row = BlockRow { blocks: blocks.row(row), y: row * self.shape.size.1, samples, stride };
-        self.copy_row(&mut row);
+        let row = BlockRow { blocks: blocks.row(row), y: row * self.shape.size.1, samples, stride };
         match (self.is_luma, self.shape) {
             (true, USUAL_LUMA) => {
                 dispatch!(processor, kernels => self.predict_blocks::<true>(kernels, USUAL_LUMA, row))
@@ -68,19 +71,6 @@ impl<'a> Predictor<'a> {
                 dispatch!(processor, kernels => self.predict_blocks::<false>(kernels, USUAL_CHROMA, row))
             }
             (false, shape) => dispatch!(processor, kernels => self.predict_blocks::<false>(kernels, shape, row)),
-        }
-    }
-
-    /// That is all for the still blocks. It pays even without any: whole lines come into the cache
-    /// much faster than blocks.
-    fn copy_row(&self, row: &mut BlockRow) {
-        let (Reference { samples, stride, .. }, (width, height)) = (self.reference, self.shape.size);
-        let (source, length) = (&samples[row.y * stride..][..height * stride], row.blocks.len() * width);
-        if row.stride == stride {
-            return row.samples[..source.len()].copy_from_slice(source);
-        }
-        for (line, source) in source.chunks(stride).enumerate() {
-            row.samples[line * row.stride..][..length].copy_from_slice(&source[..length]);
         }
     }
 
@@ -98,6 +88,8 @@ impl<'a> Predictor<'a> {
             if block.motion == [0, 0] && !block.has(Flags::INTRA) {
                 continue;
             }
+            fetch_below(reference.samples, y * reference.stride, reference.stride, column, shape.size);
+            fetch_below(samples, 0, stride, column, shape.size);
             let (right, down) = (isize::from(block.motion[0]), isize::from(block.motion[1]));
             let fraction = ((right & ((1 << bits.0) - 1)) as u32, (down & ((1 << bits.1) - 1)) as u32);
             let (x, y) = ((column * width) as isize + (right >> bits.0), y as isize + (down >> bits.1));
@@ -119,6 +111,17 @@ impl<'a> Predictor<'a> {
                 kernels.four_taps(Area { source, source_stride, target, stride, width, height }, fraction, sharp);
             }
         }
+    }
+}
+
+/// Asks for a block's share of the cache lines below it, in the row of blocks at `start`. They then
+/// arrive while this row is worked on, and where a block moves, the one below mostly does too.
+#[inline(always)]
+fn fetch_below(samples: &[u8], start: usize, stride: usize, column: usize, (width, height): (usize, usize)) {
+    let share = (width * height).div_ceil(CACHE_LINE);
+    let first = start + (height + ((column * share) & (height - 1))) * stride + column * width;
+    for line in 0..share {
+        prefetch_index(samples, first + line * stride);
     }
 }
 

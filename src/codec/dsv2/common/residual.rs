@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 use fearless_simd::{i8x32, u8x32};
+use prefetch_index::prefetch_index;
 
 use crate::codec::dsv2::syntax::blocks::Flags;
 use crate::codec::dsv2::syntax::header::Header;
@@ -11,6 +12,9 @@ use crate::codec::toolkit::canvas::short_stride;
 use crate::codec::toolkit::simd::{Plain, Vector, add_clamped, load, store};
 
 pub(in crate::codec) const TILE_WIDTH: usize = 32;
+
+/// A large plane's tiles leave the cache between writing and adding, so both ask for them this far ahead.
+pub(super) const TILES_AHEAD: usize = 64;
 
 /// Two rows of residual, clipped to eight bits as the format asks. Past the plane they are zero.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -73,6 +77,12 @@ impl Residual {
         self.columns[range.clone()].iter().map(|&column| usize::from(column) * TILE_WIDTH).zip(&self.tiles[range])
     }
 
+    /// The columns of the tiles in some rows of the plane.
+    #[inline(always)]
+    pub(super) fn columns_in(&self, rows: Range<usize>) -> &[u16] {
+        &self.columns[self.range_of(rows)]
+    }
+
     #[inline(always)]
     pub(in crate::codec) fn is_zero_in(&self, rows: Range<usize>) -> bool {
         self.range_of(rows).is_empty()
@@ -103,6 +113,7 @@ impl Residual {
         for pair in 0..rows.len() / 2 {
             let (y, samples) = (rows.start + 2 * pair, &mut samples[2 * pair * stride..]);
             for (x, tile) in self.tiles_at(y) {
+                prefetch_index(std::slice::from_ref(tile), TILES_AHEAD);
                 add_clipped(kernels, tile, u32::MAX, wrapping, &mut samples[x..], stride);
             }
             // Clamping twice in one direction is clamping once.

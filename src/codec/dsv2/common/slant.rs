@@ -14,9 +14,9 @@ pub(in crate::codec) type Cells<S> = [[u8x32<S>; 4]; 4];
 type Offset = (isize, isize);
 
 /// The cells around each lane's place in one step.
-pub(in crate::codec) struct Slant<S: Vector> {
+pub(in crate::codec) struct Slant<'a, S: Vector> {
     /// The steps that are at hand, by their number modulo 16: the current group and one on each side.
-    pub(super) ring: [Cells<S>; 4 * GROUP],
+    pub(super) ring: &'a mut [Cells<S>; 4 * GROUP],
     pub(super) step: usize,
     /// Each lane's x, modulo 256.
     pub(in crate::codec) x: u8x32<S>,
@@ -26,7 +26,7 @@ pub(in crate::codec) struct Slant<S: Vector> {
     pub(in crate::codec) carried: u8x32<S>,
 }
 
-impl<S: Vector> Slant<S> {
+impl<S: Vector> Slant<'_, S> {
     /// Each lane's own cell.
     #[inline(always)]
     pub(in crate::codec) fn cells(&mut self) -> &mut Cells<S> {

@@ -119,7 +119,7 @@ pub(super) fn run<S: Vector, F: CellFilter>(
     let needed = |group: usize| busy(group.wrapping_sub(1)) || busy(group) || busy(group.wrapping_add(1));
     let (zero, stride) = (u8x32::splat(simd, 0), short_stride(strip.stride));
     let mut slant = Slant {
-        ring: [[[zero; 4]; 4]; _],
+        ring: &mut [[[zero; 4]; 4]; _],
         step: 0,
         x: zero,
         row_tags: zero,

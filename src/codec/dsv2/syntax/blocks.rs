@@ -135,6 +135,11 @@ impl Blocks {
     }
 
     #[inline(always)]
+    pub(in crate::codec) fn flags(&self) -> &[Flags] {
+        &self.flags
+    }
+
+    #[inline(always)]
     pub(in crate::codec) fn flags_of_row(&self, row: usize) -> &[Flags] {
         &self.flags[row * self.columns..][..self.columns]
     }

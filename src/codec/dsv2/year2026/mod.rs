@@ -15,6 +15,7 @@ mod median;
 mod sheet;
 mod smooth;
 
+use super::common::changes::{Past, Stale};
 use super::common::painting::{FilterMemory, LoopFilters, Painter};
 use super::common::strip::{Pass, Strip};
 use super::common::walk::Walk;
@@ -42,7 +43,7 @@ fn is_filtered(&Painter { header, blocks, plane, .. }: &Painter) -> bool {
 impl LoopFilters for Year2026 {
     fn survey(painter: &Painter, activities: &mut Vec<u8>) {
         let Painter { processor, header, blocks, plane, residual, .. } = *painter;
-        if header.inter && is_filtered(painter) {
+        if is_filtered(painter) {
             dispatch!(processor, _ => activity::measure(header, blocks, plane, residual, activities));
             dispatch!(processor, _ => activity::boost(header, blocks, plane, activities));
         }
@@ -59,8 +60,11 @@ impl LoopFilters for Year2026 {
             return painter.paint(Strip::of_canvas(canvas), &mut []);
         }
         let (sheet, size) = (sheet::blank(sheet, &header.format, plane), header.format.plane_size(plane));
+        // Only what may change goes by way of the sheet.
+        let past = painter.past.map(|past| Past { stale: Stale { ages: past.changes, behind: 1 }, ..past });
         let (surround, copy_out): (&mut dyn Pass, &mut dyn Pass) =
-            (&mut Surround::new(size, header.inter), &mut CopyOut::new(size, canvas));
+            (&mut Surround::new(size, header.inter), &mut CopyOut::new(painter, canvas));
+        let painter = Painter { past, ..*painter };
         if !header.inter {
             let walk = &mut Walk::new(processor, BothWays(IntraFilter::new(header, blocks)), plan);
             painter.paint(sheet, &mut [surround, walk, copy_out]);

@@ -2,10 +2,13 @@
 
 use crate::codec::Format;
 use crate::codec::dsv2::common::border::{BORDER, Reference, Side, average_groups};
-use crate::codec::dsv2::common::painting::canvas_size;
+use crate::codec::dsv2::common::changes::Past;
+use crate::codec::dsv2::common::painting::{Painter, canvas_size};
 use crate::codec::dsv2::common::strip::{END, Pass, Row, Strip, TOP};
 use crate::codec::dsv2::syntax::header::LARGEST_BLOCK;
-use crate::codec::toolkit::canvas::Canvas;
+use crate::codec::toolkit::canvas::{Ages, Canvas};
+use crate::codec::toolkit::history::StaleRow;
+use crate::codec::toolkit::simd::{Processor, dispatch};
 
 /// How far the filters reach beyond a cell or a block.
 const REACH: usize = 4;
@@ -97,32 +100,47 @@ impl Pass for Surround {
     }
 }
 
-/// Copies the filtered plane to its canvas.
+/// Copies the filtered plane to its canvas, and from the reference what an inter picture leaves alone.
 pub(super) struct CopyOut<'a> {
-    width: usize,
-    height: usize,
+    processor: Processor,
+    past: Option<Past<'a>>,
     canvas: &'a mut Canvas,
+    /// In rows of ages.
+    rows: usize,
     done: usize,
 }
 
 impl<'a> CopyOut<'a> {
-    pub(super) fn new((width, height): (usize, usize), canvas: &'a mut Canvas) -> Self {
-        Self { width, height, canvas, done: 0 }
+    pub(super) fn new(&Painter { processor, header, plane, past, .. }: &Painter<'a>, canvas: &'a mut Canvas) -> Self {
+        Self { processor, past, canvas, rows: header.format.plane_size(plane).1.div_ceil(Ages::SIDE), done: 0 }
+    }
+
+    #[inline(always)]
+    fn copy_row(&mut self, source: (&[u8], usize)) {
+        let (row, stride, columns) = (self.done, self.canvas.stride(), self.canvas.ages.columns);
+        let (samples, ages) = self.canvas.samples_and_ages_mut();
+        let (target, ages) =
+            (&mut samples[row * Ages::SIDE * stride..], self.past.map_or(&*ages, |past| &past.changes.blocks));
+        let changes = StaleRow { ages: &ages[row * columns..][..columns], behind: 1 };
+        let count = changes.count();
+        if let Some(past) = self.past.filter(|_| !changes.is_copied_whole(count)) {
+            past.lay(row * Ages::SIDE..(row + 1) * Ages::SIDE, target, stride);
+        }
+        changes.copy(count, source, (target, stride));
     }
 }
 
 impl Pass for CopyOut<'_> {
     fn first_row(&self) -> Row {
-        if self.done < self.height { self.done as Row } else { END }
+        if self.done < self.rows { (self.done * Ages::SIDE) as Row } else { END }
     }
 
     fn advance(&mut self, mut strip: Strip) {
-        let (stride, end) = (self.canvas.stride(), strip.end.clamp(self.done as Row, self.height as Row) as usize);
-        for y in self.done..end {
-            let row = &strip.starting_at(0, y as Row)[..self.width];
-            self.canvas.samples_mut()[y * stride..][..self.width].copy_from_slice(row);
-        }
-        self.done = end;
+        let (stride, ready) = (strip.stride, strip.end.max(0) as usize / Ages::SIDE);
+        dispatch!(self.processor, _ => while self.done < ready.min(self.rows) {
+            self.copy_row((strip.starting_at(0, self.first_row()), stride));
+            self.done += 1;
+        });
     }
 }
 
@@ -134,7 +152,6 @@ pub(super) mod tests {
     use crate::codec::dsv2::syntax::blocks::Blocks;
     use crate::codec::dsv2::syntax::header::Header;
     use crate::codec::toolkit::kernel_check::{check_kernel, randomise};
-    use crate::codec::toolkit::simd::Processor;
 
     /// Holds a pass's vector versions against the plain one, on a whole sheet with any activities.
     pub(in crate::codec) fn check_on_sheet(

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::{Edges, LOWER_HALF, LoopFilter, UPPER_HALF};
-use crate::codec::theora::area::AreaMut;
 use crate::codec::theora::layout::Rows;
+use crate::codec::toolkit::area::AreaMut;
 use crate::codec::toolkit::simd::{Plain, unrolled};
 
 /// The change to the sample before an edge, by the response plus 127.

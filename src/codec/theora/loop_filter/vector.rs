@@ -12,8 +12,8 @@ use fearless_simd::prelude::*;
 use fearless_simd::{i8x32, i16x16, u8x32, u32x8, u64x4};
 
 use super::{Edges, LOWER_HALF, LoopFilter};
-use crate::codec::theora::area::AreaMut;
 use crate::codec::theora::layout::Rows;
+use crate::codec::toolkit::area::AreaMut;
 use crate::codec::toolkit::bits::set_bits;
 use crate::codec::toolkit::simd::{Vector, ZERO, add_clamped, load, load_u64, mix, repeated, store, unrolled};
 

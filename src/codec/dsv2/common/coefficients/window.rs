@@ -49,13 +49,16 @@ struct BandPart<'a> {
 }
 
 impl Window<'_> {
-    /// Writes one of its rows over the start of `target`, zeros and all.
+    /// Writes one of its rows over the start of `target`, zeros and all. Only a lossy plane's values
+    /// are scaled, and those are in a list.
     #[inline(always)]
-    pub(in crate::codec::dsv2::common) fn read(&self, row: usize, target: &mut [i32], convert: impl Fn(i32) -> i32) {
-        if self.array.is_none() {
-            target[..self.width].fill(0);
+    pub(in crate::codec::dsv2::common) fn read(&self, row: usize, target: &mut [i32], scaled: impl Fn(i32) -> i32) {
+        let target = &mut target[..self.width];
+        if let Some((values, stride)) = self.array {
+            return target.copy_from_slice(&values[row * stride..][..self.width]);
         }
-        self.scatter(row, target, |_, value| convert(value));
+        target.fill(0);
+        self.scatter(row, target, |_, value| scaled(value));
     }
 
     /// Writes the values in one of its rows over the start of `target`, and tells their columns.

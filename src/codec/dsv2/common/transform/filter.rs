@@ -1,12 +1,12 @@
-//! The arithmetic of lifting (7.2), for a span of places. It wraps.
+//! The arithmetic of lifting (7.2), a span of places at a time. It wraps.
 
 use fearless_simd::i32x16;
 use fearless_simd::prelude::*;
 
-use super::band::SPAN;
+use super::band::{SPAN, in_spans, in_spans_mut};
 
 /// What a coefficient becomes before lifting. Divisions round toward zero.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 pub(in crate::codec) enum Scale {
     Same,
     Half,
@@ -29,7 +29,7 @@ pub(in crate::codec) enum Update {
     Recursive,
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 pub(in crate::codec) struct Filter {
     pub(in crate::codec) low: Scale,
     pub(in crate::codec) high: Scale,
@@ -58,29 +58,54 @@ impl Scale {
         }
     }
 
-    /// Each arm is a loop of its own, so that each is vectorised.
+    /// For so many `spans`. Each arm is a loop of its own, with no choice left in it.
     #[inline(always)]
-    pub(super) fn of_span<S: Simd>(self, simd: S, values: &[i32; SPAN]) -> i32x16<S> {
+    pub(super) fn apply<S: Simd>(self, simd: S, source: &[i32], target: &mut [i32], spans: usize) {
         #[inline(always)]
-        fn with<S: Simd>(scale: Scale, simd: S, mut values: [i32; SPAN]) -> i32x16<S> {
-            for value in &mut values {
-                *value = scale.of(*value);
+        fn with<S: Simd>(scale: Scale, simd: S, source: &[[i32; SPAN]], target: &mut [[i32; SPAN]]) {
+            for (target, mut values) in target.iter_mut().zip(source.iter().copied()) {
+                for value in &mut values {
+                    *value = scale.of(*value);
+                }
+                i32x16::load_array(simd, values).store_array(target);
             }
-            i32x16::load_array(simd, values)
         }
+        let (source, target) = (in_spans(source, spans), in_spans_mut(target, spans));
         match self {
-            Self::Same => i32x16::load_array_ref(simd, values),
-            Self::Half => with(Self::Half, simd, *values),
-            Self::Quarter => with(Self::Quarter, simd, *values),
-            Self::TwoFifths => with(Self::TwoFifths, simd, *values),
-            Self::ThirdAndEighth => with(Self::ThirdAndEighth, simd, *values),
-            Self::ThirdAndQuarter => with(Self::ThirdAndQuarter, simd, *values),
-            Self::QuarterAndEighth => with(Self::QuarterAndEighth, simd, *values),
+            Self::Same => with(Self::Same, simd, source, target),
+            Self::Half => with(Self::Half, simd, source, target),
+            Self::Quarter => with(Self::Quarter, simd, source, target),
+            Self::TwoFifths => with(Self::TwoFifths, simd, source, target),
+            Self::ThirdAndEighth => with(Self::ThirdAndEighth, simd, source, target),
+            Self::ThirdAndQuarter => with(Self::ThirdAndQuarter, simd, source, target),
+            Self::QuarterAndEighth => with(Self::QuarterAndEighth, simd, source, target),
         }
     }
 }
 
 impl Update {
+    /// Updates so many `spans` of even places, from the two odd places before and the two after each.
+    #[inline(always)]
+    pub(super) fn apply<S: Simd>(self, simd: S, even: &mut [i32], odd: [&[i32]; 4], ringing: &[i32], spans: usize) {
+        #[inline(always)]
+        fn with<S: Simd>(update: Update, simd: S, even: &mut [i32], odd: [&[i32]; 4], ringing: &[i32], spans: usize) {
+            let (even, a, b) = (in_spans_mut(even, spans), in_spans(odd[0], spans), in_spans(odd[1], spans));
+            let (c, d) = (in_spans(odd[2], spans), in_spans(odd[3], spans));
+            for span in 0..spans {
+                let near = i32x16::load_array_ref(simd, &b[span]) + i32x16::load_array_ref(simd, &c[span]);
+                let far = i32x16::load_array_ref(simd, &a[span]) + i32x16::load_array_ref(simd, &d[span]);
+                let term = update.term(near, far, ringing.get(span * SPAN..).unwrap_or_default());
+                (i32x16::load_array_ref(simd, &even[span]) - term).store_array(&mut even[span]);
+            }
+        }
+        match self {
+            Self::TwoTaps => with(Self::TwoTaps, simd, even, odd, ringing, spans),
+            Self::FourTaps => with(Self::FourTaps, simd, even, odd, ringing, spans),
+            Self::Adaptive => with(Self::Adaptive, simd, even, odd, ringing, spans),
+            Self::Recursive => with(Self::Recursive, simd, even, odd, ringing, spans),
+        }
+    }
+
     /// From the sums of the `near` and the `far` odd places. Only an adaptive filter looks at
     /// `ringing`, which starts at the span.
     #[inline(always)]

@@ -7,7 +7,7 @@ use fearless_simd::i32x16;
 use fearless_simd::prelude::*;
 
 use super::band::{LowBand, Output, Region, SPAN, in_spans, in_spans_mut};
-use super::filter::{Filter, Scale, Update, predicted};
+use super::filter::{Filter, Update, predicted};
 use crate::codec::dsv2::common::residual::TILE_WIDTH;
 use crate::codec::dsv2::syntax::blocks::{Blocks, Flags};
 use crate::codec::dsv2::syntax::header::Header;
@@ -16,26 +16,6 @@ use crate::codec::toolkit::simd::{Portable, Processor, dispatch};
 /// Makes room for a line, its neighbours, and the spans that run past its end.
 fn make_room(line: &mut Vec<i32>, length: usize) {
     line.resize(line.len().max(length + 2 * TILE_WIDTH), 0);
-}
-
-#[inline(always)]
-fn scale<S: Simd>(simd: S, scale: Scale, source: &[i32], target: &mut [i32], spans: usize) {
-    for (target, source) in in_spans_mut(target, spans).iter_mut().zip(in_spans(source, spans)) {
-        scale.of_span(simd, source).store_array(target);
-    }
-}
-
-/// Updates even places from the two odd places before and the two after each.
-#[inline(always)]
-fn update<S: Simd>(simd: S, update: Update, even: &mut [i32], odd: [&[i32]; 4], ringing: &[i32], spans: usize) {
-    let (a, b, c, d) =
-        (in_spans(odd[0], spans), in_spans(odd[1], spans), in_spans(odd[2], spans), in_spans(odd[3], spans));
-    for (span, even) in in_spans_mut(even, spans).iter_mut().enumerate() {
-        let near = i32x16::load_array_ref(simd, &b[span]) + i32x16::load_array_ref(simd, &c[span]);
-        let far = i32x16::load_array_ref(simd, &a[span]) + i32x16::load_array_ref(simd, &d[span]);
-        let term = update.term(near, far, ringing.get(span * SPAN..).unwrap_or_default());
-        (i32x16::load_array_ref(simd, even) - term).store_array(even);
-    }
 }
 
 /// The first even place has an update of its own.
@@ -78,7 +58,6 @@ impl RingingLine {
     }
 }
 
-#[derive(Clone, Copy)]
 pub(super) struct Level<'a> {
     pub(super) filter: Filter,
     pub(super) header: &'a Header,
@@ -102,20 +81,13 @@ pub(super) struct Lifting {
 }
 
 impl Lifting {
-    pub(super) fn undo(&mut self, processor: Processor, level: Level, low: &LowBand<i32>, output: Output<i32>) {
+    pub(super) fn undo(&mut self, processor: Processor, level: &Level, low: &LowBand<i32>, output: Output<i32>) {
         let Self { even, odd, predicted, ringing, row, samples } = self;
         for line in even.iter_mut().chain(odd).chain([predicted, samples, &mut row.even, &mut row.odd]) {
             make_room(line, level.region.width);
         }
         (ringing.block_row, row.ringing.block_row) = (None, None);
-        // A lossless picture has this filter at nearly all levels, so it is compiled on its own.
-        if level.filter == Filter::PLAIN {
-            dispatch!(processor, kernels => {
-                self.undo_columns(kernels.simd(), &Level { filter: Filter::PLAIN, ..level }, low, output);
-            });
-        } else {
-            dispatch!(processor, kernels => self.undo_columns(kernels.simd(), &level, low, output));
-        }
+        dispatch!(processor, kernels => self.undo_columns(kernels.simd(), level, low, output));
     }
 
     #[inline(always)]
@@ -135,7 +107,7 @@ impl Lifting {
             let odd = |index: usize| &self.odd[index % 4][..];
             if index < evens {
                 let even = &mut self.even[index % 2][..];
-                scale(simd, filter.low, low.row(index), even, low_width.div_ceil(SPAN));
+                filter.low.apply(simd, low.row(index), even, low_width.div_ceil(SPAN));
                 beside_low.read(index, &mut even[low_width..], |value| filter.low.of(value));
                 if index == 0 && odds > 0 {
                     even[..width].iter_mut().zip(odd(0)).for_each(|(even, &odd)| *even = updated_first(*even, odd));
@@ -145,7 +117,7 @@ impl Lifting {
                     let far_after = odd(if index + 1 < odds { index + 1 } else { mirrored_odd(height) });
                     let ringing = self.ringing.at(level, 2 * index - 2, 1);
                     let taps = [far_before, odd(index - 1), odd(index), far_after];
-                    update(simd, filter.update, even, taps, ringing, spans);
+                    filter.update.apply(simd, even, taps, ringing, spans);
                 }
             }
             for y in (2 * index).saturating_sub(1)..height.min(2 * index + 1) {
@@ -188,9 +160,9 @@ fn predict<S: Simd, T>(
 ) {
     let spans = targets.len();
     let (odd, before, after) = (in_spans(odd, spans), in_spans(before, spans), in_spans(after, spans));
-    for (span, target) in targets.iter_mut().enumerate() {
+    for span in 0..spans {
         let (before, after) = (i32x16::load_array_ref(simd, &before[span]), i32x16::load_array_ref(simd, &after[span]));
-        put(target, before, predicted(i32x16::load_array_ref(simd, &odd[span]), before, after));
+        put(&mut targets[span], before, predicted(i32x16::load_array_ref(simd, &odd[span]), before, after));
     }
 }
 
@@ -209,8 +181,8 @@ impl RowLifting {
         let (filter, width) = (level.filter, level.region.width);
         let (evens, odds, spans) = (width.div_ceil(2), width / 2, width.div_ceil(2 * SPAN));
         let (even, odd) = (&mut self.even[..], &mut self.odd[..]);
-        scale(simd, filter.low, row, even, spans);
-        scale(simd, filter.high, &row[evens..], &mut odd[1..], spans);
+        filter.low.apply(simd, row, even, spans);
+        filter.high.apply(simd, &row[evens..], &mut odd[1..], spans);
         if odds == 0 {
             odd[1] = 0;
             if level.lone_row_takes_neighbour {
@@ -226,7 +198,7 @@ impl RowLifting {
             update_in_turn(simd, &mut even[..odds], odd);
         } else {
             let taps = [odd, &odd[1..], &odd[2..], &odd[3..]];
-            update(simd, filter.update, &mut even[1..], taps, self.ringing.at(level, y, 2), spans);
+            filter.update.apply(simd, &mut even[1..], taps, self.ringing.at(level, y, 2), spans);
         }
         even[odds] = if odds < evens { last } else { even[odds - 1] };
         let pairs = &mut samples.as_chunks_mut::<{ 2 * SPAN }>().0[..spans];

@@ -123,7 +123,7 @@ impl Transform {
                     let lone_row_takes_neighbour = W::LONE_ROW_TAKES_NEIGHBOUR;
                     self.lifting.undo(
                         processor,
-                        Level { filter, header, blocks, region, lone_row_takes_neighbour },
+                        &Level { filter, header, blocks, region, lone_row_takes_neighbour },
                         low,
                         output,
                     );

@@ -1,23 +1,23 @@
 //! A small rectangle among the samples of a plane.
 //!
 //! One bounds check serves all its lines, as long as each is asked for by a constant, as under
-//! [`unrolled!`](crate::codec::toolkit::simd::unrolled).
+//! [`unrolled!`](super::simd::unrolled).
 
-use crate::codec::toolkit::canvas::short_stride;
+use super::canvas::short_stride;
 
 #[derive(Clone, Copy)]
-pub(super) struct Area<'a, const WIDTH: usize, const HEIGHT: usize> {
+pub(in crate::codec) struct Area<'a, const WIDTH: usize, const HEIGHT: usize> {
     samples: &'a [u8],
     stride: usize,
 }
 
-pub(super) struct AreaMut<'a, const WIDTH: usize, const HEIGHT: usize> {
+pub(in crate::codec) struct AreaMut<'a, const WIDTH: usize, const HEIGHT: usize> {
     samples: &'a mut [u8],
     stride: usize,
 }
 
-pub(super) type Square<'a, const SIDE: usize> = Area<'a, SIDE, SIDE>;
-pub(super) type SquareMut<'a, const SIDE: usize> = AreaMut<'a, SIDE, SIDE>;
+pub(in crate::codec) type Square<'a, const SIDE: usize> = Area<'a, SIDE, SIDE>;
+pub(in crate::codec) type SquareMut<'a, const SIDE: usize> = AreaMut<'a, SIDE, SIDE>;
 
 /// `offset` is that of the top left sample. It fits 32 bits, so that the end cannot overflow.
 #[inline(always)]
@@ -29,28 +29,28 @@ fn extent<const WIDTH: usize, const HEIGHT: usize>(offset: usize, stride: usize)
 
 impl<'a, const WIDTH: usize, const HEIGHT: usize> Area<'a, WIDTH, HEIGHT> {
     #[inline(always)]
-    pub(super) fn new(samples: &'a [u8], offset: usize, stride: usize) -> Self {
+    pub(in crate::codec) fn new(samples: &'a [u8], offset: usize, stride: usize) -> Self {
         let stride = short_stride(stride);
         Self { samples: &samples[extent::<WIDTH, HEIGHT>(offset, stride)], stride }
     }
 
     /// From the top.
     #[inline(always)]
-    pub(super) fn line(self, line: usize) -> &'a [u8; WIDTH] {
+    pub(in crate::codec) fn line(self, line: usize) -> &'a [u8; WIDTH] {
         self.samples[line * self.stride..line * self.stride + WIDTH].try_into().expect("it is a line")
     }
 }
 
 impl<'a, const WIDTH: usize, const HEIGHT: usize> AreaMut<'a, WIDTH, HEIGHT> {
     #[inline(always)]
-    pub(super) fn new(samples: &'a mut [u8], offset: usize, stride: usize) -> Self {
+    pub(in crate::codec) fn new(samples: &'a mut [u8], offset: usize, stride: usize) -> Self {
         let stride = short_stride(stride);
         Self { samples: &mut samples[extent::<WIDTH, HEIGHT>(offset, stride)], stride }
     }
 
     /// From the top.
     #[inline(always)]
-    pub(super) fn line(&mut self, line: usize) -> &mut [u8; WIDTH] {
+    pub(in crate::codec) fn line(&mut self, line: usize) -> &mut [u8; WIDTH] {
         (&mut self.samples[line * self.stride..line * self.stride + WIDTH]).try_into().expect("it is a line")
     }
 }

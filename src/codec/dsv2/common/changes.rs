@@ -1,0 +1,116 @@
+//! Where an inter picture may differ from its reference, in the blocks that [`Ages`] go by.
+//!
+//! Elsewhere a recycled canvas needs no copy, unless an earlier picture changed it there.
+
+use std::ops::Range;
+
+use super::painting::{Painter, age_grid};
+use super::residual::TILE_WIDTH;
+use crate::codec::dsv2::refill;
+use crate::codec::dsv2::syntax::blocks::Flags;
+use crate::codec::toolkit::canvas::{Ages, Canvas};
+use crate::codec::toolkit::history::{StaleRow, next_age};
+
+/// How far the loop filters read and write beyond a block.
+const REACH: usize = 4;
+
+/// Sets the `ages` that the picture would have after one that is all new: 0 where it may differ.
+#[inline(always)]
+pub(in crate::codec) fn find_changes(&Painter { header, blocks, plane, residual, .. }: &Painter, ages: &mut Ages) {
+    let (columns, rows) = age_grid(&header.format, plane);
+    ages.columns = columns;
+    let ages = refill(&mut ages.blocks, columns * rows);
+    let is_active = |flags: &Flags| !flags.has(Flags::SKIPPED) | flags.has(Flags::INTRA);
+    // Too little would be left to be worth the search.
+    if blocks.flags().iter().map(|flags| u32::from(is_active(flags))).sum::<u32>() as usize > blocks.flags().len() / 2 {
+        return;
+    }
+    ages.fill(1);
+    let ((width, height), block) = (header.format.plane_size(plane), header.block_size(plane));
+    let mut line = vec![0; columns];
+    for row in 0..header.rows {
+        let lines = reach_of(row..row + 1, header.rows, block.1, height, rows);
+        let mut flags = blocks.flags_of_row(row).iter().enumerate();
+        line.fill(1);
+        while let Some((start, _)) = flags.find(|(_, flags)| is_active(flags)) {
+            let end = flags.find(|(_, flags)| !is_active(flags)).map_or(header.columns, |(end, _)| end);
+            line[reach_of(start..end, header.columns, block.0, width, columns)].fill(0);
+        }
+        for ages in ages[lines.start * columns..lines.end * columns].chunks_exact_mut(columns) {
+            ages.iter_mut().zip(&line).for_each(|(age, line)| *age &= line);
+        }
+    }
+    for (row, ages) in ages.chunks_exact_mut(columns).enumerate() {
+        let (whole, rest) = ages.as_chunks_mut::<{ TILE_WIDTH / Ages::SIDE }>();
+        for &column in residual.columns_in(row * Ages::SIDE..(row + 1) * Ages::SIDE) {
+            match whole.get_mut(usize::from(column)) {
+                Some(ages) => *ages = [0; _],
+                None => rest.fill(0),
+            }
+        }
+    }
+}
+
+/// Which of so many ages some of `count` blocks reach, along a side of the plane that has `length`
+/// samples. The luma cells of a block are found by proportion (9.3), and can start before it does.
+#[inline(always)]
+fn reach_of(blocks: Range<usize>, count: usize, block: usize, length: usize, ages: usize) -> Range<usize> {
+    let first = (blocks.start * (length / 4 * 4) / count).saturating_sub(REACH);
+    first / Ages::SIDE..(blocks.end * block + REACH).div_ceil(Ages::SIDE).min(ages)
+}
+
+/// Works out a picture's `ages` from those of its reference, and its own `changes`.
+#[inline(always)]
+pub(in crate::codec) fn grow_older(ages: &mut Ages, reference: &Ages, changes: &Ages) {
+    for ((age, &old), &change) in ages.blocks.iter_mut().zip(&reference.blocks).zip(&changes.blocks) {
+        *age = next_age(old, change == 0);
+    }
+}
+
+/// The blocks in which some memory lacks a picture: those whose age is less than it is `behind`.
+#[derive(Clone, Copy)]
+pub(in crate::codec) struct Stale<'a> {
+    pub(in crate::codec) ages: &'a Ages,
+    pub(in crate::codec) behind: u8,
+}
+
+impl Stale<'_> {
+    /// Copies them in some rows of blocks. Both slices start at the first, and come with their strides.
+    #[inline(always)]
+    pub(in crate::codec) fn copy(self, rows: Range<usize>, source: (&[u8], usize), target: (&mut [u8], usize)) {
+        let ((source, source_stride), (target, stride), Self { ages, behind }) = (source, target, self);
+        let ages = ages.blocks[rows.start * ages.columns..rows.end * ages.columns].chunks_exact(ages.columns);
+        for (line, ages) in (0..).step_by(Ages::SIDE).zip(ages) {
+            let row = StaleRow { ages, behind };
+            row.copy(
+                row.count(),
+                (&source[line * source_stride..], source_stride),
+                (&mut target[line * stride..], stride),
+            );
+        }
+    }
+}
+
+/// What an inter picture starts from.
+#[derive(Clone, Copy)]
+pub(in crate::codec) struct Past<'a> {
+    pub(in crate::codec) reference: &'a Canvas,
+    /// What has to be copied from it to where the picture is painted.
+    pub(in crate::codec) stale: Stale<'a>,
+    /// From [`find_changes`].
+    pub(in crate::codec) changes: &'a Ages,
+}
+
+impl Past<'_> {
+    /// Lays the rows of blocks that start in some `lines`. `samples` start at the first of those.
+    #[inline(always)]
+    pub(in crate::codec) fn lay(&self, lines: Range<usize>, samples: &mut [u8], stride: usize) {
+        let (rows, source_stride) =
+            (lines.start.div_ceil(Ages::SIDE)..lines.end.div_ceil(Ages::SIDE), self.reference.stride());
+        self.stale.copy(
+            rows,
+            (&self.reference.samples()[lines.start * source_stride..], source_stride),
+            (samples, stride),
+        );
+    }
+}
