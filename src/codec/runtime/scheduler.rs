@@ -2,12 +2,13 @@
 
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::task::Waker;
 
 use super::crew::Crew;
 use super::tasks::{Finished, Stages, Task, Tasks};
-use super::workers::Workers;
+use super::workers::{LONGEST_LINGER, Workers, linger};
 use crate::codec::toolkit::pool::lock;
 
 struct State<S: Stages> {
@@ -27,19 +28,22 @@ struct Shared<S: Stages> {
     state: Mutex<State<S>>,
     /// What the caller sleeps on.
     changed: Condvar,
+    /// How many tasks have ended, for the caller to watch while it is awake.
+    ended: AtomicUsize,
     crew: Crew,
 }
 
 type Guard<'a, S> = MutexGuard<'a, State<S>>;
 
 impl<S: Stages> Shared<S> {
-    /// Runs a task with the state unlocked, after finding threads for the tasks that are left.
-    fn run<'a>(self: &'a Arc<Self>, mut state: Guard<'a, S>, task: Task<S>) -> Guard<'a, S> {
+    /// Runs a task once `unlock` has given the state up.
+    fn run<'a>(&'a self, mut state: Guard<'a, S>, task: Task<S>, unlock: impl FnOnce(Guard<'a, S>)) -> Guard<'a, S> {
         state.running += 1;
-        self.find_threads(state);
+        unlock(state);
         let done = catch_unwind(AssertUnwindSafe(|| task.run(&self.crew)));
         let mut state = lock(&self.state);
         state.running -= 1;
+        self.ended.fetch_add(1, Relaxed);
         match done {
             Ok(done) => state.tasks.complete(done),
             Err(panic) => (state.failed, state.panic) = (true, Some(panic)),
@@ -53,14 +57,12 @@ impl<S: Stages> Shared<S> {
         if unclaimed == 0 {
             return;
         }
-        // A sleeping caller has lent its seat to those who share a task, and now takes it back.
-        let is_lent = state.caller_sleeps;
-        if is_lent {
+        if state.caller_sleeps {
             self.changed.notify_one();
             unclaimed -= 1;
         }
         let Some(workers) = self.crew.workers() else { return };
-        let count = (0..unclaimed).take_while(|_| self.crew.take_seat_leaving(is_lent.into())).count();
+        let count = (0..unclaimed).take_while(|_| self.crew.take_seat()).count();
         state.called += count;
         drop(state);
         for _ in 0..count {
@@ -74,9 +76,9 @@ impl<S: Stages> Shared<S> {
         let mut state = lock(&self.state);
         state.called -= 1;
         while let Some(task) = state.tasks.start() {
-            state = self.run(state, task);
+            state = self.run(state, task, |state| self.find_threads(state));
             self.announce(&state);
-            if workers.should_yield() || self.crew.is_crowded() {
+            if workers.is_wanted() {
                 break;
             }
         }
@@ -96,9 +98,18 @@ impl<S: Stages> Shared<S> {
         }
     }
 
-    fn sleep<'a>(&self, mut state: Guard<'a, S>) -> Guard<'a, S> {
+    /// Returns when something may have changed.
+    fn sleep<'a>(&'a self, state: Guard<'a, S>) -> Guard<'a, S> {
+        let ended = self.ended.load(Relaxed);
+        let has_changed = || self.ended.load(Relaxed) != ended;
+        drop(state);
+        linger(LONGEST_LINGER, has_changed);
+        let mut state = lock(&self.state);
+        if has_changed() {
+            return state;
+        }
         state.caller_sleeps = true;
-        state = self.crew.lend_seat(|| self.changed.wait(state).unwrap_or_else(PoisonError::into_inner));
+        state = self.changed.wait(state).unwrap_or_else(PoisonError::into_inner);
         state.caller_sleeps = false;
         state
     }
@@ -112,18 +123,32 @@ impl<S: Stages> Scheduler<S> {
         let tasks = Tasks::new(threads);
         let state =
             State { tasks, running: 0, called: 0, caller_sleeps: false, waker: None, failed: false, panic: None };
-        Self(Arc::new(Shared { state: Mutex::new(state), changed: Condvar::new(), crew: Crew::new(threads) }))
+        Self(Arc::new(Shared {
+            state: Mutex::new(state),
+            changed: Condvar::new(),
+            ended: 0.into(),
+            crew: Crew::new(threads),
+        }))
     }
 
     pub(super) fn set_waker(&self, waker: Waker) {
         lock(&self.0.state).waker = Some(waker);
     }
 
-    /// No more than `limit` frames are decoded ahead of the caller.
+    /// No more than `limit` frames are decoded ahead of the caller. A light one that has none to wait
+    /// for is decoded at once.
     pub(super) fn submit(&self, job: S::Job, limit: usize) {
         let mut state = lock(&self.0.state);
+        let is_idle = state.running == 0 && state.tasks.ready() == 0;
+        let is_done_here = is_idle && S::is_light(&job) && self.0.crew.workers().is_some();
         state.tasks.limit = limit;
         state.tasks.add(job);
+        if is_done_here {
+            while let Some(task) = state.tasks.start() {
+                state = self.0.run(state, task, drop);
+            }
+            self.0.announce(&state);
+        }
         self.0.find_threads(state);
     }
 
@@ -132,7 +157,7 @@ impl<S: Stages> Scheduler<S> {
         let mut state = lock(&self.0.state);
         while wait && !state.tasks.has_finished() && !state.tasks.is_empty() && !state.failed {
             state = match state.tasks.start() {
-                Some(task) => self.0.run(state, task),
+                Some(task) => self.0.run(state, task, |state| self.0.find_threads(state)),
                 None => self.0.sleep(state),
             };
         }

@@ -7,6 +7,7 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::thread::{self, ThreadId};
 
 use super::crew::Crew;
 use crate::codec::toolkit::canvas::SharedCanvas;
@@ -19,6 +20,11 @@ pub(in crate::codec) trait Stages: 'static {
     type Frame: Send + Sync;
     /// What one plane carries from frame to frame: its references.
     type Lane: Default + Send;
+
+    /// Whether a frame would be done before another thread could take it over.
+    fn is_light(_job: &Self::Job) -> bool {
+        false
+    }
 
     fn unpack(job: Self::Job, crew: &Crew) -> Self::Frame;
 
@@ -73,6 +79,8 @@ pub(super) struct Tasks<S: Stages> {
     next_in_lane: [u64; 3],
     /// A lane is missing while a task has it.
     lanes: [Option<S::Lane>; 3],
+    /// The thread that had each lane last.
+    lane_threads: [Option<ThreadId>; 3],
 }
 
 impl<S: Stages> Tasks<S> {
@@ -86,6 +94,7 @@ impl<S: Stages> Tasks<S> {
             next_to_unpack: 0,
             next_in_lane: [0; 3],
             lanes,
+            lane_threads: [None; 3],
         }
     }
 
@@ -123,12 +132,17 @@ impl<S: Stages> Tasks<S> {
         self.ready_to_unpack() + (0..3).filter_map(|plane| self.frame_for(plane)).count()
     }
 
-    /// Luma goes first, since its lane is the longest chain. Unpacking comes last: what is
-    /// unpacked too early only takes up memory.
+    /// A thread keeps to the lanes that it had last, since their references are in its cache. It
+    /// takes over another's only when there is nothing to unpack. Among lanes luma goes first, as
+    /// the longest chain.
     pub(super) fn start(&mut self) -> Option<Task<S>> {
-        if let Some((plane, frame)) = (0..3).find_map(|plane| Some((plane, Arc::clone(self.frame_for(plane)?)))) {
-            let number = self.next_in_lane[plane];
+        let thread = Some(thread::current().id());
+        let ready = || (0..3).filter_map(|plane| Some((plane, self.frame_for(plane)?)));
+        let own = ready().find(|&(plane, _)| self.lane_threads[plane] == thread);
+        if let Some((plane, frame)) = own.or_else(|| ready().next().filter(|_| self.ready_to_unpack() == 0)) {
+            let (number, frame) = (self.next_in_lane[plane], Arc::clone(frame));
             self.next_in_lane[plane] += 1;
+            self.lane_threads[plane] = thread;
             return Some(Task::Reconstruct { number, plane, lane: self.lanes[plane].take()?, frame });
         }
         if self.ready_to_unpack() == 0 {

@@ -314,7 +314,7 @@ fn shared_parts_are_each_done_once_and_by_no_more_threads_than_there_are_seats()
             });
         }
         assert!(parts == [100; 50] && watch.note(|counts| counts.most_busy) <= threads);
-        assert_eq!(std::iter::from_fn(|| crew.take_seat_leaving(0).then_some(())).count(), threads - 1);
+        assert_eq!(std::iter::from_fn(|| crew.take_seat().then_some(())).count(), threads - 1);
     }
 }
 
@@ -338,15 +338,4 @@ fn a_stand_in_for_an_unreadable_picture_has_its_damage_and_no_other_repeat_does(
     let damage: Vec<_> =
         bench.take(Wait::Always).iter().map(|picture| picture.damage().map(Error::to_string)).collect();
     assert_eq!(damage, [None, Some("unreadable".into()), None, Some("damaged".into()), None]);
-}
-
-#[test]
-fn a_crew_is_crowded_only_while_a_lent_seat_is_still_taken() {
-    let crew = Crew::new(2);
-    assert!(Crew::new(1).is_alone() && Crew::new(1).workers().is_none() && !crew.is_alone());
-    assert!(!crew.is_crowded() && crew.take_seat_leaving(0) && !crew.is_crowded() && !crew.take_seat_leaving(0));
-    assert!(crew.lend_seat(|| !crew.take_seat_leaving(1) && crew.take_seat_leaving(0)));
-    assert!(crew.is_crowded());
-    crew.leave_seat();
-    assert!(!crew.is_crowded());
 }

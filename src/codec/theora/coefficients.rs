@@ -10,6 +10,7 @@ use super::huffman::ENDS_BLOCK;
 use super::idct::Block;
 use super::tokens::{INDICES, Tokens};
 use crate::codec::toolkit::bits::set_bits;
+use crate::codec::toolkit::prefetch;
 
 /// Where the last coefficient of a token goes in a [`Block`], by the index after it. What falls
 /// past the end lands on the DC term, which is set afterwards.
@@ -53,7 +54,13 @@ pub(super) struct Dealer<'a> {
 
 impl<'a> Dealer<'a> {
     pub(super) fn new(tokens: &'a Tokens, band: usize) -> Self {
-        Self { tokens, cursors: tokens.ac.starts(band), waiting: [0; _] }
+        let cursors = tokens.ac.starts(band);
+        for start in cursors.map(|start| start as usize) {
+            prefetch::to_read(&tokens.ac.list.spans, start);
+            prefetch::to_read(&tokens.ac.list.values, start);
+            prefetch::to_read(&tokens.ac.list.values, start + BATCH / 2);
+        }
+        Self { tokens, cursors, waiting: [0; _] }
     }
 
     /// Writes the quantised AC terms of the band's next batch into `terms`, which are zero.
@@ -87,6 +94,10 @@ impl<'a> Dealer<'a> {
             let start = self.cursors[index] as usize;
             let end = start + blocks.count_ones() as usize;
             self.cursors[index] = end as u32;
+            // There are too many lists for the processor to follow on its own.
+            prefetch::to_read(spans, end + BATCH);
+            prefetch::to_read(values, end + BATCH / 2);
+            prefetch::to_read(values, end + BATCH);
             for (&span, &value) in spans[start..end].iter().zip(&values[start..end]) {
                 self.give(terms, blocks.trailing_zeros() as usize, index + usize::from(span), value);
                 blocks &= blocks.wrapping_sub(1);

@@ -54,6 +54,9 @@ use lane::Lane;
 use layout::PlaneLayout;
 use runs::Runs;
 
+/// So many bytes take about 50 microseconds to decode.
+const LIGHT_PACKET: usize = 1500;
+
 /// What stays the same for all frames of a stream.
 struct Stream {
     geometry: Geometry,
@@ -104,6 +107,10 @@ impl Stages for Core {
     type Job = Job;
     type Frame = Frame;
     type Lane = Lane;
+
+    fn is_light(job: &Job) -> bool {
+        job.packet.as_ref().is_none_or(|(_, packet)| (**packet).as_ref().len() < LIGHT_PACKET)
+    }
 
     fn unpack(Job { stream, packet }: Job, crew: &Crew) -> Frame {
         let mut fault = None;

@@ -63,7 +63,9 @@ impl<'a> Painter<'a> {
             let ages = ages.split_off_mut(..rows.len() * layout.padded_columns()).expect("each block has an age");
             (band, rest.split_off_from(rows.start), ages)
         });
-        crew.share(parts, |(band, mut rows, ages)| self.paint_band(band, &mut rows, ages));
+        crew.share(parts.collect::<Vec<_>>().into_iter(), |(band, mut rows, ages)| {
+            self.paint_band(band, &mut rows, ages)
+        });
 
         let mut rows = Rows::new(canvas.samples_mut(), stride, layout.rows);
         for upper in &self.content.bands[self.bands.clone()][1..] {

@@ -12,12 +12,16 @@ use super::batch::BATCH;
 use super::huffman::{Codebook, ENDS_BLOCK, Lookup, TABLE_BITS};
 use crate::codec::api::error::Fault;
 use crate::codec::toolkit::bits::BitReader;
+use crate::codec::toolkit::prefetch;
 
 /// The length of a table that any coefficient index plus any span can index.
 pub(super) const INDICES: usize = 64 + 256;
 
 /// A list of this many tokens pays for bringing its table into the cache.
 const WORTH_WARMING: usize = 64;
+
+/// The thread that painted from a recycled list has to give its lines up, which takes this long.
+const VALUES_AHEAD: usize = 512;
 
 /// The fields of [`Token`](super::huffman::Token)s, with room to spare.
 #[derive(Default)]
@@ -154,6 +158,7 @@ fn read_list(
     let mut values = &mut list.1[..spans.len()];
     let ended = loop {
         'pairs: loop {
+            prefetch::to_write(values, VALUES_AHEAD);
             bits.refill();
             for _ in 0..<BitReader>::REFILLED / TABLE_BITS {
                 let pair = codebook.pair(bits.window());

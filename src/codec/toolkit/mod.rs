@@ -7,4 +7,5 @@ pub(super) mod history;
 #[cfg(test)]
 pub(super) mod kernel_check;
 pub(super) mod pool;
+pub(super) mod prefetch;
 pub(super) mod simd;

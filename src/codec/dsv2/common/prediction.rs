@@ -1,6 +1,6 @@
 //! Predicts a row of blocks (8.2).
 
-use prefetch_index::prefetch_index;
+use std::ops::Range;
 
 use super::border::{BORDER, PATCH_STRIDE, Patch, Reference};
 use super::interpolation::{Area, Interpolate};
@@ -8,9 +8,8 @@ use crate::codec::dsv2::syntax::blocks::{ALL_QUARTERS, Block, Blocks, Flags};
 use crate::codec::dsv2::syntax::header::Header;
 use crate::codec::toolkit::bits::set_bits;
 use crate::codec::toolkit::canvas::{Canvas, short_stride};
+use crate::codec::toolkit::prefetch;
 use crate::codec::toolkit::simd::{Processor, dispatch};
-
-const CACHE_LINE: usize = 64;
 
 /// The kind of block in a plane.
 #[derive(Clone, Copy, PartialEq)]
@@ -88,8 +87,10 @@ impl<'a> Predictor<'a> {
             if block.motion == [0, 0] && !block.has(Flags::INTRA) {
                 continue;
             }
-            fetch_below(reference.samples, y * reference.stride, reference.stride, column, shape.size);
-            fetch_below(samples, 0, stride, column, shape.size);
+            for line in share_below(column, shape.size) {
+                prefetch::to_read(reference.samples, (y + line) * reference.stride + column * width);
+                prefetch::to_write(samples, line * stride + column * width);
+            }
             let (right, down) = (isize::from(block.motion[0]), isize::from(block.motion[1]));
             let fraction = ((right & ((1 << bits.0) - 1)) as u32, (down & ((1 << bits.1) - 1)) as u32);
             let (x, y) = ((column * width) as isize + (right >> bits.0), y as isize + (down >> bits.1));
@@ -114,15 +115,13 @@ impl<'a> Predictor<'a> {
     }
 }
 
-/// Asks for a block's share of the cache lines below it, in the row of blocks at `start`. They then
-/// arrive while this row is worked on, and where a block moves, the one below mostly does too.
+/// Which lines of the block below a moving one to fetch ahead, since that mostly moves too. Blocks
+/// that lie in the same lines of the cache share them out.
 #[inline(always)]
-fn fetch_below(samples: &[u8], start: usize, stride: usize, column: usize, (width, height): (usize, usize)) {
-    let share = (width * height).div_ceil(CACHE_LINE);
-    let first = start + (height + ((column * share) & (height - 1))) * stride + column * width;
-    for line in 0..share {
-        prefetch_index(samples, first + line * stride);
-    }
+fn share_below(column: usize, (width, height): (usize, usize)) -> Range<usize> {
+    let share = (width * height).div_ceil(prefetch::LINE);
+    let first = height + ((column * share) & (height - 1));
+    first..first + share
 }
 
 /// The samples from a source block's corner on, and their stride.

@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 use fearless_simd::{i8x32, u8x32};
-use prefetch_index::prefetch_index;
 
 use crate::codec::dsv2::syntax::blocks::Flags;
 use crate::codec::dsv2::syntax::header::Header;
 use crate::codec::toolkit::canvas::short_stride;
+use crate::codec::toolkit::prefetch;
 use crate::codec::toolkit::simd::{Plain, Vector, add_clamped, load, store};
 
 pub(in crate::codec) const TILE_WIDTH: usize = 32;
@@ -113,7 +113,7 @@ impl Residual {
         for pair in 0..rows.len() / 2 {
             let (y, samples) = (rows.start + 2 * pair, &mut samples[2 * pair * stride..]);
             for (x, tile) in self.tiles_at(y) {
-                prefetch_index(std::slice::from_ref(tile), TILES_AHEAD);
+                prefetch::to_read(std::slice::from_ref(tile), TILES_AHEAD);
                 add_clipped(kernels, tile, u32::MAX, wrapping, &mut samples[x..], stride);
             }
             // Clamping twice in one direction is clamping once.

@@ -1,12 +1,11 @@
 //! One level of Haar synthesis (7.1): it gathers each row of cells, and finds the spans that are not zero.
 
-use prefetch_index::prefetch_index;
-
 use super::band::{LowBand, Output, Region, SPAN, Term, WORD, in_spans};
 use super::haar_cells::{Cells, HaarCells, Smoothing};
 use crate::codec::dsv2::common::residual::TILES_AHEAD;
 use crate::codec::dsv2::refill;
 use crate::codec::toolkit::bits::set_bits;
+use crate::codec::toolkit::prefetch;
 
 /// A bit for each span of the longest row.
 type Spans = [u64; 8];
@@ -145,7 +144,7 @@ impl<T: Term> CellRow<'_, '_, T> {
                         |span, cells| {
                             // An empty tile is written over, since a branch on it would be mispredicted.
                             columns[count] = span as u16;
-                            prefetch_index(&*tiles, count + TILES_AHEAD);
+                            prefetch::to_write(tiles, count + TILES_AHEAD);
                             count += usize::from(kernels.to_tile::<M>(cells, &mut tiles[count]));
                         },
                     );
