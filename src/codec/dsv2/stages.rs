@@ -6,9 +6,10 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use super::Revision;
 use super::common::changes::{Past, Stale, find_changes, grow_older};
 use super::common::coefficients::{Coefficients, Quantiser};
-use super::common::painting::{FilterMemory, LoopFilters, Painter, SHARED_AREA, age_grid, canvas_size};
+use super::common::painting::{FilterMemory, LoopFilters, Painter, SHARED_AREA, Subject, age_grid, canvas_size};
 use super::common::residual::Residual;
-use super::common::transform::{Transform, Wavelet};
+use super::common::strip::Strip;
+use super::common::transform::{Target, Transform, Wavelet};
 use super::file::packet::{Metadata, PictureKind};
 use super::revision::Year;
 use super::syntax::blocks::Blocks;
@@ -82,8 +83,6 @@ struct PlaneContent {
 struct Scratch {
     coefficients: Coefficients,
     transform: Transform,
-    /// An intra picture's residual is dense, and is used at once.
-    intra: PlaneContent,
 }
 
 #[expect(clippy::large_enum_variant, reason = "nearly every picture is of the large kind")]
@@ -168,18 +167,22 @@ fn unpack<Y: Quantiser + Wavelet + LoopFilters>(
 
     let mut results: [(Option<Fault>, Option<SharedCanvas>); 3] = Default::default();
     let unpack_plane = |(plane, (kept, (fault, painted))): (usize, (&mut PlaneContent, &mut (_, _)))| {
-        let Scratch { coefficients, transform, intra } = &mut *stream.scratch.take();
-        let PlaneContent { residual, activities, changes } = if header.inter { kept } else { intra };
+        let Scratch { coefficients, transform } = &mut *stream.scratch.take();
+        let subject = Subject { processor, header: &header, blocks, plane };
         *fault = coefficients.read::<Y>(processor, &header, blocks, plane, coded[plane]).err();
-        transform.undo::<Y>(processor, &header, blocks, plane, coefficients, residual);
-        let painter = Painter { processor, crew, header: &header, blocks, plane, residual, past: None };
         if header.inter {
-            Y::survey(&painter, activities);
-            return dispatch!(processor, _ => find_changes(&painter, changes));
+            let PlaneContent { residual, activities, changes } = kept;
+            transform.undo::<Y>(subject, coefficients, Target::Residual(residual));
+            Y::survey(subject, residual, activities);
+            return dispatch!(processor, _ => find_changes(subject, residual, changes));
         }
         let mut canvas = stream.canvases[plane].take();
         canvas.start_chain(age_grid(&header.format, plane));
-        Y::paint(&painter, &[], &mut stream.filter_memory.take(), &mut canvas);
+        let draw = |strip: &mut Strip| {
+            let stride = strip.stride;
+            transform.undo::<Y>(subject, coefficients, Target::Samples(strip.starting_at(0, 0), stride));
+        };
+        Y::draw(subject, draw, &mut stream.filter_memory.take(), &mut canvas);
         *painted = Some(Arc::new(canvas));
     };
     let (parts, (width, height)) = (planes.iter_mut().zip(&mut results).enumerate(), header.format.plane_size(0));
@@ -222,8 +225,8 @@ impl Body {
         } else {
             canvas.serial = 0;
         }
-        let past = Some(Past { reference: &reference, stale, changes });
-        let painter = Painter { processor, crew, header, blocks, plane, residual, past };
+        let past = Past { reference: &reference, stale, changes };
+        let painter = Painter { subject: Subject { processor, header, blocks, plane }, crew, residual, past };
         let memory = &mut stream.filter_memory.take();
         match header.revision.year() {
             Year::Of2025 => Year2025::paint(&painter, activities, memory, &mut canvas),

@@ -4,8 +4,8 @@
 
 use std::ops::Range;
 
-use super::painting::{Painter, age_grid};
-use super::residual::TILE_WIDTH;
+use super::painting::{Subject, age_grid};
+use super::residual::{Residual, TILE_WIDTH};
 use crate::codec::dsv2::refill;
 use crate::codec::dsv2::syntax::blocks::Flags;
 use crate::codec::toolkit::canvas::{Ages, Canvas};
@@ -16,7 +16,11 @@ const REACH: usize = 4;
 
 /// Sets the `ages` that the picture would have after one that is all new: 0 where it may differ.
 #[inline(always)]
-pub(in crate::codec) fn find_changes(&Painter { header, blocks, plane, residual, .. }: &Painter, ages: &mut Ages) {
+pub(in crate::codec) fn find_changes(
+    Subject { header, blocks, plane, .. }: Subject,
+    residual: &Residual,
+    ages: &mut Ages,
+) {
     let (columns, rows) = age_grid(&header.format, plane);
     ages.columns = columns;
     let ages = refill(&mut ages.blocks, columns * rows);

@@ -1,4 +1,4 @@
-//! Paints a plane: the prediction, the residual, and behind them the passes of the loop filters.
+//! Paints a plane of an inter picture: the prediction, the residual, and behind them the passes of the loop filters.
 //!
 //! Painting goes down in rounds. Alone, a thread takes each round's rows through all passes while
 //! they are in cache. With others, each pass works on what the one before left in earlier rounds,
@@ -15,7 +15,7 @@ use crate::codec::Format;
 use crate::codec::dsv2::syntax::blocks::Blocks;
 use crate::codec::dsv2::syntax::header::{Header, LARGEST_BLOCK};
 use crate::codec::runtime::crew::Crew;
-use crate::codec::toolkit::canvas::{Ages, Canvas, GREY};
+use crate::codec::toolkit::canvas::{Ages, Canvas};
 use crate::codec::toolkit::simd::{Processor, dispatch};
 
 /// The rows of a round: enough for one band of a wavefront, and a whole number of blocks.
@@ -30,10 +30,13 @@ const BAND_AREA: usize = 80_000;
 /// A year's loop filters.
 pub(in crate::codec) trait LoopFilters {
     /// Works out from an inter plane's residual what the filters need to know of each block.
-    fn survey(_painter: &Painter, _activities: &mut Vec<u8>) {}
+    fn survey(_subject: Subject, _residual: &Residual, _activities: &mut Vec<u8>) {}
 
-    /// Has the plane painted onto `canvas`, and filters it.
+    /// Has an inter plane painted onto `canvas`, and filters it.
     fn paint(painter: &Painter, activities: &[u8], memory: &mut FilterMemory, canvas: &mut Canvas);
+
+    /// The same for an intra plane, which `draw` gives whole.
+    fn draw(subject: Subject, draw: impl FnOnce(&mut Strip), memory: &mut FilterMemory, canvas: &mut Canvas);
 }
 
 /// The filters' working memory.
@@ -57,17 +60,22 @@ pub(in crate::codec) fn age_grid(format: &Format, plane: usize) -> (usize, usize
     (width / Ages::SIDE, height / Ages::SIDE)
 }
 
-/// All that one plane is made from.
+/// One plane of a picture.
 #[derive(Clone, Copy)]
-pub(in crate::codec) struct Painter<'a> {
+pub(in crate::codec) struct Subject<'a> {
     pub(in crate::codec) processor: Processor,
-    pub(in crate::codec) crew: &'a Crew,
     pub(in crate::codec) header: &'a Header,
     pub(in crate::codec) blocks: &'a Blocks,
     pub(in crate::codec) plane: usize,
+}
+
+/// All that an inter plane is made from.
+#[derive(Clone, Copy)]
+pub(in crate::codec) struct Painter<'a> {
+    pub(in crate::codec) subject: Subject<'a>,
+    pub(in crate::codec) crew: &'a Crew,
     pub(in crate::codec) residual: &'a Residual,
-    /// An intra picture has none.
-    pub(in crate::codec) past: Option<Past<'a>>,
+    pub(in crate::codec) past: Past<'a>,
 }
 
 /// What one thread does in a round.
@@ -78,7 +86,7 @@ enum Part<'a> {
 
 impl Painter<'_> {
     pub(in crate::codec) fn paint(&self, mut plane: Strip, passes: &mut [&mut dyn Pass]) {
-        let (width, height) = self.header.format.plane_size(self.plane);
+        let (width, height) = self.subject.header.format.plane_size(self.subject.plane);
         let is_shared = !self.crew.is_alone() && width * height >= SHARED_AREA;
         let after = |row: Row, count: Row| if row.saturating_add(count) < height as Row { row + count } else { END };
         let mut painted = 0;
@@ -102,10 +110,7 @@ impl Painter<'_> {
     fn do_round(&self, rows: Range<Row>, mut plane: Strip, passes: &mut [&mut dyn Pass]) {
         plane.split_off(rows.end);
         self.paint_band(rows, plane.reborrow());
-        for pass in passes.iter_mut().filter(|pass| pass.first_row() < END) {
-            pass.advance(plane.reborrow().split_off(pass.first_row()));
-            plane.split_off(pass.first_row());
-        }
+        plane.go_through(passes);
     }
 
     fn share_round(
@@ -134,19 +139,14 @@ impl Painter<'_> {
     }
 
     fn paint_band(&self, rows: Range<Row>, mut strip: Strip) {
-        let Self { processor, header, plane, residual, .. } = *self;
+        let Self { subject: Subject { processor, header, blocks, plane }, residual, past, .. } = *self;
         let (stride, (block_width, block_height)) = (strip.stride, header.block_size(plane));
-        let mut predictor = self.past.map(|past| (past, Predictor::new(header, plane, past.reference)));
+        let mut predictor = Predictor::new(header, plane, past.reference);
         for row in rows.start as usize / block_height..header.rows.min(rows.end as usize / block_height) {
-            let (flags, lines) = (self.blocks.flags_of_row(row), row * block_height..(row + 1) * block_height);
+            let (flags, lines) = (blocks.flags_of_row(row), row * block_height..(row + 1) * block_height);
             let samples = strip.starting_at(0, lines.start as Row);
-            match &mut predictor {
-                Some((past, predictor)) => {
-                    dispatch!(processor, _ => past.lay(lines.clone(), samples, stride));
-                    predictor.predict_row(processor, self.blocks, row, samples, stride);
-                }
-                None => samples[..(block_height - 1) * stride + flags.len() * block_width].fill(GREY),
-            }
+            dispatch!(processor, _ => past.lay(lines.clone(), samples, stride));
+            predictor.predict_row(processor, blocks, row, samples, stride);
             dispatch!(processor, kernels => residual.add_row(kernels, header, (block_width, lines), flags, samples, stride));
         }
     }

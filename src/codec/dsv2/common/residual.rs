@@ -1,4 +1,4 @@
-//! The result of the inverse transform, without its empty parts, and its sum with the prediction (8.3).
+//! An inter picture's result of the inverse transform, without its empty parts, and its sum with the prediction (8.3).
 
 use std::ops::Range;
 
@@ -108,7 +108,7 @@ impl Residual {
         if self.is_zero_in(rows.clone()) {
             return;
         }
-        let (stride, wrapping) = (short_stride(stride), header.inter && header.is_lossless());
+        let (stride, wrapping) = (short_stride(stride), header.is_lossless());
         let any_wide = !wrapping && blocks.iter().fold(Flags::NONE, |all, &own| all | own).has(Flags::WIDE);
         for pair in 0..rows.len() / 2 {
             let (y, samples) = (rows.start + 2 * pair, &mut samples[2 * pair * stride..]);

@@ -47,6 +47,14 @@ impl<'a> Strip<'a> {
         Strip { samples: self.samples, ..*self }
     }
 
+    /// Takes each pass in turn as far as the one before it has come.
+    pub(in crate::codec) fn go_through(mut self, passes: &mut [&mut dyn Pass]) {
+        for pass in passes.iter_mut().filter(|pass| pass.first_row() < END) {
+            pass.advance(self.reborrow().split_off(pass.first_row()));
+            self.split_off(pass.first_row());
+        }
+    }
+
     /// Gives away the rows from `row` on, as far as it has them.
     pub(super) fn split_off(&mut self, row: Row) -> Self {
         let row = row.clamp(self.top, self.end);

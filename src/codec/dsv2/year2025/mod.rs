@@ -15,7 +15,7 @@ mod smooth;
 
 pub(super) use sharpen::sharpen_plane;
 
-use super::common::painting::{FilterMemory, LoopFilters, Painter};
+use super::common::painting::{FilterMemory, LoopFilters, Painter, Subject};
 use super::common::strip::Strip;
 use super::common::walk::Walk;
 use crate::codec::toolkit::canvas::Canvas;
@@ -27,15 +27,19 @@ pub(super) struct Year2025;
 
 impl LoopFilters for Year2025 {
     fn paint(painter: &Painter, _: &[u8], FilterMemory { plan, .. }: &mut FilterMemory, canvas: &mut Canvas) {
-        let (&Painter { processor, header, blocks, plane, .. }, strip) = (painter, Strip::of_canvas(canvas));
-        match (header.inter, plane) {
+        let (Subject { processor, header, blocks, plane }, strip) = (painter.subject, Strip::of_canvas(canvas));
+        match plane {
             _ if header.is_lossless() => painter.paint(strip, &mut []),
-            (true, 0) => painter.paint(strip, &mut [&mut Walk::new(processor, InterFilter::new(header, blocks), plan)]),
-            (true, _) => painter.paint(strip, &mut [&mut ChromaFilter::new(processor, header, blocks)]),
-            (false, 0) if header.filter => {
-                painter.paint(strip, &mut [&mut Walk::new(processor, IntraFilter::new(header, blocks), plan)]);
-            }
-            (false, _) => painter.paint(strip, &mut []),
+            0 => painter.paint(strip, &mut [&mut Walk::new(processor, InterFilter::new(header, blocks), plan)]),
+            _ => painter.paint(strip, &mut [&mut ChromaFilter::new(processor, header, blocks)]),
+        }
+    }
+
+    fn draw(subject: Subject, draw: impl FnOnce(&mut Strip), memory: &mut FilterMemory, canvas: &mut Canvas) {
+        let (Subject { processor, header, blocks, plane }, mut strip) = (subject, Strip::of_canvas(canvas));
+        draw(&mut strip);
+        if plane == 0 && header.filter && !header.is_lossless() {
+            strip.go_through(&mut [&mut Walk::new(processor, IntraFilter::new(header, blocks), &mut memory.plan)]);
         }
     }
 }

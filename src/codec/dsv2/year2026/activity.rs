@@ -105,9 +105,7 @@ mod tests {
         let blocks = Blocks::of(&header, |index| Block { flags: Flags::WIDE.only_if(index != 0), ..Block::default() });
         let (mut residual, mut activities) = (Residual::default(), Vec::new());
         residual.clear();
-        (0..16).for_each(|y| {
-            residual.push_row(y, [[-128; 16], [-128; 16], [127; 16], [-3; 16]].as_flattened().as_chunks().0)
-        });
+        (0..16).for_each(|y| residual.push_row(y, [[-128; 16], [-128; 16], [127; 16], [-3; 16]].as_flattened(), 64));
         measure(&header, &blocks, 0, &residual, &mut activities);
         assert_eq!(activities, [128, 0, 254, 6]);
     }

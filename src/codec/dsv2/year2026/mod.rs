@@ -16,7 +16,8 @@ mod sheet;
 mod smooth;
 
 use super::common::changes::{Past, Stale};
-use super::common::painting::{FilterMemory, LoopFilters, Painter};
+use super::common::painting::{FilterMemory, LoopFilters, Painter, Subject};
+use super::common::residual::Residual;
 use super::common::strip::{Pass, Strip};
 use super::common::walk::Walk;
 use super::syntax::blocks::Flags;
@@ -32,7 +33,7 @@ use smooth::BothWays;
 pub(super) struct Year2026;
 
 /// Whether the filters can change anything (14.5).
-fn is_filtered(&Painter { header, blocks, plane, .. }: &Painter) -> bool {
+fn is_filtered(Subject { header, blocks, plane, .. }: Subject) -> bool {
     let has_work = match header.inter {
         true => blocks.all.iter().any(|block| !block.has(Flags::SKIPPED)),
         false => plane == 0 && IntraFilter::cap(header) > 1,
@@ -41,34 +42,28 @@ fn is_filtered(&Painter { header, blocks, plane, .. }: &Painter) -> bool {
 }
 
 impl LoopFilters for Year2026 {
-    fn survey(painter: &Painter, activities: &mut Vec<u8>) {
-        let Painter { processor, header, blocks, plane, residual, .. } = *painter;
-        if is_filtered(painter) {
+    fn survey(
+        subject @ Subject { processor, header, blocks, plane }: Subject,
+        residual: &Residual,
+        activities: &mut Vec<u8>,
+    ) {
+        if is_filtered(subject) {
             dispatch!(processor, _ => activity::measure(header, blocks, plane, residual, activities));
             dispatch!(processor, _ => activity::boost(header, blocks, plane, activities));
         }
     }
 
-    fn paint(
-        painter: &Painter,
-        activities: &[u8],
-        FilterMemory { plan, sheet }: &mut FilterMemory,
-        canvas: &mut Canvas,
-    ) {
-        let Painter { processor, header, blocks, plane, .. } = *painter;
-        if !is_filtered(painter) {
+    fn paint(painter: &Painter, activities: &[u8], memory: &mut FilterMemory, canvas: &mut Canvas) {
+        let Painter { subject: subject @ Subject { processor, header, blocks, plane }, past, .. } = *painter;
+        if !is_filtered(subject) {
             return painter.paint(Strip::of_canvas(canvas), &mut []);
         }
-        let (sheet, size) = (sheet::blank(sheet, &header.format, plane), header.format.plane_size(plane));
+        let (sheet, plan) = (sheet::blank(&mut memory.sheet, &header.format, plane), &mut memory.plan);
+        let surround: &mut dyn Pass = &mut Surround::new(header.format.plane_size(plane), true);
+        let copy_out: &mut dyn Pass = &mut CopyOut::new(subject, Some(past), canvas);
         // Only what may change goes by way of the sheet.
-        let past = painter.past.map(|past| Past { stale: Stale { ages: past.changes, behind: 1 }, ..past });
-        let (surround, copy_out): (&mut dyn Pass, &mut dyn Pass) =
-            (&mut Surround::new(size, header.inter), &mut CopyOut::new(painter, canvas));
-        let painter = Painter { past, ..*painter };
-        if !header.inter {
-            let walk = &mut Walk::new(processor, BothWays(IntraFilter::new(header, blocks)), plan);
-            painter.paint(sheet, &mut [surround, walk, copy_out]);
-        } else if plane == 0 {
+        let painter = Painter { past: Past { stale: Stale { ages: past.changes, behind: 1 }, ..past }, ..*painter };
+        if plane == 0 {
             let median = &mut Median::new(processor, header, blocks, activities);
             let walk = &mut Walk::new(processor, BothWays(InterFilter::new(header, blocks, activities)), plan);
             painter.paint(sheet, &mut [surround, median, walk, copy_out]);
@@ -76,5 +71,19 @@ impl LoopFilters for Year2026 {
             let walk = &mut Walk::new(processor, BothWays(ChromaFilter { header, blocks, activities }), plan);
             painter.paint(sheet, &mut [surround, walk, copy_out]);
         }
+    }
+
+    fn draw(subject: Subject, draw: impl FnOnce(&mut Strip), memory: &mut FilterMemory, canvas: &mut Canvas) {
+        let Subject { processor, header, blocks, plane } = subject;
+        if !is_filtered(subject) {
+            return draw(&mut Strip::of_canvas(canvas));
+        }
+        let mut sheet = sheet::blank(&mut memory.sheet, &header.format, plane);
+        draw(&mut sheet);
+        sheet.go_through(&mut [
+            &mut Surround::new(header.format.plane_size(plane), false),
+            &mut Walk::new(processor, BothWays(IntraFilter::new(header, blocks)), &mut memory.plan),
+            &mut CopyOut::new(subject, None, canvas),
+        ]);
     }
 }

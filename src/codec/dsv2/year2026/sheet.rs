@@ -3,7 +3,7 @@
 use crate::codec::Format;
 use crate::codec::dsv2::common::border::{BORDER, Reference, Side, average_groups};
 use crate::codec::dsv2::common::changes::Past;
-use crate::codec::dsv2::common::painting::{Painter, canvas_size};
+use crate::codec::dsv2::common::painting::{Subject, canvas_size};
 use crate::codec::dsv2::common::strip::{END, Pass, Row, Strip, TOP};
 use crate::codec::dsv2::syntax::header::LARGEST_BLOCK;
 use crate::codec::toolkit::canvas::{Ages, Canvas};
@@ -111,7 +111,11 @@ pub(super) struct CopyOut<'a> {
 }
 
 impl<'a> CopyOut<'a> {
-    pub(super) fn new(&Painter { processor, header, plane, past, .. }: &Painter<'a>, canvas: &'a mut Canvas) -> Self {
+    pub(super) fn new(
+        Subject { processor, header, plane, .. }: Subject,
+        past: Option<Past<'a>>,
+        canvas: &'a mut Canvas,
+    ) -> Self {
         Self { processor, past, canvas, rows: header.format.plane_size(plane).1.div_ceil(Ages::SIDE), done: 0 }
     }
 

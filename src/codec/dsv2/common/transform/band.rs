@@ -1,8 +1,9 @@
 //! What passes between the levels of the transform.
 
 use crate::codec::dsv2::common::coefficients::Coefficients;
-use crate::codec::dsv2::common::residual::Residual;
+use crate::codec::dsv2::common::residual::{Residual, TILE_WIDTH, clipped};
 use crate::codec::toolkit::bits::set_bits;
+use crate::codec::toolkit::canvas::GREY;
 
 /// Rows are worked on, and passed over, in spans of this many values.
 pub(super) const SPAN: usize = 16;
@@ -163,10 +164,43 @@ impl LowBand<i16> {
     }
 }
 
+/// Where the last level's rows go.
+pub(in crate::codec) enum Target<'a> {
+    Residual(&'a mut Residual),
+    /// An intra plane, and its stride. Each row runs on to the end of a tile, and may reach into the next.
+    Samples(&'a mut [u8], usize),
+}
+
+impl Target<'_> {
+    pub(super) fn reborrow(&mut self) -> Target<'_> {
+        match self {
+            Self::Residual(residual) => Target::Residual(residual),
+            Self::Samples(samples, stride) => Target::Samples(samples, *stride),
+        }
+    }
+
+    /// Takes a row of `width` values, which go on to the end of a tile. Rows come in order.
+    #[inline(always)]
+    pub(super) fn put_row(&mut self, y: usize, values: &[i32], width: usize) {
+        match self {
+            Self::Residual(residual) => residual.push_row(y, values, width),
+            Self::Samples(samples, stride) => {
+                let samples = &mut samples[y * *stride..].as_chunks_mut::<TILE_WIDTH>().0[..width.div_ceil(TILE_WIDTH)];
+                for (samples, values) in samples.iter_mut().zip(values.as_chunks::<TILE_WIDTH>().0) {
+                    samples
+                        .iter_mut()
+                        .zip(clipped(values))
+                        .for_each(|(sample, value)| *sample = GREY.wrapping_add_signed(value));
+                }
+            }
+        }
+    }
+}
+
 /// Where a level's rows go.
 pub(super) enum Output<'a, T> {
     Band(&'a mut LowBand<T>),
-    Residual(&'a mut Residual),
+    Last(Target<'a>),
 }
 
 /// The top left part of the array that one level rebuilds.

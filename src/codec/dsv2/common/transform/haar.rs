@@ -1,6 +1,6 @@
 //! One level of Haar synthesis (7.1): it gathers each row of cells, and finds the spans that are not zero.
 
-use super::band::{LowBand, Output, Region, SPAN, Term, WORD, in_spans};
+use super::band::{LowBand, Output, Region, SPAN, Target, Term, WORD, in_spans};
 use super::haar_cells::{Cells, HaarCells, Smoothing};
 use crate::codec::dsv2::common::residual::TILES_AHEAD;
 use crate::codec::dsv2::refill;
@@ -92,7 +92,7 @@ impl Haar {
                     .synthesise::<M>(kernels, &mut output);
                 let own = low.with_margin(row);
                 (own[0], own[1 + columns]) = (T::default(), T::default());
-            } else if let Output::Residual(residual) = &mut output {
+            } else if let Output::Last(Target::Residual(residual)) = &mut output {
                 residual.push_tiles(0, |_, _| 0);
             }
             if T::IS_SPARSE && row >= 2 && row % 2 == 0 {
@@ -134,7 +134,7 @@ impl<T: Term> CellRow<'_, '_, T> {
                     },
                 );
             }
-            Output::Residual(residual) => residual.push_tiles(
+            Output::Last(Target::Residual(residual)) => residual.push_tiles(
                 spans,
                 #[inline(always)]
                 |tiles, columns| {
@@ -151,6 +151,7 @@ impl<T: Term> CellRow<'_, '_, T> {
                     count
                 },
             ),
+            Output::Last(Target::Samples(..)) => unreachable!("samples go by way of a band"),
         }
     }
 

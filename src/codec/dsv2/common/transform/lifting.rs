@@ -76,7 +76,7 @@ pub(super) struct Lifting {
     predicted: Vec<i32>,
     ringing: RingingLine,
     row: RowLifting,
-    /// A finished row, on its way to the residual.
+    /// A finished row, on its way to the target.
     samples: Vec<i32>,
 }
 
@@ -137,11 +137,11 @@ impl Lifting {
                 }
                 let samples = match &mut output {
                     Output::Band(band) => band.row_mut(y),
-                    Output::Residual(_) => &mut self.samples,
+                    Output::Last(_) => &mut self.samples,
                 };
                 self.row.undo(simd, level, y, finished, samples);
-                if let Output::Residual(residual) = &mut output {
-                    residual.push_row(y, &self.samples, width);
+                if let Output::Last(target) = &mut output {
+                    target.put_row(y, &self.samples, width);
                 }
             }
         }

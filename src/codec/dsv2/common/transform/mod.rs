@@ -1,4 +1,4 @@
-//! The inverse subband transform (7): from a plane's coefficients to its residual, a level at a time.
+//! The inverse subband transform (7): from a plane's coefficients to its residual or its samples, a level at a time.
 
 mod band;
 mod filter;
@@ -6,13 +6,13 @@ mod haar;
 mod haar_cells;
 mod lifting;
 
+pub(in crate::codec) use band::Target;
 pub(in crate::codec) use filter::{Filter, Scale, Update};
 pub(in crate::codec) use haar::Haar;
 pub(in crate::codec) use haar_cells::{Smoothing, Terms, nearest};
 
 use super::coefficients::Coefficients;
-use super::residual::Residual;
-use crate::codec::dsv2::syntax::blocks::Blocks;
+use super::painting::Subject;
 use crate::codec::dsv2::syntax::header::Header;
 use crate::codec::toolkit::simd::{Processor, dispatch};
 use band::{LowBand, Output, Region, SPAN, Term};
@@ -55,12 +55,12 @@ impl<T: Term> Memory<T> {
         &'a mut self,
         level: u32,
         region: &Region,
-        residual: &'a mut Residual,
+        target: Option<Target<'a>>,
     ) -> (&'a mut LowBand<T>, &'a mut Vec<[T; SPAN]>, Output<'a, T>) {
         let [odd, even] = &mut self.bands;
         let (input, next) = if level % 2 == 1 { (odd, even) } else { (even, odd) };
-        if level == 1 {
-            return (input, &mut self.rows, Output::Residual(residual));
+        if let Some(target) = target {
+            return (input, &mut self.rows, Output::Last(target));
         }
         next.reshape((region.width, region.height));
         (input, &mut self.rows, Output::Band(next))
@@ -78,14 +78,13 @@ pub(in crate::codec) struct Transform {
 impl Transform {
     pub(in crate::codec) fn undo<W: Wavelet>(
         &mut self,
-        processor: Processor,
-        header: &Header,
-        blocks: &Blocks,
-        plane: usize,
+        Subject { processor, header, blocks, plane }: Subject,
         coefficients: &Coefficients,
-        residual: &mut Residual,
+        mut target: Target,
     ) {
-        residual.clear();
+        if let Target::Residual(residual) = &mut target {
+            residual.clear();
+        }
         let ((width, height), levels) = (header.array_size(plane), header.levels(plane));
         let top = self.wide.input(levels);
         top.reshape((1, 1));
@@ -108,18 +107,21 @@ impl Transform {
                 true if is_top(header, plane, level) => Synthesis::Haar(Haar { smoothing: [0; 2], doubled: false }),
                 true => Synthesis::Lifting(Filter::PLAIN),
             };
+            // Only an intra plane of a few samples ends with Haar, which cannot give samples itself.
+            let is_late = level == 1 && matches!((&synthesis, &target), (Synthesis::Haar(_), Target::Samples(..)));
+            let last = (level == 1 && !is_late).then(|| target.reborrow());
             match synthesis {
                 Synthesis::Haar(haar) if is_narrow => {
-                    let (low, rows, output) = self.narrow.for_level(level, &region, residual);
+                    let (low, rows, output) = self.narrow.for_level(level, &region, last);
                     dispatch!(processor, kernels => haar.undo::<_, W>(kernels, region, low, rows, output));
                 }
                 Synthesis::Haar(haar) => {
-                    let (low, rows, output) = self.wide.for_level(level, &region, residual);
+                    let (low, rows, output) = self.wide.for_level(level, &region, last);
                     dispatch!(processor, kernels => haar.undo::<_, W>(kernels, region, low, rows, output));
                 }
                 Synthesis::Lifting(filter) => {
                     debug_assert!(!is_narrow);
-                    let (low, _, output) = self.wide.for_level(level, &region, residual);
+                    let (low, _, output) = self.wide.for_level(level, &region, last);
                     let lone_row_takes_neighbour = W::LONE_ROW_TAKES_NEIGHBOUR;
                     self.lifting.undo(
                         processor,
@@ -129,6 +131,9 @@ impl Transform {
                     );
                 }
             }
+            if is_late {
+                (0..height).for_each(|y| target.put_row(y, self.wide.input(0).row(y), width));
+            }
         }
     }
 }
@@ -136,15 +141,24 @@ impl Transform {
 /// One transform serves all cases, as it does all pictures: nothing may leak from one to the next.
 #[cfg(test)]
 pub(in crate::codec) fn check_transform<W: Wavelet>(name: &str, inter: bool, lossless: bool) {
+    use super::residual::Residual;
+    use crate::codec::dsv2::syntax::blocks::Blocks;
+    use crate::codec::toolkit::kernel_check::check_kernel;
+
     let make = |rng: &mut fastrand::Rng| {
         let mut header = Header::random(rng, inter);
         header.quantiser = if lossless { 1 } else { header.quantiser };
         let (blocks, plane) = (Blocks::random(rng, &header), rng.usize(0..2));
-        ((header, blocks, plane, Coefficients::random(rng, &header, plane)), Residual::default())
+        ((header, blocks, plane, Coefficients::random(rng, &header, plane)), (Residual::default(), Vec::new()))
     };
     let transform = std::cell::RefCell::new(Transform::default());
-    crate::codec::toolkit::kernel_check::check_kernel(name, 600, make, |processor, input, residual| {
-        let (header, blocks, plane, coefficients) = input;
-        transform.borrow_mut().undo::<W>(processor, header, blocks, *plane, coefficients, residual);
+    check_kernel(name, 600, make, |processor, &(ref header, ref blocks, plane, ref coefficients), (residual, rows)| {
+        let (width, height) = header.array_size(plane);
+        let stride = width + 2 * SPAN;
+        let mut samples = vec![0; stride * height];
+        residual.clear();
+        let target = if inter { Target::Residual(residual) } else { Target::Samples(&mut samples, stride) };
+        transform.borrow_mut().undo::<W>(Subject { processor, header, blocks, plane }, coefficients, target);
+        rows.extend(samples.chunks(stride).filter(|_| !inter).map(|row| row[..width].to_vec()));
     });
 }
