@@ -1,7 +1,7 @@
 //! Moves one block: whole, flat, or by a fraction of a sample (8.2).
 
 use fearless_simd::prelude::*;
-use fearless_simd::{i8x32, i16x16, u16x16};
+use fearless_simd::{i8x32, i16x16, u8x32, u16x16};
 
 use crate::codec::dsv2::syntax::header::LARGEST_BLOCK;
 use crate::codec::toolkit::canvas::{copy_block, short_stride};
@@ -156,23 +156,57 @@ fn in_one_pass<S: Vector>(
     is_down: bool,
     taps: &[i8; 4],
 ) {
-    let (first, step) = if is_down { (1, source_stride) } else { (source_stride, 1) };
-    let (source, step, target) = (&source[first..], short_stride(step), &mut target[..15 * stride + 16]);
     let weights = [weight_pair(simd, taps[0], taps[1]), weight_pair(simd, taps[2], taps[3])];
-    for line in 0..8 {
-        let of_line = |line: usize| &source[line * source_stride..][..3 * step + 16];
-        let (top, bottom) = (of_line(line), of_line(line + 8));
-        let before = mix::<8, S, _>(load_halves(simd, top, bottom), load_halves(simd, &top[step..], &bottom[step..]));
-        let after = mix::<8, S, _>(
-            load_halves(simd, &top[2 * step..], &bottom[2 * step..]),
-            load_halves(simd, &top[3 * step..], &bottom[3 * step..]),
-        );
-        let low = simd.weigh_bytes(before.0, weights[0]) + simd.weigh_bytes(after.0, weights[1]);
-        let high = simd.weigh_bytes(before.1, weights[0]) + simd.weigh_bytes(after.1, weights[1]);
-        let (top, bottom) = simd.pack_unsigned(shift_rounded(low, 6), shift_rounded(high, 6)).split();
-        top.store_slice(&mut target[line * stride..][..16]);
-        bottom.store_slice(&mut target[(line + 8) * stride..][..16]);
+    let (source, target) = (&source[..18 * source_stride + 19], &mut target[..15 * stride + 16]);
+    if !is_down {
+        return unrolled!(line in 0..8 => {
+            let columns = weigh_across(simd, source, source_stride, line + 1, weights);
+            put_lines(alternate(columns), target, stride, line);
+        });
     }
+    let mut rows = [u8x32::splat(simd, 0); 11];
+    unrolled!(line in 0..11 => {
+        rows[line] = load_halves(simd, &source[line * source_stride + 1..], &source[(line + 8) * source_stride + 1..]);
+        if let Some(line) = line.checked_sub(3) {
+            let (before, after) = (mix::<8, S, _>(rows[line], rows[line + 1]), mix::<8, S, _>(rows[line + 2], rows[line + 3]));
+            let low = simd.weigh_bytes(before.0, weights[0]) + simd.weigh_bytes(after.0, weights[1]);
+            let high = simd.weigh_bytes(before.1, weights[0]) + simd.weigh_bytes(after.1, weights[1]);
+            put_lines(simd.pack_unsigned(shift_rounded(low, 6), shift_rounded(high, 6)), target, stride, line);
+        }
+    });
+}
+
+/// For a line in each half of a square: the even columns and the odd ones. That way no sample has to be moved.
+#[inline(always)]
+fn weigh_across<S: Vector>(
+    simd: S,
+    source: &[u8],
+    stride: usize,
+    line: usize,
+    weights: [i8x32<S>; 2],
+) -> [i16x16<S>; 2] {
+    let (top, bottom) = (&source[line * stride..][..19], &source[(line + 8) * stride..][..19]);
+    let mut columns = [i16x16::splat(simd, 0); 2];
+    for (parity, column) in columns.iter_mut().enumerate() {
+        let first = load_halves(simd, &top[parity..], &bottom[parity..]);
+        let last = load_halves(simd, &top[parity + 2..], &bottom[parity + 2..]);
+        *column = shift_rounded(simd.weigh_bytes(first, weights[0]) + simd.weigh_bytes(last, weights[1]), 6);
+    }
+    columns
+}
+
+/// Clips even and odd columns, and puts them in order.
+#[inline(always)]
+fn alternate<S: Vector>([even, odd]: [i16x16<S>; 2]) -> u8x32<S> {
+    let places = both_halves(even.simd, [0, 8, 1, 9, 2, 10, 3, 11, 4, 12, 5, 13, 6, 14, 7, 15]);
+    even.simd.shuffle(even.simd.pack_unsigned(even, odd), places)
+}
+
+/// Writes a line in each half of a square.
+#[inline(always)]
+fn put_lines<S: Vector>(samples: u8x32<S>, target: &mut [u8], stride: usize, line: usize) {
+    samples.split().0.store_slice(&mut target[line * stride..][..16]);
+    samples.split().1.store_slice(&mut target[(line + 8) * stride..][..16]);
 }
 
 /// A luma square of 16 with a fraction in both.
@@ -186,18 +220,10 @@ fn in_two_passes<S: Vector>(
     let across = [weight_pair(simd, across[0], across[1]), weight_pair(simd, across[2], across[3])];
     let (outer, upper, lower) =
         (i16x16::splat(simd, down[0].into()), i16x16::splat(simd, down[1].into()), i16x16::splat(simd, down[2].into()));
-    let alternate = both_halves(simd, [0, 8, 1, 9, 2, 10, 3, 11, 4, 12, 5, 13, 6, 14, 7, 15]);
     let (source, target) = (&source[..18 * source_stride + 19], &mut target[..15 * stride + 16]);
-    // The even columns and the odd ones: that way no sample has to be moved.
     let mut rows = [[i16x16::splat(simd, 0); 2]; 11];
     unrolled!(line in 0..11 => {
-        let (top, bottom) = (&source[line * source_stride..][..19], &source[(line + 8) * source_stride..][..19]);
-        for parity in 0..2 {
-            let first = load_halves(simd, &top[parity..], &bottom[parity..]);
-            let last = load_halves(simd, &top[parity + 2..], &bottom[parity + 2..]);
-            let sum = simd.weigh_bytes(first, across[0]) + simd.weigh_bytes(last, across[1]);
-            rows[line][parity] = shift_rounded(sum, 6);
-        }
+        rows[line] = weigh_across(simd, source, source_stride, line, across);
         if let Some(line) = line.checked_sub(3) {
             let mut sums = [i16x16::splat(simd, 0); 2];
             for (parity, sum) in sums.iter_mut().enumerate() {
@@ -205,9 +231,7 @@ fn in_two_passes<S: Vector>(
                 let middle = rows[line + 1][parity] * upper + rows[line + 2][parity] * lower;
                 *sum = shift_rounded(ends * outer + middle, 6);
             }
-            let (top, bottom) = simd.shuffle(simd.pack_unsigned(sums[0], sums[1]), alternate).split();
-            top.store_slice(&mut target[line * stride..][..16]);
-            bottom.store_slice(&mut target[(line + 8) * stride..][..16]);
+            put_lines(alternate(sums), target, stride, line);
         }
     });
 }

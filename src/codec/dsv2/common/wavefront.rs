@@ -11,13 +11,13 @@
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
-use fearless_simd::{u8x16, u8x32};
+use fearless_simd::u8x32;
 
 use super::plan::{BAND_ROWS, GROUP, LAG, LANES, OVERHANG, Plan};
 use super::slant::Slant;
 use super::strip::{Row, Strip};
 use crate::codec::toolkit::canvas::short_stride;
-use crate::codec::toolkit::simd::{Vector, load_halves, mix};
+use crate::codec::toolkit::simd::{Vector, load_halves, mix, unrolled};
 
 const LONGEST_BRIEF: usize = 12;
 
@@ -126,25 +126,23 @@ pub(super) fn run<S: Vector, F: CellFilter>(
         carried: u8x32::load_array(simd, *carried),
     };
     let mut lanes = Lanes { group: None, first_steps: [0; _], samples: [0; _], briefs: [0; _], row_tags: [0; _] };
-    let (mut places, mut lines, mut briefs) =
-        ([Places::default(); 4], [[zero; 16]; 4], [[zero; 16]; LONGEST_BRIEF / 4]);
+    let (mut places, mut lines, mut briefs) = ([Places::default(); 4], [[[zero; 4]; 4]; 4], [[zero; 4]; LONGEST_BRIEF]);
     for ahead in groups.start.saturating_sub(1)..groups.end + 3 {
         let (group, behind) = (ahead.wrapping_sub(1), ahead.wrapping_sub(2));
         if needed(ahead) {
             places[ahead % 4] = lanes.move_to(plan, strip, F::BRIEF_LENGTH, ahead);
             gather(simd, strip.samples, &places[ahead % 4].samples, stride, &mut lines);
-            for (line, lanes) in lines.iter().enumerate() {
-                for (cells, columns) in slant.ring[ahead % 4 * GROUP..].iter_mut().zip(transpose(*lanes).as_chunks().0)
-                {
-                    cells[line] = *columns;
+            for (cell, cells) in slant.ring[ahead % 4 * GROUP..][..GROUP].iter_mut().enumerate() {
+                for (columns, half_done) in cells.iter_mut().zip(&lines) {
+                    *columns = second_half(half_done, cell);
                 }
             }
         }
         if busy(group) {
-            let (places, briefs) = (&places[group % 4], &mut briefs[..F::BRIEF_LENGTH / 4]);
-            gather(simd, &plan.briefs, &places.briefs, 16, briefs);
-            for lanes in briefs.iter_mut() {
-                *lanes = transpose(*lanes);
+            let (places, briefs) = (&places[group % 4], &mut briefs[..F::BRIEF_LENGTH]);
+            gather(simd, &plan.briefs, &places.briefs, 16, &mut lines[..F::BRIEF_LENGTH / 4]);
+            for (index, bytes) in briefs.iter_mut().enumerate() {
+                *bytes = second_half(&lines[index / 4], index % 4);
             }
             (slant.x, slant.row_tags) = (u8x32::load_array(simd, places.x), u8x32::load_array(simd, places.row_tags));
             for (step, brief) in (group * GROUP..).zip(briefs.as_flattened().chunks_exact(F::BRIEF_LENGTH)) {
@@ -154,12 +152,12 @@ pub(super) fn run<S: Vector, F: CellFilter>(
             }
         }
         if needed(behind) {
-            for (line, lanes) in lines.iter_mut().enumerate() {
-                let mut columns = [zero; 16];
-                for (cells, columns) in slant.ring[behind % 4 * GROUP..].iter().zip(columns.as_chunks_mut().0) {
-                    *columns = cells[line];
+            let cells = &slant.ring[behind % 4 * GROUP..][..GROUP];
+            for (line, half_done) in lines.iter_mut().enumerate() {
+                for (x, quarter) in half_done.iter_mut().enumerate() {
+                    *quarter =
+                        shuffle_twice([cells[0][line][x], cells[1][line][x], cells[2][line][x], cells[3][line][x]]);
                 }
-                *lanes = transpose(columns);
             }
             scatter(&lines, &places[behind % 4].samples, stride, strip.samples);
         }
@@ -167,46 +165,61 @@ pub(super) fn run<S: Vector, F: CellFilter>(
     *carried = slant.carried.to_array();
 }
 
+/// The 16 x 16 bytes in each half of sixteen vectors, halfway through being transposed.
+///
+/// Transposing is four perfect shuffles. Two of them take only four vectors at a time, which fit
+/// the registers.
+type HalfDone<S> = [[u8x32<S>; 4]; 4];
+
+/// From vectors that are four apart to ones that follow each other.
+#[inline(always)]
+fn shuffle_twice<S: Vector>([a, b, c, d]: [u8x32<S>; 4]) -> [u8x32<S>; 4] {
+    let (even, odd) = (mix::<8, S, _>(a, c), mix::<8, S, _>(b, d));
+    let (low, high) = (mix::<8, S, _>(even.0, odd.0), mix::<8, S, _>(even.1, odd.1));
+    [low.0, low.1, high.0, high.1]
+}
+
+/// One quarter of the transposed vectors.
+#[inline(always)]
+fn second_half<S: Vector>([a, b, c, d]: &HalfDone<S>, quarter: usize) -> [u8x32<S>; 4] {
+    shuffle_twice([a[quarter], b[quarter], c[quarter], d[quarter]])
+}
+
 /// Loads 16 bytes of each line for each lane. A lane that lies outside gets any bytes.
 #[inline(always)]
-fn gather<S: Vector>(simd: S, bytes: &[u8], places: &[u32; LANES], stride: usize, lines: &mut [[u8x32<S>; 16]]) {
+fn gather<S: Vector>(simd: S, bytes: &[u8], places: &[u32; LANES], stride: usize, lines: &mut [HalfDone<S>]) {
     let length = (lines.len() - 1) * stride + 16;
     let last = bytes.len().checked_sub(length).expect("there is room for one lane");
     let of_lane = |lane: usize| &bytes[last.min(places[lane] as usize)..][..length];
-    for lane in 0..16 {
-        let (low, high) = (of_lane(lane), of_lane(lane + 16));
-        for (line, lanes) in lines.iter_mut().enumerate() {
-            lanes[lane] = load_halves(simd, &low[line * stride..], &high[line * stride..]);
+    for first in 0..4 {
+        let low = [of_lane(first), of_lane(first + 4), of_lane(first + 8), of_lane(first + 12)];
+        let high = [of_lane(first + 16), of_lane(first + 20), of_lane(first + 24), of_lane(first + 28)];
+        for (line, half_done) in lines.iter_mut().enumerate() {
+            let mut lanes = half_done[first];
+            for (lane, vector) in lanes.iter_mut().enumerate() {
+                *vector = load_halves(simd, &low[lane][line * stride..], &high[lane][line * stride..]);
+            }
+            half_done[first] = shuffle_twice(lanes);
         }
     }
 }
 
 /// Stores the lanes that lie inside.
 #[inline(always)]
-fn scatter<S: Vector>(lines: &[[u8x32<S>; 16]; 4], places: &[u32; LANES], stride: usize, bytes: &mut [u8]) {
+fn scatter<S: Vector>([a, b, c, d]: &[HalfDone<S>; 4], places: &[u32; LANES], stride: usize, bytes: &mut [u8]) {
     let length = 3 * stride + 16;
-    for (half, places) in places.as_chunks::<16>().0.iter().enumerate() {
-        for lane in 0..16 {
-            let start = places[lane] as usize;
+    for quarter in 0..4 {
+        let lines =
+            [second_half(a, quarter), second_half(b, quarter), second_half(c, quarter), second_half(d, quarter)];
+        unrolled!(index in 0..8 => {
+            let (lane, half) = (index / 2, index % 2);
+            let start = places[16 * half + 4 * quarter + lane] as usize;
             if let Some(bytes) = bytes.get_mut(start..start.saturating_add(length)) {
                 for (line, lanes) in lines.iter().enumerate() {
-                    let samples = u8x16::from_slice(lanes[lane].simd, &lanes[lane].as_slice()[16 * half..][..16]);
-                    samples.store_slice(&mut bytes[line * stride..][..16]);
+                    let (low, high) = lanes[lane].split();
+                    if half == 0 { low } else { high }.store_slice(&mut bytes[line * stride..][..16]);
                 }
             }
-        }
+        });
     }
-}
-
-/// Transposes the 16 x 16 bytes in each half.
-#[inline(always)]
-fn transpose<S: Vector>(mut rows: [u8x32<S>; 16]) -> [u8x32<S>; 16] {
-    // Four perfect shuffles.
-    for _ in 0..4 {
-        let before = rows;
-        for index in 0..8 {
-            (rows[2 * index], rows[2 * index + 1]) = mix::<8, S, _>(before[index], before[index + 8]);
-        }
-    }
-    rows
 }
