@@ -2,6 +2,7 @@
 
 use std::ops::{Deref, DerefMut};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::thread::{self, ThreadId};
 
 /// What comes back beyond this is freed, so that a burst held downstream is not kept for ever.
 const MOST_KEPT: usize = 24;
@@ -11,15 +12,22 @@ pub(in crate::codec) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Values that wait to be used again, as their last user left them.
+/// Values that wait to be used again, each with the thread that took it last.
+type Shelf<T> = Mutex<Vec<(ThreadId, T)>>;
+
+/// Values are recycled as their last user left them.
 #[derive(Default)]
-pub(in crate::codec) struct Pool<T>(Arc<Mutex<Vec<T>>>);
+pub(in crate::codec) struct Pool<T>(Arc<Shelf<T>>);
 
 impl<T: Default> Pool<T> {
-    /// The value that came back last, since it is the most likely to be in cache, or a new one.
+    /// The value that is the most likely to be in cache, or a new one. That is the last to come back
+    /// of those that this thread had: writing over what another core holds is several times slower.
     pub(in crate::codec) fn take_or(&self, make: impl FnOnce() -> T) -> Pooled<T> {
-        let recycled = lock(&self.0).pop();
-        Pooled { value: recycled.unwrap_or_else(make), home: Arc::downgrade(&self.0) }
+        let (taker, mut kept) = (thread::current().id(), lock(&self.0));
+        let place = kept.iter().rposition(|(thread, _)| *thread == taker).or(kept.len().checked_sub(1));
+        let recycled = place.map(|place| kept.remove(place).1);
+        drop(kept);
+        Pooled { value: recycled.unwrap_or_else(make), home: Arc::downgrade(&self.0), taker }
     }
 
     pub(in crate::codec) fn take(&self) -> Pooled<T> {
@@ -30,7 +38,8 @@ impl<T: Default> Pool<T> {
 /// A value that goes back to its pool when dropped.
 pub(in crate::codec) struct Pooled<T: Default> {
     value: T,
-    home: Weak<Mutex<Vec<T>>>,
+    home: Weak<Shelf<T>>,
+    taker: ThreadId,
 }
 
 impl<T: Default> Drop for Pooled<T> {
@@ -38,7 +47,7 @@ impl<T: Default> Drop for Pooled<T> {
         if let Some(home) = self.home.upgrade() {
             let mut kept = lock(&home);
             if kept.len() < MOST_KEPT {
-                kept.push(std::mem::take(&mut self.value));
+                kept.push((self.taker, std::mem::take(&mut self.value)));
             }
         }
     }
