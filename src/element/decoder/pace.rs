@@ -12,16 +12,21 @@ const CALM: Duration = Duration::from_millis(100);
 /// waits for each picture then seldom waits for the courier.
 const AFTER_DRY_INPUT: Duration = Duration::from_millis(20);
 
+/// Input that runs dry after so many packets in a row has only been held up, as on a busy machine.
+const STEADY_PACKETS: usize = 8;
+
 pub(super) struct Pace {
     frames: usize,
     /// When the current measurement starts. That may be in the future.
     since: Instant,
     waited: Duration,
+    /// How many have come with more than one frame allowed, since the input last ran dry.
+    packets: usize,
 }
 
 impl Default for Pace {
     fn default() -> Self {
-        Self { frames: 1, since: Instant::now(), waited: Duration::ZERO }
+        Self { frames: 1, since: Instant::now(), waited: Duration::ZERO, packets: 0 }
     }
 }
 
@@ -35,11 +40,13 @@ impl Pace {
     }
 
     pub(super) fn input_ran_dry(&mut self, now: Instant) {
-        *self = Self { frames: 1, since: now + AFTER_DRY_INPUT, waited: Duration::ZERO };
+        let since = if self.packets < STEADY_PACKETS { now + AFTER_DRY_INPUT } else { now };
+        *self = Self { frames: 1, since, waited: Duration::ZERO, packets: 0 };
     }
 
     /// To be called after each packet. Gives the new number of frames if it changes.
     pub(super) fn adjust(&mut self, most: usize, now: Instant) -> Option<usize> {
+        self.packets = self.packets.saturating_add(usize::from(self.frames > 1));
         let Some(elapsed) = now.checked_duration_since(self.since) else {
             self.waited = Duration::ZERO;
             return None;
@@ -52,7 +59,7 @@ impl Pace {
             return None;
         };
         let before = self.frames;
-        *self = Self { frames: frames.clamp(1, most), since: now, waited: Duration::ZERO };
+        *self = Self { frames: frames.clamp(1, most), since: now, waited: Duration::ZERO, ..*self };
         (self.frames != before).then_some(self.frames)
     }
 }
@@ -88,5 +95,16 @@ mod tests {
         follow(pace, now, &[(5, 6); 4]);
         pace.input_ran_dry(*now);
         assert_eq!(follow(pace, now, &[(5, 6); 5]), [1, 1, 1, 2, 4]);
+    }
+
+    #[test]
+    fn a_hiccup_in_steady_input_does_not() {
+        let pace = &mut Pace::default();
+        let now = &mut pace.since.clone();
+        follow(pace, now, &[(5, 6); 9]);
+        pace.input_ran_dry(*now);
+        assert_eq!(follow(pace, now, &[(5, 6); 3]), [2, 4, 6]);
+        pace.input_ran_dry(*now);
+        assert_eq!(follow(pace, now, &[(5, 6); 3]), [1; 3]);
     }
 }
