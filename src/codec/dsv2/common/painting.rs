@@ -91,12 +91,7 @@ impl Painter<'_> {
         let after = |row: Row, count: Row| if row.saturating_add(count) < height as Row { row + count } else { END };
         let mut painted = 0;
         while painted < END || passes.iter().any(|pass| pass.first_row() < END) {
-            let rows = match (is_shared, painted) {
-                (true, _) if passes.is_empty() => painted..END,
-                // The first round only has to give the passes something to do.
-                (true, 1..) => painted..after(painted, 2 * ROUND),
-                _ => painted..after(painted, ROUND),
-            };
+            let rows = painted..if is_shared && passes.is_empty() { END } else { after(painted, ROUND) };
             painted = rows.end;
             if is_shared {
                 let band_height = (BAND_AREA / width).next_multiple_of(LARGEST_BLOCK) as Row;
