@@ -9,7 +9,7 @@ use super::common::coefficients::{Coefficients, Quantiser};
 use super::common::painting::{FilterMemory, LoopFilters, Painter, SHARED_AREA, Subject, age_grid, canvas_size};
 use super::common::residual::Residual;
 use super::common::strip::Strip;
-use super::common::transform::{Target, Transform, Wavelet};
+use super::common::transform::{FineMemory, Target, Transform, Wavelet};
 use super::file::packet::{Metadata, PictureKind};
 use super::revision::Year;
 use super::syntax::blocks::Blocks;
@@ -32,6 +32,7 @@ pub(super) struct Stream {
     canvases: [CanvasPool; 3],
     contents: Pool<Content>,
     scratch: Pool<Scratch>,
+    fine_memory: Pool<FineMemory>,
     filter_memory: Pool<FilterMemory>,
 }
 
@@ -39,8 +40,8 @@ impl Stream {
     pub(super) fn new(format: &Format, processor: Processor) -> Arc<Self> {
         let canvases =
             [0, 1, 2].map(|plane| canvas_size(format, plane)).map(|(width, height)| CanvasPool::new(width, height));
-        let (contents, scratch, filter_memory) = Default::default();
-        Arc::new(Self { processor, canvases, contents, scratch, filter_memory })
+        let (contents, scratch, fine_memory, filter_memory) = Default::default();
+        Arc::new(Self { processor, canvases, contents, scratch, fine_memory, filter_memory })
     }
 }
 
@@ -172,7 +173,10 @@ fn unpack<Y: Quantiser + Wavelet + LoopFilters>(
         *fault = coefficients.read::<Y>(processor, &header, blocks, plane, coded[plane]).err();
         if header.inter {
             let PlaneContent { residual, activities, changes } = kept;
-            transform.undo::<Y>(subject, coefficients, Target::Residual(residual));
+            let slices = residual.start(header.array_size(plane));
+            if let Some(fine) = transform.undo::<Y>(subject, coefficients, Target::Residual(slices)) {
+                crew.share(slices.iter_mut(), |slice| fine.undo::<Y>(&mut stream.fine_memory.take(), slice));
+            }
             Y::survey(subject, residual, activities);
             return dispatch!(processor, _ => find_changes(subject, residual, changes));
         }

@@ -46,7 +46,7 @@ pub(in crate::codec) fn find_changes(
     }
     for (row, ages) in ages.chunks_exact_mut(columns).enumerate() {
         let (whole, rest) = ages.as_chunks_mut::<{ TILE_WIDTH / Ages::SIDE }>();
-        for &column in residual.columns_in(row * Ages::SIDE..(row + 1) * Ages::SIDE) {
+        for &column in residual.slice_at(row * Ages::SIDE).columns_in(row * Ages::SIDE..(row + 1) * Ages::SIDE) {
             match whole.get_mut(usize::from(column)) {
                 Some(ages) => *ages = [0; _],
                 None => rest.fill(0),

@@ -142,6 +142,7 @@ impl Painter<'_> {
             let samples = strip.starting_at(0, lines.start as Row);
             dispatch!(processor, _ => past.lay(lines.clone(), samples, stride));
             predictor.predict_row(processor, blocks, row, samples, stride);
+            let residual = residual.slice_at(lines.start);
             dispatch!(processor, kernels => residual.add_row(kernels, header, (block_width, lines), flags, samples, stride));
         }
     }

@@ -5,8 +5,9 @@ use std::ops::Range;
 use fearless_simd::prelude::*;
 use fearless_simd::{i8x32, u8x32};
 
+use crate::codec::dsv2::refill;
 use crate::codec::dsv2::syntax::blocks::Flags;
-use crate::codec::dsv2::syntax::header::Header;
+use crate::codec::dsv2::syntax::header::{Header, LARGEST_BLOCK};
 use crate::codec::toolkit::canvas::short_stride;
 use crate::codec::toolkit::prefetch;
 use crate::codec::toolkit::simd::{Plain, Vector, add_clamped, load, store};
@@ -21,10 +22,53 @@ pub(super) const TILES_AHEAD: usize = 64;
 #[repr(align(32))]
 pub(in crate::codec) struct Tile(pub(in crate::codec) [[i8; TILE_WIDTH]; 2]);
 
+/// About how many samples a slice has: enough to be worth a thread, and few enough for the cache.
+const SLICE_AREA: usize = 120_000;
+
+/// A plane's residual, in slices from the top that can be written side by side.
+#[derive(Default)]
+#[cfg_attr(test, derive(Clone, PartialEq))]
+pub(in crate::codec) struct Residual(Vec<Slice>);
+
+impl Residual {
+    /// Makes it empty, for an array of this size.
+    pub(in crate::codec) fn start(&mut self, (width, height): (usize, usize)) -> &mut [Slice] {
+        self.start_in_slices(height, SLICE_AREA.div_ceil(width).next_multiple_of(LARGEST_BLOCK))
+    }
+
+    pub(super) fn start_in_slices(&mut self, height: usize, slice_height: usize) -> &mut [Slice] {
+        self.0.resize_with(height.div_ceil(slice_height), Slice::default);
+        for (slice, top) in self.0.iter_mut().zip((0..).step_by(slice_height)) {
+            slice.rows = top..height.min(top + slice_height);
+            refill(&mut slice.row_starts, 1);
+        }
+        &mut self.0
+    }
+
+    /// The slice that has row `y`, and so all of that row of blocks.
+    #[inline(always)]
+    pub(in crate::codec) fn slice_at(&self, y: usize) -> &Slice {
+        &self.0[place_of(&self.0, y)]
+    }
+}
+
+/// The same among some that are being written.
+#[inline(always)]
+pub(super) fn slice_for(slices: &mut [Slice], y: usize) -> &mut Slice {
+    &mut slices[place_of(slices, y)]
+}
+
+#[inline(always)]
+fn place_of(slices: &[Slice], y: usize) -> usize {
+    slices[1..].partition_point(|slice| slice.rows.start <= y)
+}
+
 /// Rows of tiles, each in any order. Those that are left out are zero.
 #[derive(Default)]
 #[cfg_attr(test, derive(Clone))]
-pub(in crate::codec) struct Residual {
+pub(in crate::codec) struct Slice {
+    /// Of the plane.
+    rows: Range<usize>,
     /// These two are never shortened, so that they need not be cleared.
     tiles: Vec<Tile>,
     /// Where each tile is in its row of tiles.
@@ -33,10 +77,9 @@ pub(in crate::codec) struct Residual {
     row_starts: Vec<u32>,
 }
 
-impl Residual {
-    pub(in crate::codec) fn clear(&mut self) {
-        self.row_starts.clear();
-        self.row_starts.push(0);
+impl Slice {
+    pub(super) fn rows(&self) -> Range<usize> {
+        self.rows.clone()
     }
 
     /// Appends a row of at `most` tiles. `write` fills in tiles and their columns, and counts them.
@@ -61,7 +104,7 @@ impl Residual {
                 values.len()
             });
         }
-        let tiles = &mut self.tiles[self.row_starts[y / 2] as usize..][..values.len()];
+        let tiles = &mut self.tiles[self.row_starts[(y - self.rows.start) / 2] as usize..][..values.len()];
         for (tile, values) in tiles.iter_mut().zip(values) {
             tile.0[y % 2] = clipped(values);
         }
@@ -90,7 +133,7 @@ impl Residual {
 
     #[inline(always)]
     fn range_of(&self, rows: Range<usize>) -> Range<usize> {
-        let start = |y: usize| self.row_starts[(y / 2).min(self.row_starts.len() - 1)] as usize;
+        let start = |y: usize| self.row_starts[((y - self.rows.start) / 2).min(self.row_starts.len() - 1)] as usize;
         start(rows.start)..start(rows.end)
     }
 
@@ -191,11 +234,11 @@ impl<S: Vector> AddTile for S {
 
 /// Empty tiles may or may not be left out.
 #[cfg(test)]
-impl PartialEq for Residual {
+impl PartialEq for Slice {
     fn eq(&self, other: &Self) -> bool {
-        let used_in = |residual: &Self, row: usize| -> std::collections::BTreeMap<usize, Tile> {
-            residual
-                .tiles_at(2 * row)
+        let used_in = |slice: &Self, row: usize| -> std::collections::BTreeMap<usize, Tile> {
+            slice
+                .tiles_at(slice.rows.start + 2 * row)
                 .map(|(x, &tile)| (x, tile))
                 .filter(|(_, tile)| *tile != Tile::default())
                 .collect()

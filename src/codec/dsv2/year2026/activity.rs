@@ -48,6 +48,7 @@ pub(super) fn measure(header: &Header, blocks: &Blocks, plane: usize, residual: 
     let activities = refill(activities, blocks.all.len());
     let mut column_sums = vec![[0u16; TILE_WIDTH]; (header.columns * width).div_ceil(TILE_WIDTH)];
     for (row, activities) in activities.chunks_exact_mut(header.columns).enumerate() {
+        let residual = residual.slice_at(row * height);
         if residual.is_zero_in(row * height..(row + 1) * height) {
             continue;
         }
@@ -104,8 +105,8 @@ mod tests {
         let header = Header::of_size(64, 16, true);
         let blocks = Blocks::of(&header, |index| Block { flags: Flags::WIDE.only_if(index != 0), ..Block::default() });
         let (mut residual, mut activities) = (Residual::default(), Vec::new());
-        residual.clear();
-        (0..16).for_each(|y| residual.push_row(y, [[-128; 16], [-128; 16], [127; 16], [-3; 16]].as_flattened(), 64));
+        let slice = &mut residual.start((64, 16))[0];
+        (0..16).for_each(|y| slice.push_row(y, [[-128; 16], [-128; 16], [127; 16], [-3; 16]].as_flattened(), 64));
         measure(&header, &blocks, 0, &residual, &mut activities);
         assert_eq!(activities, [128, 0, 254, 6]);
     }

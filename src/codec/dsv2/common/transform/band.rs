@@ -1,7 +1,10 @@
 //! What passes between the levels of the transform.
 
+use std::ops::Range;
+
 use crate::codec::dsv2::common::coefficients::Coefficients;
-use crate::codec::dsv2::common::residual::{Residual, TILE_WIDTH, clipped};
+use crate::codec::dsv2::common::painting::Subject;
+use crate::codec::dsv2::common::residual::{Slice, TILE_WIDTH, clipped, slice_for};
 use crate::codec::toolkit::bits::set_bits;
 use crate::codec::toolkit::canvas::GREY;
 
@@ -57,6 +60,8 @@ pub(super) const WORD: usize = 64;
 #[derive(Default)]
 pub(super) struct LowBand<T> {
     values: Vec<T>,
+    /// Those that it holds: whole pairs.
+    rows: Range<usize>,
     stride: usize,
     /// In a sparse band, for each pair of rows: the spans that may hold anything but zeros.
     used: Vec<u64>,
@@ -64,18 +69,24 @@ pub(super) struct LowBand<T> {
 }
 
 impl<T: Term> LowBand<T> {
-    /// Its values are left as they are. It gets a whole number of pairs of rows.
-    pub(super) fn reshape(&mut self, (width, height): (usize, usize)) {
+    /// Its values are left as they are.
+    pub(super) fn reshape(&mut self, width: usize, rows: Range<usize>) {
+        self.rows = rows.start / 2 * 2..rows.end.next_multiple_of(2);
         self.stride = width.next_multiple_of(MARGIN) + MARGIN;
         self.used_stride = if T::IS_SPARSE { width.div_ceil(SPAN * WORD) } else { 0 };
-        let pairs = height.div_ceil(2);
+        let pairs = self.rows.len() / 2;
         self.values.resize(self.values.len().max(2 * pairs * self.stride + 2 * MARGIN), T::default());
         self.used.resize(self.used.len().max(pairs * self.used_stride), 0);
     }
 
     #[inline(always)]
     fn start_of(&self, row: usize) -> usize {
-        MARGIN + row * self.stride
+        MARGIN + (row - self.rows.start) * self.stride
+    }
+
+    #[inline(always)]
+    fn used_start(&self, row: usize) -> usize {
+        (row - self.rows.start) / 2 * self.used_stride
     }
 
     #[inline(always)]
@@ -107,7 +118,7 @@ impl<T: Term> LowBand<T> {
     pub(super) fn add_active(&self, row: usize, [above, below]: [usize; 2], spans: usize, active: &mut [u64]) -> bool {
         let mut any = 0;
         for (index, active) in active.iter_mut().enumerate() {
-            let used = |row: usize| self.used[row / 2 * self.used_stride + index];
+            let used = |row: usize| self.used[self.used_start(row) + index];
             if T::IS_SPARSE {
                 // Zeros get a slope only between two neighbours that are not zero. Across, one of
                 // those is in the span itself.
@@ -122,37 +133,44 @@ impl<T: Term> LowBand<T> {
     /// Two rows, and which of their spans are used.
     #[inline(always)]
     pub(super) fn pair_mut(&mut self, pair: usize) -> ([&mut [T]; 2], &mut [u64]) {
-        let start = self.start_of(2 * pair);
+        let (start, used_start) = (self.start_of(2 * pair), self.used_start(2 * pair));
         let (upper, lower) = self.values[start..][..2 * self.stride].split_at_mut(self.stride);
-        ([upper, lower], &mut self.used[pair * self.used_stride..][..self.used_stride])
+        ([upper, lower], &mut self.used[used_start..][..self.used_stride])
     }
 
-    /// Sets two rows of a sparse band back to zero.
+    /// Sets a sparse band back to zero.
     #[inline(always)]
-    pub(super) fn wipe(&mut self, pair: usize) {
-        let ([upper, lower], used) = self.pair_mut(pair);
-        let (upper, lower) = (upper.as_chunks_mut::<SPAN>().0, lower.as_chunks_mut::<SPAN>().0);
-        for (index, used) in used.iter_mut().enumerate() {
-            for span in set_bits(std::mem::take(used)).map(|span| index * WORD + span) {
-                (upper[span], lower[span]) = ([T::default(); _], [T::default(); _]);
+    pub(super) fn wipe(&mut self) {
+        for pair in self.rows.start / 2..self.rows.end / 2 {
+            let ([upper, lower], used) = self.pair_mut(pair);
+            let (upper, lower) = (upper.as_chunks_mut::<SPAN>().0, lower.as_chunks_mut::<SPAN>().0);
+            for (index, used) in used.iter_mut().enumerate() {
+                for span in set_bits(std::mem::take(used)).map(|span| index * WORD + span) {
+                    (upper[span], lower[span]) = ([T::default(); _], [T::default(); _]);
+                }
             }
         }
     }
 }
 
-impl LowBand<i16> {
-    /// Becomes a copy of `wide`, unless a magnitude there is above `peak`.
+impl LowBand<i32> {
+    /// It has the bits of every magnitude.
     #[inline(always)]
-    pub(super) fn narrow_from(&mut self, wide: &LowBand<i32>, (width, height): (usize, usize), peak: u32) -> bool {
+    pub(super) fn bits(&self, (width, height): (usize, usize)) -> u32 {
         let mut bits = 0;
         for row in 0..height {
-            bits = wide.row(row)[..width].iter().fold(bits, |bits, value| bits | value.unsigned_abs());
+            bits = self.row(row)[..width].iter().fold(bits, |bits, value| bits | value.unsigned_abs());
         }
-        if bits > peak {
-            return false;
-        }
-        self.reshape((width, height));
-        for row in 0..height {
+        bits
+    }
+}
+
+impl LowBand<i16> {
+    /// Becomes a copy of some `rows` of `wide`, whose values must fit.
+    #[inline(always)]
+    pub(super) fn narrow_from(&mut self, wide: &LowBand<i32>, width: usize, rows: Range<usize>) {
+        self.reshape(width, rows.clone());
+        for row in rows {
             let (rows, used) = self.pair_mut(row / 2);
             let own = &mut *rows[row % 2];
             own.iter_mut().zip(&wide.row(row)[..width]).for_each(|(own, &value)| *own = value as i16);
@@ -160,13 +178,12 @@ impl LowBand<i16> {
                 used[span / WORD] |= u64::from(*values != [0; SPAN]) << (span % WORD);
             }
         }
-        true
     }
 }
 
 /// Where the last level's rows go.
 pub(in crate::codec) enum Target<'a> {
-    Residual(&'a mut Residual),
+    Residual(&'a mut [Slice]),
     /// An intra plane, and its stride. Each row runs on to the end of a tile, and may reach into the next.
     Samples(&'a mut [u8], usize),
 }
@@ -174,7 +191,7 @@ pub(in crate::codec) enum Target<'a> {
 impl Target<'_> {
     pub(super) fn reborrow(&mut self) -> Target<'_> {
         match self {
-            Self::Residual(residual) => Target::Residual(residual),
+            Self::Residual(slices) => Target::Residual(slices),
             Self::Samples(samples, stride) => Target::Samples(samples, *stride),
         }
     }
@@ -183,7 +200,7 @@ impl Target<'_> {
     #[inline(always)]
     pub(super) fn put_row(&mut self, y: usize, values: &[i32], width: usize) {
         match self {
-            Self::Residual(residual) => residual.push_row(y, values, width),
+            Self::Residual(slices) => slice_for(slices, y).push_row(y, values, width),
             Self::Samples(samples, stride) => {
                 let samples = &mut samples[y * *stride..].as_chunks_mut::<TILE_WIDTH>().0[..width.div_ceil(TILE_WIDTH)];
                 for (samples, values) in samples.iter_mut().zip(values.as_chunks::<TILE_WIDTH>().0) {
@@ -211,7 +228,12 @@ pub(super) struct Region<'a> {
     pub(super) height: usize,
 }
 
-impl Region<'_> {
+impl<'a> Region<'a> {
+    pub(super) fn of_level(Subject { header, plane, .. }: Subject, coefficients: &'a Coefficients, level: u32) -> Self {
+        let (width, height) = header.array_size(plane);
+        Self { coefficients, width: width.div_ceil(1 << (level - 1)), height: height.div_ceil(1 << (level - 1)) }
+    }
+
     /// The size of its low-pass part.
     #[inline(always)]
     pub(super) fn low_size(&self) -> (usize, usize) {

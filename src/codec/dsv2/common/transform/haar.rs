@@ -1,8 +1,10 @@
 //! One level of Haar synthesis (7.1): it gathers each row of cells, and finds the spans that are not zero.
 
+use std::ops::Range;
+
 use super::band::{LowBand, Output, Region, SPAN, Target, Term, WORD, in_spans};
 use super::haar_cells::{Cells, HaarCells, Smoothing};
-use crate::codec::dsv2::common::residual::TILES_AHEAD;
+use crate::codec::dsv2::common::residual::{TILES_AHEAD, slice_for};
 use crate::codec::dsv2::refill;
 use crate::codec::toolkit::bits::set_bits;
 use crate::codec::toolkit::prefetch;
@@ -40,11 +42,13 @@ impl<'a, T: Term> Rows<'a, T> {
 }
 
 impl Haar {
+    /// For the `wanted` rows of cells.
     #[inline(always)]
     pub(super) fn undo<T: Term, M: Smoothing>(
         self,
         kernels: impl HaarCells<T>,
         region: Region,
+        wanted: Range<usize>,
         low: &mut LowBand<T>,
         memory: &mut Vec<[T; SPAN]>,
         mut output: Output<T>,
@@ -64,7 +68,7 @@ impl Haar {
         let mut rows = Rows::new(memory, width, spans);
         windows[1].scatter(0, rows.beyond.as_flattened_mut(), |_, value| scaled(value));
 
-        for row in 0..cell_rows {
+        for row in wanted {
             let mut detailed: Spans = [if T::IS_SPARSE { 0 } else { u64::MAX }; _];
             let mut mark = |span: usize| detailed[span / WORD % detailed.len()] |= 1 << (span % WORD);
             for (window, high) in windows.iter().zip(&mut rows.high) {
@@ -92,14 +96,11 @@ impl Haar {
                     .synthesise::<M>(kernels, &mut output);
                 let own = low.with_margin(row);
                 (own[0], own[1 + columns]) = (T::default(), T::default());
-            } else if let Output::Last(Target::Residual(residual)) = &mut output {
-                residual.push_tiles(0, |_, _| 0);
-            }
-            if T::IS_SPARSE && row >= 2 && row % 2 == 0 {
-                low.wipe(row / 2 - 1);
+            } else if let Output::Last(Target::Residual(slices)) = &mut output {
+                slice_for(slices, 2 * row).push_tiles(0, |_, _| 0);
             }
         }
-        low.wipe((cell_rows - 1) / 2);
+        low.wipe();
     }
 }
 
@@ -134,7 +135,7 @@ impl<T: Term> CellRow<'_, '_, T> {
                     },
                 );
             }
-            Output::Last(Target::Residual(residual)) => residual.push_tiles(
+            Output::Last(Target::Residual(slices)) => slice_for(slices, 2 * self.row).push_tiles(
                 spans,
                 #[inline(always)]
                 |tiles, columns| {

@@ -2,12 +2,16 @@
 
 mod band;
 mod filter;
+mod fine;
 mod haar;
 mod haar_cells;
 mod lifting;
 
+use std::ops::Range;
+
 pub(in crate::codec) use band::Target;
 pub(in crate::codec) use filter::{Filter, Scale, Update};
+pub(in crate::codec) use fine::FineMemory;
 pub(in crate::codec) use haar::Haar;
 pub(in crate::codec) use haar_cells::{Smoothing, Terms, nearest};
 
@@ -16,6 +20,7 @@ use super::painting::Subject;
 use crate::codec::dsv2::syntax::header::Header;
 use crate::codec::toolkit::simd::{Processor, dispatch};
 use band::{LowBand, Output, Region, SPAN, Term};
+use fine::{FINE_LEVELS, FineLevels};
 use haar_cells::NARROW_PEAK;
 use lifting::{Level, Lifting};
 
@@ -54,7 +59,8 @@ impl<T: Term> Memory<T> {
     fn for_level<'a>(
         &'a mut self,
         level: u32,
-        region: &Region,
+        width: usize,
+        cell_rows: &Range<usize>,
         target: Option<Target<'a>>,
     ) -> (&'a mut LowBand<T>, &'a mut Vec<[T; SPAN]>, Output<'a, T>) {
         let [odd, even] = &mut self.bands;
@@ -62,7 +68,7 @@ impl<T: Term> Memory<T> {
         if let Some(target) = target {
             return (input, &mut self.rows, Output::Last(target));
         }
-        next.reshape((region.width, region.height));
+        next.reshape(width, 2 * cell_rows.start..2 * cell_rows.end);
         (input, &mut self.rows, Output::Band(next))
     }
 }
@@ -71,36 +77,32 @@ impl<T: Term> Memory<T> {
 #[derive(Default)]
 pub(in crate::codec) struct Transform {
     wide: Memory<i32>,
-    narrow: Memory<i16>,
     lifting: Lifting,
 }
 
 impl Transform {
-    pub(in crate::codec) fn undo<W: Wavelet>(
-        &mut self,
-        Subject { processor, header, blocks, plane }: Subject,
-        coefficients: &Coefficients,
+    /// Gives the fine levels instead of undoing them, where their terms fit 16 bits.
+    pub(in crate::codec) fn undo<'a, W: Wavelet>(
+        &'a mut self,
+        subject @ Subject { processor, header, blocks, plane }: Subject<'a>,
+        coefficients: &'a Coefficients,
         mut target: Target,
-    ) {
-        if let Target::Residual(residual) = &mut target {
-            residual.clear();
-        }
-        let ((width, height), levels) = (header.array_size(plane), header.levels(plane));
-        let top = self.wide.input(levels);
-        top.reshape((1, 1));
+    ) -> Option<FineLevels<'a>> {
+        let top = self.wide.input(header.levels(plane));
+        top.reshape(1, 0..1);
         top.row_mut(0)[0] = coefficients.mean;
 
         let may_narrow = header.inter
             && !header.is_lossless()
             && coefficients.detail_bits <= NARROW_PEAK
             && !matches!(processor, Processor::Plain);
-        let mut is_narrow = false;
-        for level in (1..=levels).rev() {
-            let halved = |side: usize| side.div_ceil(1 << (level - 1));
-            let region = Region { coefficients, width: halved(width), height: halved(height) };
-            if may_narrow && level <= 3 && !is_narrow {
-                let (narrow, wide) = (self.narrow.input(level), self.wide.input(level));
-                is_narrow = dispatch!(processor, _ => narrow.narrow_from(wide, region.low_size(), NARROW_PEAK));
+        for level in (1..=header.levels(plane)).rev() {
+            let (region, input) = (Region::of_level(subject, coefficients, level), self.wide.input(level));
+            if may_narrow
+                && level <= FINE_LEVELS
+                && dispatch!(processor, _ => input.bits(region.low_size())) <= NARROW_PEAK
+            {
+                return Some(FineLevels { subject, coefficients, level, input: self.wide.input(level) });
             }
             let synthesis = match header.is_lossless() {
                 false => W::synthesis(header, plane, level),
@@ -109,32 +111,23 @@ impl Transform {
             };
             // Only an intra plane of a few samples ends with Haar, which cannot give samples itself.
             let is_late = level == 1 && matches!((&synthesis, &target), (Synthesis::Haar(_), Target::Samples(..)));
-            let last = (level == 1 && !is_late).then(|| target.reborrow());
+            let (cell_rows, last) = (0..region.low_size().1, (level == 1 && !is_late).then(|| target.reborrow()));
+            let (low, memory, output) = self.wide.for_level(level, region.width, &cell_rows, last);
             match synthesis {
-                Synthesis::Haar(haar) if is_narrow => {
-                    let (low, rows, output) = self.narrow.for_level(level, &region, last);
-                    dispatch!(processor, kernels => haar.undo::<_, W>(kernels, region, low, rows, output));
-                }
                 Synthesis::Haar(haar) => {
-                    let (low, rows, output) = self.wide.for_level(level, &region, last);
-                    dispatch!(processor, kernels => haar.undo::<_, W>(kernels, region, low, rows, output));
+                    dispatch!(processor, kernels => haar.undo::<_, W>(kernels, region, cell_rows, low, memory, output));
                 }
                 Synthesis::Lifting(filter) => {
-                    debug_assert!(!is_narrow);
-                    let (low, _, output) = self.wide.for_level(level, &region, last);
                     let lone_row_takes_neighbour = W::LONE_ROW_TAKES_NEIGHBOUR;
-                    self.lifting.undo(
-                        processor,
-                        &Level { filter, header, blocks, region, lone_row_takes_neighbour },
-                        low,
-                        output,
-                    );
+                    let level = Level { filter, header, blocks, region, lone_row_takes_neighbour };
+                    self.lifting.undo(processor, &level, low, output);
                 }
             }
             if is_late {
-                (0..height).for_each(|y| target.put_row(y, self.wide.input(0).row(y), width));
+                (0..region.height).for_each(|y| target.put_row(y, self.wide.input(0).row(y), region.width));
             }
         }
+        None
     }
 }
 
@@ -151,14 +144,17 @@ pub(in crate::codec) fn check_transform<W: Wavelet>(name: &str, inter: bool, los
         let (blocks, plane) = (Blocks::random(rng, &header), rng.usize(0..2));
         ((header, blocks, plane, Coefficients::random(rng, &header, plane)), (Residual::default(), Vec::new()))
     };
-    let transform = std::cell::RefCell::new(Transform::default());
+    let transform = std::cell::RefCell::new((Transform::default(), FineMemory::default()));
     check_kernel(name, 600, make, |processor, &(ref header, ref blocks, plane, ref coefficients), (residual, rows)| {
         let (width, height) = header.array_size(plane);
         let stride = width + 2 * SPAN;
         let mut samples = vec![0; stride * height];
-        residual.clear();
-        let target = if inter { Target::Residual(residual) } else { Target::Samples(&mut samples, stride) };
-        transform.borrow_mut().undo::<W>(Subject { processor, header, blocks, plane }, coefficients, target);
+        let slices = residual.start_in_slices(height, 32);
+        let target = if inter { Target::Residual(slices) } else { Target::Samples(&mut samples, stride) };
+        let (transform, memory) = &mut *transform.borrow_mut();
+        if let Some(fine) = transform.undo::<W>(Subject { processor, header, blocks, plane }, coefficients, target) {
+            slices.iter_mut().for_each(|slice| fine.undo::<W>(memory, slice));
+        }
         rows.extend(samples.chunks(stride).filter(|_| !inter).map(|row| row[..width].to_vec()));
     });
 }
