@@ -4,6 +4,8 @@ use gstrsvdec::codec::{Decoder, Edition, Matrix, SampleRange, Sent, Settings};
 
 use crate::support::*;
 
+const STILL_DSV2: &str = "dsv2/mostly-still.dsv";
+
 #[test]
 fn a_decoder_can_be_shared_between_threads() {
     let decoder = case_of("vp3/mid.avi").decoder(&Settings::default()).unwrap();
@@ -88,8 +90,8 @@ fn the_format_has_the_colours_and_the_planes_sizes() {
 
 #[test]
 fn a_copy_is_brought_up_to_date_from_any_picture_of_any_stream() {
-    for name in ["theora/420-low.ogv", "theora/offset-odd.ogv", "vp3/low.avi", "asv/asv1-97x51.avi", "dsv2/420-low.dsv"]
-    {
+    let names = ["theora/420-low.ogv", "theora/offset-odd.ogv", "vp3/low.avi", "asv/asv1-97x51.avi"];
+    for name in names.into_iter().chain(["dsv2/420-low.dsv", STILL_DSV2]) {
         let pictures = [(); 2].map(|()| case_of(name).decode(&Settings::default())).concat();
         for plane in 0..3 {
             let (width, height) = pictures[0].format().plane_size(plane);
@@ -119,4 +121,38 @@ fn only_what_has_changed_is_copied() {
     copy.fill(0);
     pictures.last().unwrap().planes()[0].copy_to(&mut copy, 640, &mut held);
     assert!((256..640 * 24).contains(&copy.iter().filter(|&&sample| sample != 0).count()));
+}
+
+#[test]
+fn only_what_has_changed_is_copied_from_dsv2() {
+    let (pictures, mut held) = (case_of(STILL_DSV2).decode(&Settings::default()), Edition::default());
+    let mut copy = vec![0; 548 * 230];
+    pictures[10].planes()[0].copy_to(&mut copy, 548, &mut held);
+    copy.fill(0);
+    pictures[11].planes()[0].copy_to(&mut copy, 548, &mut held);
+    assert!((56 * 40..copy.len() / 2).contains(&copy.iter().filter(|&&sample| sample != 0).count()));
+}
+
+/// Canvases come back after any number of pictures, some of them from pictures that nothing refers to.
+#[test]
+fn dsv2_is_exact_whatever_its_recycled_canvases_hold() {
+    const KIND: usize = 5;
+    const DISPOSABLE_INTER: u8 = 5;
+    for name in [STILL_DSV2, "dsv2/1080p.dsv", "dsv2/2026-1080p.dsv"] {
+        let (case, mut rng, mut held) = (case_of(name), fastrand::Rng::with_seed(1), Vec::new());
+        let mut decoder = case.decoder(&Settings::default()).unwrap();
+        let inter: Vec<_> = case.packets.iter().filter(|packet| !decoder.is_key(packet)).collect();
+        for (packet, sum) in case.packets.iter().zip(expected(name)).collect::<Vec<_>>().into_iter().cycle().take(90) {
+            decoder.send(packet.clone()).unwrap();
+            held.push(decoder.drain().unwrap().unwrap());
+            assert!(matches(held.last().unwrap(), &sum), "{name}");
+            if rng.bool() {
+                let mut stray = inter[rng.usize(..inter.len())].clone();
+                stray[KIND] = DISPOSABLE_INTER;
+                decoder.send(stray).unwrap();
+                held.push(decoder.drain().unwrap().unwrap());
+            }
+            held.retain(|_| rng.bool());
+        }
+    }
 }

@@ -4,12 +4,13 @@ use std::collections::HashSet;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Condvar, Mutex};
 use std::task::Wake;
-use std::thread;
-use std::time::Duration;
+use std::thread::{self, ThreadId};
+use std::time::{Duration, Instant};
 
 use super::crew::Crew;
 use super::engine::{Accepted, AnyEngine, Codec, Demand, Engine, Packet, Role, Wait};
-use super::tasks::Stages;
+use super::tasks::{Stages, Task, Tasks};
+use super::workers::Workers;
 use crate::codec::toolkit::canvas::{CanvasPool, SharedCanvas};
 use crate::codec::{Error, Format, Picture, Sent, Settings, Subsampling};
 
@@ -25,6 +26,7 @@ struct Counts {
     busy: usize,
     most_busy: usize,
     woken: usize,
+    threads: HashSet<ThreadId>,
     released: bool,
 }
 
@@ -50,6 +52,7 @@ impl Watch {
     }
 
     fn work(&self) {
+        self.note(|counts| counts.threads.insert(thread::current().id()));
         self.note(|counts| (counts.busy, counts.most_busy) = (counts.busy + 1, counts.most_busy.max(counts.busy + 1)));
         thread::yield_now();
         self.note(|counts| counts.busy -= 1);
@@ -81,6 +84,7 @@ const SLOW: u8 = b's';
 /// Its unpacking needs three others to run at the same time.
 const SOCIABLE: u8 = b'4';
 const PANICKING: u8 = b'!';
+const LIGHT: u8 = b'l';
 
 impl Codec for Letters {
     type Stages = Self;
@@ -117,6 +121,10 @@ impl Stages for Letters {
     type Job = (u8, Arc<Watch>);
     type Frame = Self::Job;
     type Lane = u8;
+
+    fn is_light((letter, _): &Self::Job) -> bool {
+        *letter == LIGHT
+    }
 
     fn unpack((letter, watch): Self::Job, _crew: &Crew) -> Self::Frame {
         watch.note(|counts| counts.unpacked += 1);
@@ -338,4 +346,49 @@ fn a_stand_in_for_an_unreadable_picture_has_its_damage_and_no_other_repeat_does(
     let damage: Vec<_> =
         bench.take(Wait::Always).iter().map(|picture| picture.damage().map(Error::to_string)).collect();
     assert_eq!(damage, [None, Some("unreadable".into()), None, Some("damaged".into()), None]);
+}
+
+#[test]
+fn a_light_frame_is_decoded_by_its_sender_unless_it_has_to_wait() {
+    let mut bench = Bench::new(4, 0, 16);
+    bench.engine.set_waker(Arc::clone(&bench.watch).into());
+    bench.send("l");
+    assert_eq!(bench.take(Wait::Never).len(), 1);
+    let own = HashSet::from([thread::current().id()]);
+    assert!(bench.watch.note(|counts| counts.threads == own && counts.woken == 1));
+    // Were the sender to take up the slow one, it would wait for itself.
+    bench.send("sl");
+    bench.watch.note(|counts| counts.released = true);
+    assert_eq!(bench.drain(), "2* 3*");
+}
+
+#[test]
+fn a_thread_keeps_to_its_lanes_and_unpacks_before_it_takes_anothers() {
+    let (mut tasks, crew) = (Tasks::<Letters>::new(8), Crew::new(1));
+    tasks.limit = 8;
+    let steps = |tasks: &mut Tasks<Letters>, frames: usize, count: usize| -> String {
+        (0..frames).for_each(|_| tasks.add((KEY, Arc::default())));
+        let step = |_| {
+            let task = tasks.start().unwrap();
+            let name = if let Task::Reconstruct { plane, .. } = task { ["Y", "B", "R"][plane] } else { "u" };
+            tasks.complete(task.run(&crew));
+            name
+        };
+        (0..count).map(step).collect()
+    };
+    assert_eq!(steps(&mut tasks, 1, 2), "uY");
+    let other = thread::scope(|scope| scope.spawn(|| steps(&mut tasks, 0, 2)).join().unwrap());
+    assert_eq!([other, steps(&mut tasks, 2, 8)], ["BR", "uYuYBBRR"]);
+}
+
+#[test]
+fn workers_fall_asleep_when_there_is_nothing_to_do() {
+    let mut bench = Bench::new(4, 0, 16);
+    bench.send(&"Kiii".repeat(20));
+    assert_eq!(bench.take(Wait::Always).len(), 80);
+    let start = Instant::now();
+    while !Workers::get().unwrap().are_asleep() {
+        assert!(start.elapsed() < PATIENCE);
+        thread::yield_now();
+    }
 }

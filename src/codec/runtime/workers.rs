@@ -174,6 +174,12 @@ impl Workers {
         self.is_wanted.load(Relaxed)
     }
 
+    #[cfg(test)]
+    pub(super) fn are_asleep(&self) -> bool {
+        let state = lock(&self.state);
+        state.asleep.len() == state.started
+    }
+
     /// Runs `body` on this thread, and waits for the jobs that it has [offered](Self::offer).
     pub(super) fn scope<'scope>(&self, body: impl FnOnce(&Scope<'scope>)) {
         self.pool.in_place_scope(body);

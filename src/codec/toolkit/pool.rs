@@ -66,3 +66,12 @@ impl<T: Default> DerefMut for Pooled<T> {
         &mut self.value
     }
 }
+
+#[test]
+fn a_thread_gets_its_own_value_back_first() {
+    let pool = Pool::default();
+    let own = pool.take_or(|| "own");
+    let foreign = thread::scope(|scope| scope.spawn(|| pool.take_or(|| "foreign")).join().unwrap());
+    drop((own, foreign));
+    assert_eq!([pool.take(), pool.take(), pool.take()].each_ref().map(|value| **value), ["own", "foreign", ""]);
+}

@@ -118,3 +118,54 @@ impl Past<'_> {
         );
     }
 }
+
+/// Paints random pictures that are mostly still: once whole, and once only where they may change.
+#[cfg(test)]
+pub(in crate::codec) fn check_changes<Y: super::painting::LoopFilters>() {
+    use super::painting::{FilterMemory, Painter, random_picture};
+    use crate::codec::dsv2::syntax::blocks::{Block, Blocks};
+    use crate::codec::runtime::crew::Crew;
+    use crate::codec::toolkit::kernel_check::randomise;
+    use crate::codec::toolkit::simd::Processor;
+
+    let (mut memory, mut residual, mut kept) = (FilterMemory::default(), Residual::default(), 0);
+    for seed in 0..600 {
+        let (rng, plane) = (&mut fastrand::Rng::with_seed(seed), seed as usize % 2);
+        let ((header, busy), reference) = random_picture(rng, true, plane);
+        let still = Block { flags: Flags::SKIPPED, ..Block::default() };
+        let is_active = |block: &Block| !block.has(Flags::SKIPPED) || block.has(Flags::INTRA);
+        let blocks = Blocks::of(&header, |index| {
+            Some(busy.all[index]).filter(is_active).filter(|_| rng.u8(..12) == 0).unwrap_or(still)
+        });
+        let subject = Subject { processor: Processor::detect(None), header: &header, blocks: &blocks, plane };
+        let ((width, height), grid) = (header.format.plane_size(plane), age_grid(&header.format, plane));
+        for slice in residual.start(header.array_size(plane)) {
+            for _ in slice.rows().step_by(2) {
+                slice.push_tiles(1, |tiles, columns| {
+                    (tiles[0].0[1][0], columns[0]) = (9, rng.usize(..width.div_ceil(TILE_WIDTH)) as u16);
+                    usize::from(rng.u8(..24) == 0)
+                });
+            }
+        }
+        let (mut changes, all) = (Ages::default(), Ages { columns: grid.0, blocks: vec![0; grid.0 * grid.1] });
+        find_changes(subject, &residual, &mut changes);
+        let activities: Vec<u8> = blocks.all.iter().map(|_| rng.u8(..)).collect();
+        let [whole, partial] = [&all, &changes].map(|changes| {
+            let mut canvas = reference.clone();
+            canvas.start_chain(grid);
+            memory.sheet.iter_mut().for_each(|sheet| randomise(rng, sheet));
+            let past = Past { reference: &reference, stale: Stale { ages: &all, behind: 0 }, changes };
+            let painter = Painter { subject, crew: &Crew::new(1), residual: &residual, past };
+            Y::paint(&painter, &activities, &mut memory, &mut canvas);
+            canvas
+        });
+        for (x, y) in (0..height).flat_map(|y| (0..width).map(move |x| (x, y))) {
+            let [whole, partial, before] =
+                [&whole, &partial, &reference].map(|canvas| canvas.samples()[y * canvas.stride() + x]);
+            let is_kept = changes.blocks[y / Ages::SIDE * grid.0 + x / Ages::SIDE] > 0;
+            assert!(whole == partial && (whole == before || !is_kept), "at {x}, {y} with seed {seed}");
+            kept += usize::from(is_kept);
+        }
+    }
+    assert!(kept > 0);
+}

@@ -43,3 +43,8 @@ impl LoopFilters for Year2025 {
         }
     }
 }
+
+#[test]
+fn nothing_changes_but_where_it_may() {
+    super::common::changes::check_changes::<Year2025>();
+}

@@ -87,3 +87,8 @@ impl LoopFilters for Year2026 {
         ]);
     }
 }
+
+#[test]
+fn nothing_changes_but_where_it_may() {
+    super::common::changes::check_changes::<Year2026>();
+}
