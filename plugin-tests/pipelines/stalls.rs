@@ -17,6 +17,14 @@ fn rewind(pad: &gst::Pad, flags: SeekFlags) -> bool {
     pad.send_event(gst::event::Seek::new(1.0, flags, set, ClockTime::ZERO, none, ClockTime::NONE))
 }
 
+/// For a callback. Buffers flow as soon as the sink plays, and GStreamer leaves a pipeline paused
+/// for good if it is flushed before its other elements play too.
+fn rewind_once_playing(pad: &gst::Pad, flags: SeekFlags) -> bool {
+    let pipeline = std::iter::successors(pad.parent_element(), |element| element.parent().and_downcast()).last();
+    assert_eq!(pipeline.unwrap().state(PATIENCE).1, gst::State::Playing);
+    rewind(pad, flags)
+}
+
 /// Sends bursts of packets, with a stall after each, until `is_done`.
 fn send_bursts(fed: &mut HandFed, is_done: impl Fn() -> bool) -> usize {
     let arrived = Counter::of_buffers(&fed.run.pad("decoder", "src"));
@@ -215,7 +223,7 @@ fn seek_from_a_probe(name: &'static str, threads: u32, flags: SeekFlags) -> Opti
         if done.get() == 0 && if threads == 1 { number == 3 } else { is_courier() } {
             done.add();
             (0..count).for_each(|_| _ = release.add());
-            assert!(rewind(pad, flags));
+            assert!(rewind_once_playing(pad, flags));
         }
     });
     let sums = run.play().sums();
@@ -250,7 +258,7 @@ fn a_seek_from_the_demuxers_own_thread_frees_no_frame_twice() {
         let frames = without_hanging(name, move || {
             let run = Run::new(&format!("{} n-threads={threads}", decoded(name))).paused();
             on_buffers(&run.pad("decoder", "src"), |number, pad, _| {
-                assert!(number != 3 || rewind(pad, SeekFlags::FLUSH))
+                assert!(number != 3 || rewind_once_playing(pad, SeekFlags::FLUSH))
             });
             run.play().frames()
         });
@@ -273,7 +281,7 @@ fn a_handler_of_our_warning_can_seek() {
             let pad = run.pad("decoder", "src");
             run.pipeline.bus().unwrap().set_sync_handler(move |_, message| {
                 if message.type_() == gst::MessageType::Warning {
-                    assert!(rewind(&pad, SeekFlags::FLUSH));
+                    assert!(rewind_once_playing(&pad, SeekFlags::FLUSH));
                 }
                 gst::BusSyncReply::Pass
             });
