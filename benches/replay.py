@@ -1,21 +1,28 @@
 """Records the time of every task on one core, and replays the tasks on simulated threads.
 
 The replay follows the scheduler's rules. It knows nothing of caches or of memory bandwidth, so its
-figure for two threads is printed beside what two real cores give.
+figure for two threads is printed beside what two real cores give. Short clips are looped, so that
+the first use of each picture's memory does not count for more than it does in a film.
 """
 
 import argparse
 import heapq
+import math
 import os
 import subprocess
 import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pipelines import DEMUXERS, OURS, Contender, codec_of, count_frames, pipeline, with_plugin
+from pipelines import DEMUXERS, OURS, codec_of, count_frames, element, output_of, pipeline, with_plugin
 
 # Nanoseconds from finding work for a sleeping thread until it runs.
 WAKE_UP = 20_000
+# The same for a thread that lingers, and the limits on lingering of `workers.rs`.
+HAND_OVER = 2_000
+FIRST_LINGER, LONGEST_LINGER, LINGER_PER_WORK = 100_000, 2_000_000, 2
+# Seconds on one core that a looped clip lasts at least.
+SHORTEST_RUN = 0.3
 THREADS = [2, 4, 8, 16]
 UNPACK = 3
 # A task is a list of steps, and a step a list of parts that can run at once.
@@ -26,6 +33,7 @@ Task = list[list[int]]
 class Frame:
     # The streaming thread's own work for the frame: demuxing, pushing, and any repeats.
     caller: int = 0
+    is_light: bool = False
     # The three planes, then the unpacking.
     tasks: dict[int, Task] = field(default_factory=dict)
 
@@ -34,22 +42,24 @@ def parse(log: str) -> list[Frame]:
     frames: list[Frame] = []
     steps: Task = []
     depth = caller = carried = 0
+    is_light = False
     for _, name, time in (line.split() for line in log.splitlines() if line.startswith("task-time ")):
         carried += int(time)
         depth += (name == "split") - (name == "join")
         # What a part splits again counts as that part.
         if depth > 1 or (depth == 1 and name == "join"):
             continue
-        if name == "caller":
+        if name in ("caller", "light"):
             caller += carried
+            is_light |= name == "light"
         elif name == "part":
             steps[-1].append(carried)
         elif name == "split":
             steps += [[carried], []]
         elif name != "join":
             if name == "unpack":
-                frames.append(Frame(caller))
-                caller = 0
+                frames.append(Frame(caller, is_light))
+                caller, is_light = 0, False
             frames[-1].tasks[UNPACK if name == "unpack" else int(name)] = [*filter(None, steps), [carried]]
             steps = []
         carried = 0
@@ -63,10 +73,11 @@ def fastest(runs: list[list[Frame]]) -> list[Frame]:
     def task(versions: list[Task]) -> Task:
         return [[min(times) for times in zip(*step)] for step in zip(*versions)]
 
-    return [
-        Frame(min(one.caller for one in same), {kind: task([one.tasks[kind] for one in same]) for kind in range(4)})
-        for same in zip(*runs)
-    ]
+    def frame(versions: tuple[Frame, ...]) -> Frame:
+        tasks = {kind: task([one.tasks[kind] for one in versions]) for kind in range(4)}
+        return Frame(min(one.caller for one in versions), versions[0].is_light, tasks)
+
+    return [frame(versions) for versions in zip(*runs)]
 
 
 @dataclass
@@ -90,7 +101,10 @@ class Replay:
         self.started = [0] * 4
         self.done: set[tuple[int, int]] = set()
         self.running: dict[int, Running] = {}
-        self.sleeping = set(range(1, threads))
+        self.lane_threads = [0] * 3
+        # When each idle thread became so, and how long each may linger.
+        self.idle = dict.fromkeys(range(1, threads), 0)
+        self.patience = [0] * threads
 
     def is_ready(self, kind: int) -> bool:
         number = self.started[kind]
@@ -118,14 +132,33 @@ class Replay:
             while self.can_deliver():
                 self.delivered += 1
             if self.sent < min(len(self.frames), self.delivered + self.limit):
-                self.sent += 1
-                return now + self.frames[self.sent - 1].caller
-        for kind in filter(self.is_ready, range(4)):
+                return now + self.send()
+        own = [plane for plane in range(3) if self.lane_threads[plane] == thread]
+        for kind in filter(self.is_ready, [*own, UNPACK, *range(3)]):
             number = self.started[kind]
             self.started[kind] += 1
+            if kind != UNPACK:
+                self.lane_threads[kind] = thread
             self.running[thread] = Running(number, kind, list(self.frames[number].tasks[kind]))
             return self.advance(thread, now)
-        return next((self.start_part(task, now) for task in self.running.values() if task.parts), None)
+        # Only workers can be lent a part.
+        return next((self.start_part(task, now) for task in self.running.values() if task.parts and thread), None)
+
+    def send(self) -> int:
+        """Gives the time that it takes. A light frame that has none to wait for is decoded at once."""
+        number, frame = self.sent, self.frames[self.sent]
+        self.sent += 1
+        if not frame.is_light or number > self.delivered:
+            return frame.caller
+        self.started, self.lane_threads = [self.sent] * 4, [0] * 3
+        self.done.update((number, kind) for kind in range(4))
+        return frame.caller + sum(sum(step) for task in frame.tasks.values() for step in task)
+
+    def call(self, thread: int, now: int) -> int:
+        """Gives when an idle thread starts."""
+        left = (self.patience[thread] if thread else LONGEST_LINGER) - (now - self.idle.pop(thread))
+        self.patience[thread] = left if left > 0 else FIRST_LINGER
+        return now + (HAND_OVER if left > 0 else WAKE_UP)
 
     @staticmethod
     def start_part(task: Running, now: int) -> int:
@@ -139,34 +172,52 @@ class Replay:
             now, thread = heapq.heappop(events)
             end = self.advance(thread, now)
             if end is None:
-                self.sleeping.add(thread)
+                self.idle[thread] = now
             else:
+                self.patience[thread] = min(self.patience[thread] + LINGER_PER_WORK * (end - now), LONGEST_LINGER)
                 heapq.heappush(events, (end, thread))
-            work = sum(map(self.is_ready, range(4))) + sum(len(task.parts) for task in self.running.values())
-            called = sorted(self.sleeping)[: max(work, int(0 in self.sleeping and self.can_deliver()))]
-            for sleeper in called:
-                self.sleeping.remove(sleeper)
-                heapq.heappush(events, (now + WAKE_UP, sleeper))
+            tasks = sum(map(self.is_ready, range(4)))
+            if 0 in self.idle and (tasks or self.can_deliver()):
+                heapq.heappush(events, (self.call(0, now), 0))
+            work = tasks + sum(len(task.parts) for task in self.running.values())
+            for worker in sorted(filter(None, self.idle), key=lambda worker: -self.idle[worker])[:work]:
+                heapq.heappush(events, (self.call(worker, now), worker))
         return now
 
 
+def looped(clip: Path, codec: str, folder: Path) -> Path:
+    once, frames, long = element(clip, OURS[codec], 1), count_frames(clip, codec), folder / clip.name
+    for _ in range(3):
+        once.run(sorted(os.sched_getaffinity(0))[:1])
+    times = math.ceil(SHORTEST_RUN * once.frames_a_second(frames) / frames)
+    if times == 1:
+        return clip
+    if codec == "dsv2":
+        long.write_bytes(clip.read_bytes() * times)
+    else:
+        output_of(["ffmpeg", "-nostdin", "-stream_loop", str(times - 1), "-i", str(clip), "-c", "copy", str(long)])
+    return long
+
+
 def gains(clip: Path, codec: str, recording: list[str], rounds: int) -> list[float]:
-    """Over one real thread: on two real cores, and then on each number of simulated threads."""
+    """Over one real thread: on two real cores, on those with no frame delay, and on simulated threads."""
     decoder, cores = OURS[codec], sorted(os.sched_getaffinity(0))[:2]
-    start_up = [*pipeline(clip, f"{decoder} n-threads=1"), "num-buffers=1"]
-    real = [Contender(decoder, pipeline(clip, f"{decoder} n-threads={count}"), start_up) for count in (1, 2)]
+    modes = [(1, ""), (2, ""), (2, "max-frame-delay=1")]
+    real = [element(clip, decoder, count, more) for count, more in modes]
     logs: dict[int, list[list[Frame]]] = {1: [], 2: []}
     for _ in range(rounds):
-        for count, contender in enumerate(real, 1):
+        for (count, _), contender in zip(modes, real):
             contender.run(cores[:count])
+        for count, runs in logs.items():
             command = [*recording, *pipeline(clip, f"{decoder} n-threads={count} max-frame-delay=1")]
             with tempfile.TemporaryFile("w+") as log:
                 subprocess.run(command, check=True, stdout=subprocess.DEVNULL, stderr=log)
                 log.seek(0)
-                logs[count].append(parse(log.read()))
-    one, two = (contender.frames_a_second(count_frames(clip, codec)) for contender in real)
+                runs.append(parse(log.read()))
+    frames = count_frames(clip, codec)
+    one, *two = (contender.frames_a_second(frames) for contender in real)
     alone, split = Replay(fastest(logs[1]), 1).run(), fastest(logs[2])
-    return [two / one, *(alone / Replay(split, threads).run() for threads in THREADS)]
+    return [*(speed / one for speed in two), *(alone / Replay(split, threads).run() for threads in THREADS)]
 
 
 def main() -> None:
@@ -175,12 +226,13 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="clips to decode")
     parser.add_argument("--rounds", type=int, default=5)
     arguments = parser.parse_args()
-    print("| clip | 2, real |", " | ".join(map(str, THREADS)), "|\n|---|" + "--:|" * (len(THREADS) + 1))
+    columns = ["2, real", "2, real, no delay", *map(str, THREADS)]
+    print("| clip |", " | ".join(columns), "|\n|---|" + "--:|" * len(columns))
     with tempfile.TemporaryDirectory() as scratch:
         recording = with_plugin(arguments.recorder, Path(scratch))
         for clip in sorted(path for path in arguments.folder.iterdir() if path.suffix in DEMUXERS):
             if (codec := codec_of(clip)) in OURS:
-                figures = gains(clip, codec, recording, arguments.rounds)
+                figures = gains(looped(clip, codec, Path(scratch)), codec, recording, arguments.rounds)
                 print(f"| {clip.name} |", " | ".join(f"{gain:.1f}" for gain in figures), "|", flush=True)
 
 

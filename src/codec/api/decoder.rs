@@ -131,7 +131,8 @@ impl Decoder {
         matches!(&self.0, Kind::Dsv2(engine) if engine.codec.guess_matters)
     }
 
-    /// Starts decoding a packet. The decoder keeps it, uncopied, until it has been read.
+    /// Starts decoding a packet. The decoder keeps it, uncopied, until it has been read. A Theora
+    /// or VP3 packet that is too small to be worth another thread may be decoded in this call.
     ///
     /// # Errors
     ///
@@ -178,7 +179,8 @@ impl Decoder {
         self.engine_mut().receive(Wait::Never)
     }
 
-    /// Has `waker` woken whenever another thread has finished the next picture. It must not block.
+    /// Has `waker` woken whenever the next picture is finished, other than in a call that waits for
+    /// it. It must not block.
     pub fn set_waker(&mut self, waker: Waker) {
         self.engine_mut().set_waker(waker);
     }

@@ -138,6 +138,10 @@ impl<S: Stages> Scheduler<S> {
     /// No more than `limit` frames are decoded ahead of the caller. A light one that has none to wait
     /// for is decoded at once.
     pub(super) fn submit(&self, job: S::Job, limit: usize) {
+        #[cfg(task_times)]
+        if S::is_light(&job) {
+            super::task_times::mark("light");
+        }
         let mut state = lock(&self.0.state);
         let is_idle = state.running == 0 && state.tasks.ready() == 0;
         let is_done_here = is_idle && S::is_light(&job) && self.0.crew.workers().is_some();
