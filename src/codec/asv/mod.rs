@@ -138,6 +138,7 @@ fn decode<V: Version>(
     let mut reader = Reader::<V>::new(packet, &mut workspace);
     let (mut queue, mut sketch, mut decoded) = (Queue::new(), Sketch::new(), 0);
     for &strip in &stream.strips {
+        strip.fetch(&planes);
         let (mut places, mut outcome) = (0..strip.block_count(), Ok(()));
         while !places.is_empty() && outcome.is_ok() {
             outcome = dispatch!(stream.processor, _ => reader.fill(&mut places, &mut queue));

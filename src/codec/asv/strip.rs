@@ -2,6 +2,7 @@
 
 use crate::codec::Format;
 use crate::codec::toolkit::canvas::{copy_block, short_stride};
+use crate::codec::toolkit::prefetch;
 
 /// In a macroblock: four of luma, across and then down, and one of each plane of chroma.
 pub(super) const BLOCKS: usize = 6;
@@ -54,6 +55,24 @@ impl Strip {
         BLOCKS * self.length()
     }
 
+    /// Asks for its place in `planes`, which then arrives while the strip is read and drawn.
+    #[inline(always)]
+    pub(super) fn fetch(self, planes: &[(usize, &mut [u8]); 3]) {
+        for (plane, (stride, samples)) in planes.iter().enumerate() {
+            let side = macroblock_side(plane);
+            // The first line of the cache mostly belongs to the strip before too.
+            for last in (1..=side * Self::LONGEST / prefetch::LINE).map(|lines| lines * prefetch::LINE - 1) {
+                let start = self.start(plane, *stride) + last;
+                (0..side).for_each(|line| prefetch::to_write(samples, start + line * stride));
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn start(self, plane: usize, stride: usize) -> usize {
+        macroblock_side(plane) * (usize::from(self.row) * stride + usize::from(self.column))
+    }
+
     /// The column and row of each.
     pub(super) fn macroblocks(&self) -> impl Iterator<Item = (usize, usize)> {
         (self.column..self.column + self.length).map(|column| (column.into(), self.row.into()))
@@ -101,7 +120,7 @@ impl Sketch {
     pub(super) fn copy_to(&self, strip: Strip, planes: &mut [(usize, &mut [u8]); 3]) {
         for (plane, (stride, samples)) in planes.iter_mut().enumerate() {
             let (side, stride) = (macroblock_side(plane), short_stride(*stride));
-            let target = &mut samples[side * (usize::from(strip.row) * stride + usize::from(strip.column))..];
+            let target = &mut samples[strip.start(plane, stride)..];
             let source = &self.0[Self::PLANE_STARTS[plane]..];
             match (plane, strip.length()) {
                 (0, Strip::LONGEST) => copy_block::<{ 16 * Strip::LONGEST }>(target, stride, source, Self::STRIDE, 16),
