@@ -7,7 +7,6 @@ use std::ops::Range;
 use super::painting::{Subject, age_grid};
 use super::residual::{Residual, TILE_WIDTH};
 use crate::codec::dsv2::refill;
-use crate::codec::dsv2::syntax::blocks::Flags;
 use crate::codec::toolkit::canvas::{Ages, Canvas};
 use crate::codec::toolkit::history::{StaleRow, next_age};
 
@@ -24,22 +23,20 @@ pub(in crate::codec) fn find_changes(
     let (columns, rows) = age_grid(&header.format, plane);
     ages.columns = columns;
     let ages = refill(&mut ages.blocks, columns * rows);
-    let is_active = |flags: &Flags| !flags.has(Flags::SKIPPED) | flags.has(Flags::INTRA);
     // Too little would be left to be worth the search.
-    if blocks.flags().iter().map(|flags| u32::from(is_active(flags))).sum::<u32>() as usize > blocks.flags().len() / 2 {
+    if blocks.active_count() > blocks.all.len() / 2 {
         return;
     }
     ages.fill(1);
     let ((width, height), block) = (header.format.plane_size(plane), header.block_size(plane));
     let mut line = vec![0; columns];
-    for row in 0..header.rows {
-        let lines = reach_of(row..row + 1, header.rows, block.1, height, rows);
-        let mut flags = blocks.flags_of_row(row).iter().enumerate();
+    for row in (0..header.rows).filter(|&row| !blocks.active_columns(row).is_empty()) {
         line.fill(1);
-        while let Some((start, _)) = flags.find(|(_, flags)| is_active(flags)) {
-            let end = flags.find(|(_, flags)| !is_active(flags)).map_or(header.columns, |(end, _)| end);
-            line[reach_of(start..end, header.columns, block.0, width, columns)].fill(0);
+        for run in blocks.active_columns(row).chunk_by(|left, right| left + 1 == *right) {
+            let run = usize::from(run[0])..usize::from(run[0]) + run.len();
+            line[reach_of(run, header.columns, block.0, width, columns)].fill(0);
         }
+        let lines = reach_of(row..row + 1, header.rows, block.1, height, rows);
         for ages in ages[lines.start * columns..lines.end * columns].chunks_exact_mut(columns) {
             ages.iter_mut().zip(&line).for_each(|(age, line)| *age &= line);
         }
@@ -123,7 +120,7 @@ impl Past<'_> {
 #[cfg(test)]
 pub(in crate::codec) fn check_changes<Y: super::painting::LoopFilters>() {
     use super::painting::{FilterMemory, Painter, random_picture};
-    use crate::codec::dsv2::syntax::blocks::{Block, Blocks};
+    use crate::codec::dsv2::syntax::blocks::{Block, Blocks, Flags};
     use crate::codec::runtime::crew::Crew;
     use crate::codec::toolkit::kernel_check::randomise;
     use crate::codec::toolkit::simd::Processor;

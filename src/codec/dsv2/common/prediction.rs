@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::border::{BORDER, PATCH_STRIDE, Patch, Reference};
 use super::interpolation::{Area, Interpolate};
-use crate::codec::dsv2::syntax::blocks::{ALL_QUARTERS, Block, Blocks, Flags};
+use crate::codec::dsv2::syntax::blocks::{ALL_QUARTERS, Blocks, Flags};
 use crate::codec::dsv2::syntax::header::Header;
 use crate::codec::toolkit::bits::set_bits;
 use crate::codec::toolkit::canvas::{Canvas, short_stride};
@@ -24,8 +24,8 @@ const USUAL_LUMA: Shape = Shape { size: (16, 16), fraction_bits: (2, 2) };
 const USUAL_CHROMA: Shape = Shape { size: (8, 8), fraction_bits: (3, 3) };
 
 struct BlockRow<'a> {
-    blocks: &'a [Block],
-    y: usize,
+    blocks: &'a Blocks,
+    row: usize,
     samples: &'a mut [u8],
     stride: usize,
 }
@@ -60,7 +60,7 @@ impl<'a> Predictor<'a> {
         samples: &mut [u8],
         stride: usize,
     ) {
-        let row = BlockRow { blocks: blocks.row(row), y: row * self.shape.size.1, samples, stride };
+        let row = BlockRow { blocks, row, samples, stride };
         match (self.is_luma, self.shape) {
             (true, USUAL_LUMA) => {
                 dispatch!(processor, kernels => self.predict_blocks::<true>(kernels, USUAL_LUMA, row))
@@ -78,12 +78,13 @@ impl<'a> Predictor<'a> {
         &mut self,
         kernels: impl Interpolate,
         shape: Shape,
-        BlockRow { blocks, y, samples, stride }: BlockRow,
+        BlockRow { blocks, row, samples, stride }: BlockRow,
     ) {
         let (stride, (width, height), bits) = (short_stride(stride), shape.size, shape.fraction_bits);
         let (reference, may_be_sharp) =
             (Reference { stride: short_stride(self.reference.stride), ..self.reference }, !self.odd_frame);
-        for (column, block) in blocks.iter().enumerate() {
+        let y = row * height;
+        for (column, block) in blocks.active_in(row) {
             if block.motion == [0, 0] && !block.has(Flags::INTRA) {
                 continue;
             }

@@ -122,6 +122,9 @@ pub(in crate::codec) struct Blocks {
     columns: usize,
     /// Their flags again, close together.
     flags: Vec<Flags>,
+    /// The columns of the active blocks, and where each row starts among them.
+    active: Vec<u16>,
+    active_starts: Vec<u32>,
     /// Scratch space: what is coded for some blocks only, and the motion in the row above.
     modes: Vec<Flags>,
     differences: [Vec<i16>; 2],
@@ -134,9 +137,22 @@ impl Blocks {
         &self.all[row * self.columns..][..self.columns]
     }
 
+    /// The columns of a row's active blocks. The others are skipped: they are copied from where they
+    /// stand, and not filtered.
     #[inline(always)]
-    pub(in crate::codec) fn flags(&self) -> &[Flags] {
-        &self.flags
+    pub(in crate::codec) fn active_columns(&self, row: usize) -> &[u16] {
+        &self.active[self.active_starts[row] as usize..self.active_starts[row + 1] as usize]
+    }
+
+    /// Those blocks, each with its column.
+    #[inline(always)]
+    pub(in crate::codec) fn active_in(&self, row: usize) -> impl Iterator<Item = (usize, &Block)> {
+        let blocks = self.row(row);
+        self.active_columns(row).iter().map(|&column| (column.into(), &blocks[usize::from(column)]))
+    }
+
+    pub(in crate::codec) fn active_count(&self) -> usize {
+        self.active_starts.last().map_or(0, |&count| count as usize)
     }
 
     #[inline(always)]
@@ -147,6 +163,27 @@ impl Blocks {
     /// After a fault in the flags, all blocks are plain copies. Motion that is missing is as predicted.
     #[inline(always)]
     pub(in crate::codec) fn read(&mut self, header: &Header, bytes: &mut &[u8]) -> Result<(), Fault> {
+        let read = self.read_sections(header, bytes);
+        self.list_active();
+        read
+    }
+
+    #[inline(always)]
+    fn list_active(&mut self) {
+        self.active.resize(self.all.len(), 0);
+        let (starts, mut count) = (refill(&mut self.active_starts, self.all.len() / self.columns + 1), 0);
+        for (blocks, end) in self.all.chunks_exact(self.columns).zip(&mut starts[1..]) {
+            for (block, column) in blocks.iter().zip(0..) {
+                // Each is written and the active ones are kept: a branch would be mispredicted.
+                self.active[count] = column;
+                count += usize::from(!block.has(Flags::SKIPPED) | block.has(Flags::INTRA));
+            }
+            *end = count as u32;
+        }
+    }
+
+    #[inline(always)]
+    fn read_sections(&mut self, header: &Header, bytes: &mut &[u8]) -> Result<(), Fault> {
         self.columns = header.columns;
         refill(&mut self.all, header.columns * header.rows);
         let flags = refill(&mut self.flags, self.all.len());
@@ -268,7 +305,10 @@ fn read_intra_details(bits: &mut BitReader, block: &mut Block) {
 impl Blocks {
     pub(in crate::codec) fn of(header: &Header, block: impl FnMut(usize) -> Block) -> Self {
         let all: Vec<_> = (0..header.columns * header.rows).map(block).collect();
-        Self { flags: all.iter().map(|block| block.flags).collect(), all, columns: header.columns, ..Self::default() }
+        let flags = all.iter().map(|block| block.flags).collect();
+        let mut blocks = Self { flags, all, columns: header.columns, ..Self::default() };
+        blocks.list_active();
+        blocks
     }
 
     pub(in crate::codec) fn random(rng: &mut fastrand::Rng, header: &Header) -> Self {
@@ -293,4 +333,13 @@ impl Blocks {
             }
         })
     }
+}
+
+#[test]
+fn after_a_fault_in_the_flags_no_block_is_skipped() {
+    // The skip flags are one byte long, and end after the first two blocks, which are skipped.
+    let mut sections: &[u8] = &[0x20, 0xc0, 0x80, 0x80, 0x80, 0x80, 0x80];
+    let mut blocks = Blocks::default();
+    assert_eq!(blocks.read(&Header::of_size(64, 32, true), &mut sections), Err(SECTION_TOO_SHORT));
+    assert!(blocks.active_count() == 8 && blocks.all.iter().all(|block| block.flags == Flags::NONE));
 }

@@ -66,9 +66,10 @@ impl<'a> ChromaFilter<'a> {
         let matters = |block: &Block| {
             block.has(Flags::INTRA) || block.disagreement[0].max(block.disagreement[1]) >= least_disagreement
         };
-        let mut blocks = self.blocks.row(row).iter();
-        while let Some(block) = blocks.find(|block| matters(block) && !block.has(Flags::SKIPPED)) {
-            let column = self.header.columns - 1 - blocks.len();
+        for (column, block) in self.blocks.active_in(row) {
+            if !matters(block) || block.has(Flags::SKIPPED) {
+                continue;
+            }
             let (x, y, [across, down]) = (column * block_width, row * block_height, thresholds(block, quantiser));
             let corner = (x as isize, y as Row);
             let left =

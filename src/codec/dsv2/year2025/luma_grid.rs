@@ -72,10 +72,10 @@ impl Grid<'_> {
             (0..self.header.columns).map(|block| cells_of_block(block, self.header.columns, width)).collect();
         for block_row in 0..self.header.rows {
             let mut line = plan.line(cells_of_block(block_row, self.header.rows, height));
-            for (block, cells) in self.blocks.row(block_row).iter().zip(&spans) {
+            for (column, block) in self.blocks.active_in(block_row) {
                 if let Some(mut brief) = brief_of(block) {
                     brief[0] = Reach::BOTH.0;
-                    line.put(cells.clone(), brief);
+                    line.put(spans[column].clone(), brief);
                 }
             }
             for column in [0, columns - 1] {

@@ -86,7 +86,7 @@ pub(super) fn boost(header: &Header, blocks: &Blocks, plane: usize, activities: 
     let last_column = last_own(header.columns, width.is_multiple_of(header.block.0));
     let last_row = last_own(header.rows, height.is_multiple_of(header.block.1));
     for row in 0..header.rows {
-        for (column, block) in blocks.row(row).iter().enumerate().filter(|(_, block)| !block.has(Flags::SKIPPED)) {
+        for (column, block) in blocks.active_in(row) {
             let donated = activities[row.min(last_row) * header.columns + column.min(last_column)];
             let boosted = (i32::from(donated) << logarithm_up(header.quantiser)) >> 9;
             activities[row * header.columns + column] =

@@ -45,7 +45,7 @@ impl Thresholds for ChromaFilter<'_> {
         let (across, down) = self.block_cells();
         for row in 0..self.header.rows {
             let mut line = plan.line(row * down..(row + 1) * down);
-            for column in 0..self.header.columns {
+            for (column, _) in self.blocks.active_in(row) {
                 let threshold = self.of_block(column, row);
                 if threshold >> Self::OUTER_SHIFT > 0 {
                     line.put(column * across..(column + 1) * across, [threshold, 0, 0, 0]);

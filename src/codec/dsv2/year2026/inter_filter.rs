@@ -113,7 +113,7 @@ impl Thresholds for InterFilter<'_> {
         let (across, down) = (self.header.block.0 / 4, self.header.block.1 / 4);
         for row in 0..self.header.rows {
             let mut line = plan.line(row * down..(row + 1) * down);
-            for column in 0..self.header.columns {
+            for (column, _) in self.blocks.active_in(row) {
                 if let Some(Brief { inside, flat, shifts: [left, top], quarters }) = self.brief(column, row) {
                     line.put(
                         column * across..(column + 1) * across,

@@ -35,9 +35,8 @@ impl<'a> Median<'a> {
         let (stride, mut squares) = (short_stride(strip.stride), [[[0; SIDE]; SIDE]; (LARGEST_BLOCK / SIDE).pow(2)]);
         let corners = [(0, 0), (SIDE, 0), (0, SIDE), (SIDE, SIDE)]
             .map(|(x, y)| (x < width && y < height).then_some(y * stride + x));
-        for (column, (block, &activity)) in
-            self.blocks.row(row).iter().zip(&self.activities[row * columns..]).enumerate()
-        {
+        for (column, block) in self.blocks.active_in(row) {
+            let activity = self.activities[row * columns + column];
             // Otherwise the weight is zero.
             if block.has(Flags::SKIPPED) | (48 * i32::from(activity) <= quantiser) {
                 continue;

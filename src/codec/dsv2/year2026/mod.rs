@@ -20,7 +20,6 @@ use super::common::painting::{FilterMemory, LoopFilters, Painter, Subject};
 use super::common::residual::Residual;
 use super::common::strip::{Pass, Strip};
 use super::common::walk::Walk;
-use super::syntax::blocks::Flags;
 use crate::codec::toolkit::canvas::Canvas;
 use crate::codec::toolkit::simd::dispatch;
 use chroma_filter::ChromaFilter;
@@ -35,7 +34,7 @@ pub(super) struct Year2026;
 /// Whether the filters can change anything (14.5).
 fn is_filtered(Subject { header, blocks, plane, .. }: Subject) -> bool {
     let has_work = match header.inter {
-        true => blocks.all.iter().any(|block| !block.has(Flags::SKIPPED)),
+        true => blocks.active_count() > 0,
         false => plane == 0 && IntraFilter::cap(header) > 1,
     };
     header.filter && !header.is_lossless() && has_work
