@@ -20,7 +20,7 @@ pub(super) const INDICES: usize = 64 + 256;
 /// A list of this many tokens pays for bringing its table into the cache.
 const WORTH_WARMING: usize = 64;
 
-/// The thread that painted from a recycled list has to give its lines up, which takes this long.
+/// How far ahead a recycled list is taken back from the core that painted from it.
 const VALUES_AHEAD: usize = 512;
 
 /// The fields of [`Token`](super::huffman::Token)s, with room to spare.

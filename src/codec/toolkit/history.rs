@@ -75,12 +75,11 @@ impl StaleRow<'_> {
         let ((source, source_stride), (target, stride), columns) = (source, target, self.ages.len());
         if count == 0 {
             return;
-        }
-        if self.is_copied_whole(count) {
-            let (lines, length) =
-                if stride == source_stride { (1, (Ages::SIDE - 1) * stride) } else { (Ages::SIDE, 0) };
-            let length = length + columns * Ages::SIDE;
-            for line in 0..lines {
+        } else if self.is_copied_whole(count) && stride == source_stride {
+            return target[..Ages::SIDE * stride].copy_from_slice(&source[..Ages::SIDE * stride]);
+        } else if self.is_copied_whole(count) {
+            let length = columns * Ages::SIDE;
+            for line in 0..Ages::SIDE {
                 target[line * stride..][..length].copy_from_slice(&source[line * source_stride..][..length]);
             }
             return;

@@ -52,7 +52,7 @@ const fn pairs(low_bits: Option<u32>) -> [ShortPair; ENTRIES] {
                 zeros += 1;
             }
             let folded = (zeros << low_bits) + bits.take(low_bits);
-            (folded / 2 + 1, folded % 2 == 0)
+            (folded / 2 + 1, folded.is_multiple_of(2))
         } else {
             (bits.unsigned() + 1, bits.take(1) == 1)
         };
