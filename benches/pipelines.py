@@ -4,6 +4,7 @@ The consumers are fakevideosink, and an application that maps each buffer whole.
 """
 
 import argparse
+import math
 import os
 import shlex
 import subprocess
@@ -16,6 +17,8 @@ from report import Result, chart, table, variant_table
 
 DEMUXERS = {".ogv": "oggdemux", ".ogg": "oggdemux", ".avi": "avidemux", ".mkv": "matroskademux", ".dsv": "dsv2parse"}
 OURS = {"theora": "rstheoradec", "vp3": "rsvp3dec", "asv1": "asv1dec", "asv2": "asv2dec", "dsv2": "dsv2dec"}
+# Seconds on one core that a looped clip lasts at least. The peers take up to twenty times as long.
+SHORTEST_RUN = 0.1
 Command = list[str]
 
 
@@ -85,6 +88,22 @@ def element(clip: Path, name: str, cores: int, more: str = "") -> Contender:
     return Contender(name, pipeline(clip, own), [*pipeline(clip, single), "num-buffers=1"])
 
 
+def looped(clip: Path, codec: str, seconds: float, folder: Path) -> Path:
+    """The clip as often as we take `seconds` for on one core. A shorter run is mostly start-up and its noise."""
+    once, frames, long = element(clip, OURS[codec], 1), count_frames(clip, codec), folder / clip.name
+    for _ in range(3):
+        once.run(sorted(os.sched_getaffinity(0))[:1])
+    times = math.ceil(seconds * once.frames_a_second(frames) / frames)
+    if times == 1:
+        return clip
+    if codec == "dsv2":
+        long.write_bytes(clip.read_bytes() * times)
+    else:
+        output_of(["ffmpeg", "-nostdin", "-stream_loop", str(times - 1), "-i", str(clip), "-c", "copy", str(long)])
+    # FFmpeg drops the empty packets that repeat a picture, and that would be another clip.
+    return long if count_frames(long, codec) == times * frames else clip
+
+
 def stock_for(codec: str) -> str | None:
     return {"theora": "theoradec", "dsv2": None}.get(codec, f"avdec_{codec}")
 
@@ -133,13 +152,14 @@ def encode_clips(folder: Path) -> None:
         output_of(["ffmpeg", "-nostdin", *source, "-c:v", encoder, "-q:v", "6", str(folder / name)])
 
 
-def compare(folder: Path, rounds: int, programs: list[list[str]], baseline: Command) -> list[Result]:
+def compare(folder: Path, rounds: int, programs: list[list[str]], baseline: Command, scratch: Path) -> list[Result]:
     results = []
     available = sorted(os.sched_getaffinity(0))
     for clip in sorted(path for path in folder.iterdir() if path.suffix in DEMUXERS):
         codec = codec_of(clip)
         if codec not in OURS:
             continue
+        clip = looped(clip, codec, SHORTEST_RUN, scratch)
         frames = count_frames(clip, codec)
         for cores in range(1, min(len(available), 2) + 1):
             ours, *peers = everyone = contenders(clip, codec, cores, programs)
@@ -165,7 +185,8 @@ def main() -> None:
         if not arguments.folder:
             encode_clips(Path(scratch))
         baseline = with_plugin(arguments.baseline, Path(scratch)) if arguments.baseline else []
-        results = compare(arguments.folder or Path(scratch), arguments.rounds, arguments.peer, baseline)
+        loops = Path(tempfile.mkdtemp(dir=scratch))
+        results = compare(arguments.folder or Path(scratch), arguments.rounds, arguments.peer, baseline, loops)
     print(table(results), variant_table(results), sep="\n\n")
     if arguments.chart:
         arguments.chart.write_text(chart(results))

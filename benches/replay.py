@@ -1,20 +1,18 @@
 """Records the time of every task on one core, and replays the tasks on simulated threads.
 
 The replay follows the scheduler's rules. It knows nothing of caches or of memory bandwidth, so its
-figure for two threads is printed beside what two real cores give. Short clips are looped, so that
-the first use of each picture's memory does not count for more than it does in a film.
+figure for two threads is printed beside what two real cores give.
 """
 
 import argparse
 import heapq
-import math
 import os
 import subprocess
 import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pipelines import DEMUXERS, OURS, codec_of, count_frames, element, output_of, pipeline, with_plugin
+from pipelines import DEMUXERS, OURS, codec_of, count_frames, element, looped, pipeline, with_plugin
 
 # Nanoseconds from finding work for a sleeping thread until it runs.
 WAKE_UP = 20_000
@@ -185,20 +183,6 @@ class Replay:
         return now
 
 
-def looped(clip: Path, codec: str, folder: Path) -> Path:
-    once, frames, long = element(clip, OURS[codec], 1), count_frames(clip, codec), folder / clip.name
-    for _ in range(3):
-        once.run(sorted(os.sched_getaffinity(0))[:1])
-    times = math.ceil(SHORTEST_RUN * once.frames_a_second(frames) / frames)
-    if times == 1:
-        return clip
-    if codec == "dsv2":
-        long.write_bytes(clip.read_bytes() * times)
-    else:
-        output_of(["ffmpeg", "-nostdin", "-stream_loop", str(times - 1), "-i", str(clip), "-c", "copy", str(long)])
-    return long
-
-
 def gains(clip: Path, codec: str, recording: list[str], rounds: int) -> list[float]:
     """Over one real thread: on two real cores, on those with no frame delay, and on simulated threads."""
     decoder, cores = OURS[codec], sorted(os.sched_getaffinity(0))[:2]
@@ -232,7 +216,7 @@ def main() -> None:
         recording = with_plugin(arguments.recorder, Path(scratch))
         for clip in sorted(path for path in arguments.folder.iterdir() if path.suffix in DEMUXERS):
             if (codec := codec_of(clip)) in OURS:
-                figures = gains(looped(clip, codec, Path(scratch)), codec, recording, arguments.rounds)
+                figures = gains(looped(clip, codec, SHORTEST_RUN, Path(scratch)), codec, recording, arguments.rounds)
                 print(f"| {clip.name} |", " | ".join(f"{gain:.1f}" for gain in figures), "|", flush=True)
 
 
