@@ -19,6 +19,7 @@ DEMUXERS = {".ogv": "oggdemux", ".ogg": "oggdemux", ".avi": "avidemux", ".mkv": 
 OURS = {"theora": "rstheoradec", "vp3": "rsvp3dec", "asv1": "asv1dec", "asv2": "asv2dec", "dsv2": "dsv2dec"}
 # Seconds on one core that a looped clip lasts at least. The peers take up to twenty times as long.
 SHORTEST_RUN = 0.1
+DSV2_END = b"DSV2\x08\x10"
 Command = list[str]
 
 
@@ -97,7 +98,10 @@ def looped(clip: Path, codec: str, seconds: float, folder: Path) -> Path:
     if times == 1:
         return clip
     if codec == "dsv2":
-        long.write_bytes(clip.read_bytes() * times)
+        # The author's decoder would stop at the first packet that ends the stream.
+        whole = clip.read_bytes()
+        end = whole.rfind(DSV2_END)
+        long.write_bytes(whole[:end] * times + whole[end:])
     else:
         output_of(["ffmpeg", "-nostdin", "-stream_loop", str(times - 1), "-i", str(clip), "-c", "copy", str(long)])
     # FFmpeg drops the empty packets that repeat a picture, and that would be another clip.
