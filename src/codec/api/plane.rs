@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::Range;
 
 use crate::codec::toolkit::canvas::{Ages, SharedCanvas};
-use crate::codec::toolkit::history::{SPAN, distance};
+use crate::codec::toolkit::history::{SPAN, any_stale, distance};
 
 /// Which picture a copy of a [`Plane`] holds. The default stands for none.
 #[derive(Clone, Copy, Debug, Default)]
@@ -69,7 +69,7 @@ impl Plane {
         let ages = &self.canvas.ages;
         for (row, blocks) in ages.blocks.chunks_exact(ages.columns).enumerate() {
             let rows = row * Ages::SIDE..(row + 1) * Ages::SIDE;
-            let is_stale = |span: &[u8]| span.iter().fold(false, |stale, &age| stale | (age < behind));
+            let is_stale = |span: &[u8]| any_stale(span, behind);
             if !is_stale(blocks) {
                 continue;
             }

@@ -27,6 +27,12 @@ pub(in crate::codec) fn next_age(age: u8, changes: bool) -> u8 {
     (age.min(u8::MAX - 2) + 1) & u8::from(changes).wrapping_sub(1)
 }
 
+/// Whether a copy that is so many pictures `behind` lacks any of the blocks with these `ages`.
+#[inline(always)]
+pub(in crate::codec) fn any_stale(ages: &[u8], behind: u8) -> bool {
+    ages.iter().fold(false, |stale, &age| stale | (age < behind))
+}
+
 impl Canvas {
     /// Claims it for the picture after `previous`, or for the first of a new chain. No picture may
     /// have two successors. The caller must then set the ages of its `columns` x `rows` blocks.
@@ -87,7 +93,7 @@ impl StaleRow<'_> {
         for span in 0..columns.div_ceil(SPAN) {
             // The last span overlaps the one before it.
             let first = (span * SPAN).min(columns - SPAN);
-            if self.ages[first..first + SPAN].iter().fold(false, |stale, &age| stale | (age < self.behind)) {
+            if any_stale(&self.ages[first..first + SPAN], self.behind) {
                 let source = Area::<{ 8 * SPAN }, 8>::new(source, 8 * first, source_stride);
                 let mut target = AreaMut::<{ 8 * SPAN }, 8>::new(target, 8 * first, stride);
                 unrolled!(line in 0..8 => { *target.line(line) = *source.line(line); });

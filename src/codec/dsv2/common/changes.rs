@@ -11,7 +11,7 @@ use crate::codec::toolkit::canvas::{Ages, Canvas};
 use crate::codec::toolkit::history::{StaleRow, next_age};
 
 /// How far the loop filters read and write beyond a block.
-const REACH: usize = 4;
+pub(in crate::codec) const REACH: usize = 4;
 
 /// Sets the `ages` that the picture would have after one that is all new: 0 where it may differ.
 #[inline(always)]
@@ -75,23 +75,6 @@ pub(in crate::codec) struct Stale<'a> {
     pub(in crate::codec) behind: u8,
 }
 
-impl Stale<'_> {
-    /// Copies them in some rows of blocks. Both slices start at the first, and come with their strides.
-    #[inline(always)]
-    pub(in crate::codec) fn copy(self, rows: Range<usize>, source: (&[u8], usize), target: (&mut [u8], usize)) {
-        let ((source, source_stride), (target, stride), Self { ages, behind }) = (source, target, self);
-        let ages = ages.blocks[rows.start * ages.columns..rows.end * ages.columns].chunks_exact(ages.columns);
-        for (line, ages) in (0..).step_by(Ages::SIDE).zip(ages) {
-            let row = StaleRow { ages, behind };
-            row.copy(
-                row.count(),
-                (&source[line * source_stride..], source_stride),
-                (&mut target[line * stride..], stride),
-            );
-        }
-    }
-}
-
 /// What an inter picture starts from.
 #[derive(Clone, Copy)]
 pub(in crate::codec) struct Past<'a> {
@@ -106,13 +89,14 @@ impl Past<'_> {
     /// Lays the rows of blocks that start in some `lines`. `samples` start at the first of those.
     #[inline(always)]
     pub(in crate::codec) fn lay(&self, lines: Range<usize>, samples: &mut [u8], stride: usize) {
-        let (rows, source_stride) =
-            (lines.start.div_ceil(Ages::SIDE)..lines.end.div_ceil(Ages::SIDE), self.reference.stride());
-        self.stale.copy(
-            rows,
-            (&self.reference.samples()[lines.start * source_stride..], source_stride),
-            (samples, stride),
-        );
+        let (Stale { ages, behind }, source_stride) = (self.stale, self.reference.stride());
+        let source = &self.reference.samples()[lines.start * source_stride..];
+        let rows = lines.start.div_ceil(Ages::SIDE)..lines.end.div_ceil(Ages::SIDE);
+        let ages = ages.blocks[rows.start * ages.columns..rows.end * ages.columns].chunks_exact(ages.columns);
+        for (line, ages) in (0..).step_by(Ages::SIDE).zip(ages) {
+            let (row, source) = (StaleRow { ages, behind }, &source[line * source_stride..]);
+            row.copy(row.count(), (source, source_stride), (&mut samples[line * stride..], stride));
+        }
     }
 }
 

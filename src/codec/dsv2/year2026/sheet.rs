@@ -2,16 +2,13 @@
 
 use crate::codec::Format;
 use crate::codec::dsv2::common::border::{BORDER, Reference, Side, average_groups};
-use crate::codec::dsv2::common::changes::Past;
+use crate::codec::dsv2::common::changes::{Past, REACH};
 use crate::codec::dsv2::common::painting::{Subject, canvas_size};
 use crate::codec::dsv2::common::strip::{END, Pass, Row, Strip, TOP};
 use crate::codec::dsv2::syntax::header::LARGEST_BLOCK;
 use crate::codec::toolkit::canvas::{Ages, Canvas};
 use crate::codec::toolkit::history::StaleRow;
 use crate::codec::toolkit::simd::{Processor, dispatch};
-
-/// How far the filters reach beyond a cell or a block.
-const REACH: usize = 4;
 
 /// A sheet for a plane, in `memory`. It holds anything.
 pub(super) fn blank<'a>(memory: &'a mut Option<Canvas>, format: &Format, plane: usize) -> Strip<'a> {
