@@ -6,13 +6,13 @@
 use super::canvas::short_stride;
 
 #[derive(Clone, Copy)]
-pub(in crate::codec) struct Area<'a, const WIDTH: usize, const HEIGHT: usize> {
-    samples: &'a [u8],
+pub(in crate::codec) struct Area<'a, const WIDTH: usize, const HEIGHT: usize, T = u8> {
+    samples: &'a [T],
     stride: usize,
 }
 
-pub(in crate::codec) struct AreaMut<'a, const WIDTH: usize, const HEIGHT: usize> {
-    samples: &'a mut [u8],
+pub(in crate::codec) struct AreaMut<'a, const WIDTH: usize, const HEIGHT: usize, T = u8> {
+    samples: &'a mut [T],
     stride: usize,
 }
 
@@ -27,30 +27,30 @@ fn extent<const WIDTH: usize, const HEIGHT: usize>(offset: usize, stride: usize)
     start..start + ((HEIGHT - 1) * stride + WIDTH)
 }
 
-impl<'a, const WIDTH: usize, const HEIGHT: usize> Area<'a, WIDTH, HEIGHT> {
+impl<'a, const WIDTH: usize, const HEIGHT: usize, T> Area<'a, WIDTH, HEIGHT, T> {
     #[inline(always)]
-    pub(in crate::codec) fn new(samples: &'a [u8], offset: usize, stride: usize) -> Self {
+    pub(in crate::codec) fn new(samples: &'a [T], offset: usize, stride: usize) -> Self {
         let stride = short_stride(stride);
         Self { samples: &samples[extent::<WIDTH, HEIGHT>(offset, stride)], stride }
     }
 
     /// From the top.
     #[inline(always)]
-    pub(in crate::codec) fn line(self, line: usize) -> &'a [u8; WIDTH] {
+    pub(in crate::codec) fn line(self, line: usize) -> &'a [T; WIDTH] {
         self.samples[line * self.stride..line * self.stride + WIDTH].try_into().expect("it is a line")
     }
 }
 
-impl<'a, const WIDTH: usize, const HEIGHT: usize> AreaMut<'a, WIDTH, HEIGHT> {
+impl<'a, const WIDTH: usize, const HEIGHT: usize, T> AreaMut<'a, WIDTH, HEIGHT, T> {
     #[inline(always)]
-    pub(in crate::codec) fn new(samples: &'a mut [u8], offset: usize, stride: usize) -> Self {
+    pub(in crate::codec) fn new(samples: &'a mut [T], offset: usize, stride: usize) -> Self {
         let stride = short_stride(stride);
         Self { samples: &mut samples[extent::<WIDTH, HEIGHT>(offset, stride)], stride }
     }
 
     /// From the top.
     #[inline(always)]
-    pub(in crate::codec) fn line(&mut self, line: usize) -> &mut [u8; WIDTH] {
+    pub(in crate::codec) fn line(&mut self, line: usize) -> &mut [T; WIDTH] {
         (&mut self.samples[line * self.stride..line * self.stride + WIDTH]).try_into().expect("it is a line")
     }
 }

@@ -5,9 +5,8 @@
 
 use std::sync::Arc;
 
+use super::aligned::Aligned;
 use super::pool::{Pool, Pooled};
-
-const ALIGNMENT: usize = 64;
 
 /// Vector kernels may read, and write back unchanged, this far past the last row.
 const SLACK: usize = 512;
@@ -25,8 +24,7 @@ pub(in crate::codec) type SharedCanvas = Arc<Pooled<Canvas>>;
 #[derive(Default)]
 #[cfg_attr(test, derive(Clone, PartialEq))]
 pub(in crate::codec) struct Canvas {
-    bytes: Vec<u8>,
-    start: usize,
+    bytes: Aligned<u8>,
     stride: u16,
     /// Which picture a recycled canvas still holds, for codecs that copy only what changed since.
     pub(in crate::codec) serial: u64,
@@ -51,10 +49,7 @@ impl Ages {
 impl Canvas {
     pub(in crate::codec) fn new(width: usize, height: usize) -> Self {
         let stride = width.max(MIN_STRIDE);
-        let mut bytes = vec![0; ALIGNMENT + stride * height + SLACK];
-        let start = bytes.as_ptr().addr().wrapping_neg() % ALIGNMENT;
-        bytes.truncate(start + stride * height + SLACK);
-        Self { bytes, start, stride: stride as u16, serial: 0, ages: Ages::default() }
+        Self { bytes: Aligned::zeros(stride * height + SLACK), stride: stride as u16, serial: 0, ages: Ages::default() }
     }
 
     /// See [`short_stride`] for why it is kept in 16 bits.
@@ -65,17 +60,17 @@ impl Canvas {
 
     #[inline(always)]
     pub(in crate::codec) fn samples(&self) -> &[u8] {
-        &self.bytes[self.start..]
+        &self.bytes
     }
 
     #[inline(always)]
     pub(in crate::codec) fn samples_mut(&mut self) -> &mut [u8] {
-        &mut self.bytes[self.start..]
+        &mut self.bytes
     }
 
     /// The samples, and the ages of the blocks.
     pub(in crate::codec) fn samples_and_ages_mut(&mut self) -> (&mut [u8], &mut [u8]) {
-        (&mut self.bytes[self.start..], &mut self.ages.blocks)
+        (&mut self.bytes, &mut self.ages.blocks)
     }
 
     /// Takes over the samples of a canvas of the same size, to become a picture outside any chain.

@@ -1,5 +1,6 @@
 //! The parts that codecs are built from.
 
+pub(super) mod aligned;
 pub(super) mod area;
 pub(super) mod bits;
 pub(super) mod canvas;

@@ -43,8 +43,8 @@ pub(in crate::codec) fn find_changes(
     }
     for (row, ages) in ages.chunks_exact_mut(columns).enumerate() {
         let (whole, rest) = ages.as_chunks_mut::<{ TILE_WIDTH / Ages::SIDE }>();
-        for &column in residual.slice_at(row * Ages::SIDE).columns_in(row * Ages::SIDE..(row + 1) * Ages::SIDE) {
-            match whole.get_mut(usize::from(column)) {
+        for (x, ..) in residual.slice_at(row * Ages::SIDE).tiles_in(row * Ages::SIDE..(row + 1) * Ages::SIDE) {
+            match whole.get_mut(x / TILE_WIDTH) {
                 Some(ages) => *ages = [0; _],
                 None => rest.fill(0),
             }
@@ -104,6 +104,7 @@ impl Past<'_> {
 #[cfg(test)]
 pub(in crate::codec) fn check_changes<Y: super::painting::LoopFilters>() {
     use super::painting::{FilterMemory, Painter, random_picture};
+    use super::residual::Place;
     use crate::codec::dsv2::syntax::blocks::{Block, Blocks, Flags};
     use crate::codec::runtime::crew::Crew;
     use crate::codec::toolkit::kernel_check::randomise;
@@ -121,9 +122,10 @@ pub(in crate::codec) fn check_changes<Y: super::painting::LoopFilters>() {
         let subject = Subject { processor: Processor::detect(None), header: &header, blocks: &blocks, plane };
         let ((width, height), grid) = (header.format.plane_size(plane), age_grid(&header.format, plane));
         for slice in residual.start(header.array_size(plane)) {
-            for _ in slice.rows().step_by(2) {
-                slice.push_tiles(1, |tiles, columns| {
-                    (tiles[0].0[1][0], columns[0]) = (9, rng.usize(..width.div_ceil(TILE_WIDTH)) as u16);
+            for y in slice.rows().step_by(2) {
+                slice.push_tiles(y, 1, |tiles, places| {
+                    let x = TILE_WIDTH * rng.usize(..width.div_ceil(TILE_WIDTH));
+                    (tiles[0].0[1][0], places[0]) = (9, Place::new(x, y));
                     usize::from(rng.u8(..24) == 0)
                 });
             }

@@ -22,6 +22,25 @@ pub(super) const TILES_AHEAD: usize = 64;
 #[repr(align(32))]
 pub(in crate::codec) struct Tile(pub(in crate::codec) [[i8; TILE_WIDTH]; 2]);
 
+/// Where a tile is in the plane.
+#[derive(Clone, Copy, Default)]
+pub(in crate::codec) struct Place(u32);
+
+impl Place {
+    #[inline(always)]
+    pub(super) fn new(x: usize, y: usize) -> Self {
+        Self((y << 16 | x) as u32)
+    }
+
+    #[inline(always)]
+    fn get(self) -> (usize, usize) {
+        ((self.0 & 0xffff) as usize, (self.0 >> 16) as usize)
+    }
+}
+
+/// Tiles are found by courses of this many rows.
+const COURSE: usize = 8;
+
 /// About how many samples a slice has: enough to be worth a thread, and few enough for the cache.
 const SLICE_AREA: usize = 120_000;
 
@@ -40,7 +59,7 @@ impl Residual {
         self.0.resize_with(height.div_ceil(slice_height), Slice::default);
         for (slice, top) in self.0.iter_mut().zip((0..).step_by(slice_height)) {
             slice.rows = top..height.min(top + slice_height);
-            refill(&mut slice.row_starts, 1);
+            refill(&mut slice.course_starts, 1);
         }
         &mut self.0
     }
@@ -63,7 +82,7 @@ fn place_of(slices: &[Slice], y: usize) -> usize {
     slices[1..].partition_point(|slice| slice.rows.start <= y)
 }
 
-/// Rows of tiles, each in any order. Those that are left out are zero.
+/// Courses of tiles, each in any order. Those that are left out are zero.
 #[derive(Default)]
 #[cfg_attr(test, derive(Clone))]
 pub(in crate::codec) struct Slice {
@@ -71,10 +90,9 @@ pub(in crate::codec) struct Slice {
     rows: Range<usize>,
     /// These two are never shortened, so that they need not be cleared.
     tiles: Vec<Tile>,
-    /// Where each tile is in its row of tiles.
-    columns: Vec<u16>,
-    /// Where each row of tiles starts, and where the last ends.
-    row_starts: Vec<u32>,
+    places: Vec<Place>,
+    /// Where each course starts, and where the last ends.
+    course_starts: Vec<u32>,
 }
 
 impl Slice {
@@ -82,16 +100,23 @@ impl Slice {
         self.rows.clone()
     }
 
-    /// Appends a row of at `most` tiles. `write` fills in tiles and their columns, and counts them.
+    /// Appends at `most` so many tiles to the course that has row `y`. Courses come in order.
+    /// `write` fills in tiles and their places, and counts them.
     #[inline(always)]
-    pub(super) fn push_tiles(&mut self, most: usize, write: impl FnOnce(&mut [Tile], &mut [u16]) -> usize) {
-        let start = self.row_starts.last().map_or(0, |&start| start as usize);
+    pub(super) fn push_tiles(&mut self, y: usize, most: usize, write: impl FnOnce(&mut [Tile], &mut [Place]) -> usize) {
+        let (start, course) = (self.count(), (y - self.rows.start) / COURSE);
         if self.tiles.len() < start + most {
             self.tiles.resize(start + most, Tile::default());
-            self.columns.resize(start + most, 0);
+            self.places.resize(start + most, Place::default());
         }
-        let count = write(&mut self.tiles[start..][..most], &mut self.columns[start..][..most]);
-        self.row_starts.push((start + count) as u32);
+        let count = write(&mut self.tiles[start..][..most], &mut self.places[start..][..most]);
+        self.course_starts.resize(course + 1, start as u32);
+        self.course_starts.push((start + count) as u32);
+    }
+
+    #[inline(always)]
+    fn count(&self) -> usize {
+        self.course_starts.last().map_or(0, |&count| count as usize)
     }
 
     /// Appends a row of `width` samples, from `values` that go on to the end of a tile. Rows come in order.
@@ -99,12 +124,15 @@ impl Slice {
     pub(in crate::codec) fn push_row(&mut self, y: usize, values: &[i32], width: usize) {
         let values = &values.as_chunks::<TILE_WIDTH>().0[..width.div_ceil(TILE_WIDTH)];
         if y.is_multiple_of(2) {
-            self.push_tiles(values.len(), |_, columns| {
-                columns.iter_mut().enumerate().for_each(|(index, column)| *column = index as u16);
+            self.push_tiles(y, values.len(), |_, places| {
+                for (column, place) in places.iter_mut().enumerate() {
+                    *place = Place::new(column * TILE_WIDTH, y);
+                }
                 values.len()
             });
         }
-        let tiles = &mut self.tiles[self.row_starts[(y - self.rows.start) / 2] as usize..][..values.len()];
+        let count = self.count();
+        let tiles = &mut self.tiles[count - values.len()..count];
         for (tile, values) in tiles.iter_mut().zip(values) {
             tile.0[y % 2] = clipped(values);
         }
@@ -113,19 +141,17 @@ impl Slice {
         }
     }
 
-    /// The tiles in rows `y` and `y + 1` of the plane, each with its x.
+    /// The tiles in some `rows` of the plane, each after its x and its row among those.
     #[inline(always)]
-    pub(in crate::codec) fn tiles_at(&self, y: usize) -> impl ExactSizeIterator<Item = (usize, &Tile)> {
-        let range = self.range_of(y..y + 2);
-        self.columns[range.clone()].iter().map(|&column| usize::from(column) * TILE_WIDTH).zip(&self.tiles[range])
+    pub(in crate::codec) fn tiles_in(&self, rows: Range<usize>) -> impl Iterator<Item = (usize, usize, &Tile)> {
+        let (range, height) = (self.range_of(rows.clone()), rows.len());
+        let tiles = self.places[range.clone()].iter().zip(&self.tiles[range]);
+        tiles
+            .map(move |(place, tile)| (place.get().0, place.get().1.wrapping_sub(rows.start), tile))
+            .filter(move |&(_, row, _)| row < height)
     }
 
-    /// The columns of the tiles in some rows of the plane.
-    #[inline(always)]
-    pub(super) fn columns_in(&self, rows: Range<usize>) -> &[u16] {
-        &self.columns[self.range_of(rows)]
-    }
-
+    /// Whether the courses that these rows lie in have no tile.
     #[inline(always)]
     pub(in crate::codec) fn is_zero_in(&self, rows: Range<usize>) -> bool {
         self.range_of(rows).is_empty()
@@ -133,8 +159,8 @@ impl Slice {
 
     #[inline(always)]
     fn range_of(&self, rows: Range<usize>) -> Range<usize> {
-        let start = |y: usize| self.row_starts[((y - self.rows.start) / 2).min(self.row_starts.len() - 1)] as usize;
-        start(rows.start)..start(rows.end)
+        let start = |course: usize| self.course_starts[course.min(self.course_starts.len() - 1)] as usize;
+        start((rows.start - self.rows.start) / COURSE)..start((rows.end - self.rows.start).div_ceil(COURSE))
     }
 
     /// Adds what lies in a row of blocks with these flags to `samples`, which start there.
@@ -152,20 +178,16 @@ impl Slice {
             return;
         }
         let (stride, wrapping) = (short_stride(stride), header.is_lossless());
-        let any_wide = !wrapping && blocks.iter().fold(Flags::NONE, |all, &own| all | own).has(Flags::WIDE);
-        for pair in 0..rows.len() / 2 {
-            let (y, samples) = (rows.start + 2 * pair, &mut samples[2 * pair * stride..]);
-            for (x, tile) in self.tiles_at(y) {
-                prefetch::to_read(std::slice::from_ref(tile), TILES_AHEAD);
-                add_clipped(kernels, tile, u32::MAX, wrapping, &mut samples[x..], stride);
-            }
-            // Clamping twice in one direction is clamping once.
-            if any_wide {
-                for (x, tile) in self.tiles_at(y) {
-                    match wide_columns(blocks, block_width, x) {
-                        0 => {}
-                        columns => add_clipped(kernels, tile, columns, false, &mut samples[x..], stride),
-                    }
+        for (x, row, tile) in self.tiles_in(rows.clone()) {
+            prefetch::to_read(std::slice::from_ref(tile), TILES_AHEAD);
+            add_clipped(kernels, tile, u32::MAX, wrapping, samples, row * stride + x, stride);
+        }
+        // Clamping twice in one direction is clamping once.
+        if !wrapping && blocks.iter().fold(Flags::NONE, |all, &own| all | own).has(Flags::WIDE) {
+            for (x, row, tile) in self.tiles_in(rows) {
+                match wide_columns(blocks, block_width, x) {
+                    0 => {}
+                    columns => add_clipped(kernels, tile, columns, false, samples, row * stride + x, stride),
                 }
             }
         }
@@ -191,11 +213,19 @@ fn wide_columns(blocks: &[Flags], block_width: usize, x: usize) -> u32 {
 
 /// The very last tile may be wider than what is left of the samples.
 #[inline(always)]
-fn add_clipped(kernels: impl AddTile, tile: &Tile, columns: u32, wrapping: bool, samples: &mut [u8], stride: usize) {
-    if let Some(samples) = samples.get_mut(..stride + TILE_WIDTH) {
+fn add_clipped(
+    kernels: impl AddTile,
+    tile: &Tile,
+    columns: u32,
+    wrapping: bool,
+    samples: &mut [u8],
+    start: usize,
+    stride: usize,
+) {
+    if let Some(samples) = samples.get_mut(start..start + stride + TILE_WIDTH) {
         kernels.add(tile, columns, wrapping, samples, stride);
     } else {
-        Plain.add(tile, columns, wrapping, samples, stride);
+        Plain.add(tile, columns, wrapping, &mut samples[start..], stride);
     }
 }
 
@@ -236,15 +266,11 @@ impl<S: Vector> AddTile for S {
 #[cfg(test)]
 impl PartialEq for Slice {
     fn eq(&self, other: &Self) -> bool {
-        let used_in = |slice: &Self, row: usize| -> std::collections::BTreeMap<usize, Tile> {
-            slice
-                .tiles_at(slice.rows.start + 2 * row)
-                .map(|(x, &tile)| (x, tile))
-                .filter(|(_, tile)| *tile != Tile::default())
-                .collect()
+        let used_in = |slice: &Self| -> std::collections::BTreeMap<_, Tile> {
+            let tiles = slice.tiles_in(slice.rows()).map(|(x, row, &tile)| ((x, row), tile));
+            tiles.filter(|(_, tile)| *tile != Tile::default()).collect()
         };
-        let is_same = |row: usize| used_in(self, row) == used_in(other, row);
-        self.row_starts.len() == other.row_starts.len() && (0..self.row_starts.len()).all(is_same)
+        used_in(self) == used_in(other)
     }
 }
 

@@ -1,13 +1,13 @@
 //! Sharpening a cell (9.7): its samples move toward the mean of its darkest or its brightest ones.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{mask8x32, u8x32};
+use fearless_simd::{i8x32, mask8x32, u8x32, u16x16};
 
 use super::luma_grid::cells_of;
 use crate::codec::Format;
 use crate::codec::dsv2::common::cells::{Corner, corner_of};
 use crate::codec::dsv2::common::plan::Plan;
-use crate::codec::dsv2::common::slant::{Cells, Slant, scale_bytes};
+use crate::codec::dsv2::common::slant::{Cells, Slant, only};
 use crate::codec::dsv2::common::strip::{Pass, Strip};
 use crate::codec::dsv2::common::walk::Walk;
 use crate::codec::dsv2::common::wavefront::CellFilter;
@@ -87,35 +87,61 @@ pub(super) fn sharpen_cells<S: Vector>(cells: &mut Cells<S>, chosen: mask8x32<S>
     if chosen.all_false() {
         return;
     }
-    let (dark_count, dark) = class_mean(samples, least & CLASS, chosen);
-    let (bright_count, bright) = class_mean(samples, most & CLASS, chosen);
-    let mid = simd.average_up(dark, bright);
+    let (dark_count, dark) = darkest_class(samples, least & CLASS);
+    let (bright_count, bright) = brightest_class(samples, most & CLASS);
+    let (mid, dark_weight, bright_weight) =
+        (simd.average_up(dark, bright), only(chosen, dark_count << 4), only(chosen, bright_count << 4));
     for sample in samples {
         let is_dark = sample.simd_le(mid);
-        let goal = sample.simd_eq(mid).select(mid, is_dark.select(dark, bright));
-        let (rise, fall) = (goal.saturating_sub(*sample), sample.saturating_sub(goal));
-        let change = scale_bytes::<4, S>(rise | fall, is_dark.select(dark_count, bright_count));
-        *sample = *sample + change.min(rise) - change.min(fall);
+        // No sample is further from its goal than the middle is, so the distance fits a signed byte.
+        let distance: i8x32<S> = only(!sample.simd_eq(mid), is_dark.select(dark, bright) - *sample).bitcast();
+        let change = high_product(is_dark.select(dark_weight, bright_weight), distance.abs());
+        *sample += simd.sign_bytes(change, distance).to_bytes();
     }
 }
 
-/// How many samples are in a class, or 0 where not `chosen`, and their mean. Their low four bits
-/// add up within a byte.
+/// `(weight * value) >> 8`, for values that are not negative.
 #[inline(always)]
-fn class_mean<S: Vector>(samples: &[u8x32<S>], class: u8x32<S>, chosen: mask8x32<S>) -> (u8x32<S>, u8x32<S>) {
-    let zero = u8x32::splat(class.simd, 0);
-    let (mut count, mut rest) = (zero, zero);
+fn high_product<S: Vector>(weight: u8x32<S>, value: i8x32<S>) -> i8x32<S> {
+    let (simd, value) = (weight.simd, value.bitcast::<u16x16<S>>());
+    let even: u16x16<S> = simd.weigh_bytes(weight, (value & 0x00ff).bitcast()).bitcast();
+    let odd: u16x16<S> = simd.weigh_bytes(weight, (value & 0xff00).bitcast()).bitcast();
+    ((even >> 8) | (odd & 0xff00)).bitcast()
+}
+
+/// How many samples are in the darkest class, and their mean.
+///
+/// Clamping the others just outside the class, and then just inside, gives sums that differ by
+/// their number. The sums wrap, which drops the class's own bits and leaves the low four.
+#[inline(always)]
+fn darkest_class<S: Vector>(samples: &[u8x32<S>], class: u8x32<S>) -> (u8x32<S>, u8x32<S>) {
+    let (mut outside, mut inside) = (u8x32::splat(class.simd, 0), u8x32::splat(class.simd, 0));
     for &sample in samples {
-        let low_bits = sample ^ class;
-        let member = low_bits.simd_le(!CLASS).to_vector().to_bytes();
-        (count, rest) = (count - member, rest + (low_bits & member));
+        (outside, inside) = (outside + sample.min(class + 16), inside + sample.min(class + 15));
     }
+    let others = outside - inside;
+    count_and_mean(class, others, outside - (others << 4))
+}
+
+#[inline(always)]
+fn brightest_class<S: Vector>(samples: &[u8x32<S>], class: u8x32<S>) -> (u8x32<S>, u8x32<S>) {
+    let (mut outside, mut inside) = (u8x32::splat(class.simd, 0), u8x32::splat(class.simd, 0));
+    for &sample in samples {
+        (outside, inside) = (outside + sample.max(class - 1), inside + sample.max(class));
+    }
+    count_and_mean(class, inside - outside, inside)
+}
+
+/// From the number of `others` in the cell, and the sum of the class's low bits.
+#[inline(always)]
+fn count_and_mean<S: Vector>(class: u8x32<S>, others: u8x32<S>, mut rest: u8x32<S>) -> (u8x32<S>, u8x32<S>) {
+    let count = u8x32::splat(class.simd, 16) - others;
     let (twice, mut mean) = (count + count, class);
     for (multiple, bit) in [((twice + twice) + (twice + twice), 8), (twice + twice, 4), (twice, 2), (count, 1)] {
         let fits = multiple.simd_le(rest).to_vector().to_bytes();
         (rest, mean) = (rest - (multiple & fits), mean | (fits & bit));
     }
-    (chosen.select(count, zero), mean.max(1))
+    (count, mean.max(1))
 }
 
 #[test]

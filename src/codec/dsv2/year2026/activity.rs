@@ -52,14 +52,12 @@ pub(super) fn measure(header: &Header, blocks: &Blocks, plane: usize, residual: 
         if residual.is_zero_in(row * height..(row + 1) * height) {
             continue;
         }
-        for y in (row * height..(row + 1) * height).step_by(2) {
-            for (x, tile) in residual.tiles_at(y) {
-                let (mut sums, [upper, lower]) = (column_sums[x / TILE_WIDTH], tile.0);
-                for column in 0..TILE_WIDTH {
-                    sums[column] += u16::from(upper[column].unsigned_abs()) + u16::from(lower[column].unsigned_abs());
-                }
-                column_sums[x / TILE_WIDTH] = sums;
+        for (x, _, tile) in residual.tiles_in(row * height..(row + 1) * height) {
+            let (mut sums, [upper, lower]) = (column_sums[x / TILE_WIDTH], tile.0);
+            for column in 0..TILE_WIDTH {
+                sums[column] += u16::from(upper[column].unsigned_abs()) + u16::from(lower[column].unsigned_abs());
             }
+            column_sums[x / TILE_WIDTH] = sums;
         }
         let sums = column_sums.as_flattened_mut();
         for ((activity, block), sums) in activities.iter_mut().zip(blocks.row(row)).zip(sums.chunks_exact(width)) {

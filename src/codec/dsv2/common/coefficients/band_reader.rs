@@ -12,7 +12,8 @@ use crate::codec::dsv2::syntax::pairs::{Band, Detail, Pairs};
 #[derive(Clone, Copy, Default)]
 pub(super) struct Coefficient {
     /// In its band.
-    pub(super) column: u32,
+    pub(super) column: u16,
+    pub(super) row: u16,
     pub(super) value: i32,
 }
 
@@ -119,7 +120,8 @@ impl<R: Rice> BandReader<'_, '_, R> {
                     width,
                     #[inline(always)]
                     |column, value| {
-                        list[count] = Coefficient { column: column as u32, value: dequantise(column, value).signed() };
+                        let value = dequantise(column, value).signed();
+                        list[count] = Coefficient { column: column as u16, row: row as u16, value };
                         count += 1;
                     },
                 );

@@ -1,14 +1,15 @@
 //! Reads and dequantises the coefficients of a plane (5, 6).
 //!
 //! Nearly all are zero, so the plane's array is not built: there is a list of the others, and
-//! the transform looks at a row of the array at a time, through a [window](Coefficients::window). Only a lossless
-//! plane may have so many that the array is cheaper.
+//! the transform looks at a few rows of the array at a time, through a [window](Coefficients::window).
+//! Only a lossless plane may have so many that the array is cheaper.
 
 mod band_reader;
 mod quantiser;
 mod window;
 
 pub(in crate::codec) use quantiser::{Quantiser, Scaling, raised_step};
+pub(super) use window::Window;
 
 use crate::codec::api::error::Fault;
 use crate::codec::dsv2::refill;
@@ -123,10 +124,10 @@ impl Coefficients {
         for (band, row_starts) in own.bands.iter().zip(&mut own.row_starts) {
             let mut column = rng.u32(..gap);
             row_starts.push(own.list.len() as u32);
-            for _ in 0..band.height {
+            for row in 0..band.height as u16 {
                 while column < band.width as u32 {
                     let value = rng.i32(..) >> quiet | 1;
-                    own.list.push(Coefficient { column, value });
+                    own.list.push(Coefficient { column: column as u16, row, value });
                     own.detail_bits |= band.detail.map_or(0, |_| value.unsigned_abs());
                     column += rng.u32(1..gap);
                 }

@@ -19,8 +19,9 @@ impl Coefficients {
                 && columns.start.max(band.left) < columns.end.min(band.left + band.width)
                 && let Some(row_starts) = row_starts.get(shared_rows.start - band.top..=shared_rows.end - band.top)
             {
-                let (left, top) = (band.left.wrapping_sub(columns.start), shared_rows.start - rows.start);
-                window.parts[window.count] = BandPart { left, top, row_starts };
+                let (left, top) = (band.left.wrapping_sub(columns.start), band.top.wrapping_sub(rows.start));
+                window.parts[window.count] =
+                    BandPart { left, top, first_row: shared_rows.start - rows.start, row_starts };
                 window.count += 1;
             }
         }
@@ -42,9 +43,11 @@ pub(in crate::codec::dsv2::common) struct Window<'a> {
 /// The rows of a band that lie in a window.
 #[derive(Clone, Copy, Default)]
 struct BandPart<'a> {
-    /// In the window. It wraps for a band that starts further left.
+    /// Where the band starts in the window. Outside it, these wrap.
     left: usize,
     top: usize,
+    /// The row of the window that `row_starts` begin with.
+    first_row: usize,
     row_starts: &'a [u32],
 }
 
@@ -58,32 +61,25 @@ impl Window<'_> {
             return target.copy_from_slice(&values[row * stride..][..self.width]);
         }
         target.fill(0);
-        self.scatter(row, target, |_, value| scaled(value));
+        self.for_each(row..row + 1, |_, column, value| target[column] = scaled(value));
     }
 
-    /// Writes the values in one of its rows over the start of `target`, and tells their columns.
+    /// Gives `put` the values in some of its `rows`, after their row among those and their column.
+    /// Zeros may be left out, and a later value replaces an earlier one in the same place.
     #[inline(always)]
-    pub(in crate::codec::dsv2::common) fn scatter<T>(
-        &self,
-        row: usize,
-        target: &mut [T],
-        mut convert: impl FnMut(usize, i32) -> T,
-    ) {
-        let target = &mut target[..self.width];
+    pub(in crate::codec::dsv2::common) fn for_each(&self, rows: Range<usize>, mut put: impl FnMut(usize, usize, i32)) {
         if let Some((values, stride)) = self.array {
-            let values = values.get(row * stride..).unwrap_or_default();
-            target
-                .iter_mut()
-                .zip(values)
-                .enumerate()
-                .for_each(|(column, (target, &value))| *target = convert(column, value));
+            for (row, values) in values.chunks(stride).skip(rows.start).take(rows.len()).enumerate() {
+                (0..self.width).zip(values).for_each(|(column, &value)| put(row, column, value));
+            }
         }
-        for &BandPart { left, top, row_starts } in self.parts.iter().take(self.count) {
-            let Some(&[start, end, ..]) = row_starts.get(row.wrapping_sub(top)..) else { continue };
-            for coefficient in &self.list[start as usize..end as usize] {
-                let column = left.wrapping_add(coefficient.column as usize);
-                if let Some(target) = target.get_mut(column) {
-                    *target = convert(column, coefficient.value);
+        for &BandPart { left, top, first_row, row_starts } in self.parts.iter().take(self.count) {
+            let start = |row: usize| row_starts[row.saturating_sub(first_row).min(row_starts.len() - 1)] as usize;
+            let top = top.wrapping_sub(rows.start);
+            for coefficient in &self.list[start(rows.start)..start(rows.end)] {
+                let column = left.wrapping_add(coefficient.column.into());
+                if column < self.width {
+                    put(top.wrapping_add(coefficient.row.into()), column, coefficient.value);
                 }
             }
         }

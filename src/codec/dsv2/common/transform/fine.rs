@@ -5,12 +5,13 @@
 
 use std::ops::Range;
 
-use super::band::{LowBand, Region, Target};
+use super::band::{Region, Target};
+use super::low_band::LowBand;
 use super::{Memory, Synthesis, Wavelet};
 use crate::codec::dsv2::common::coefficients::Coefficients;
 use crate::codec::dsv2::common::painting::Subject;
 use crate::codec::dsv2::common::residual::Slice;
-use crate::codec::toolkit::simd::dispatch;
+use crate::codec::toolkit::simd::{Portable, dispatch};
 
 /// The coarsest level that may be left to it.
 pub(super) const FINE_LEVELS: u32 = 3;
@@ -31,7 +32,7 @@ impl FineLevels<'_> {
     pub(in crate::codec) fn undo<W: Wavelet>(&self, FineMemory(memory): &mut FineMemory, slice: &mut Slice) {
         let (Subject { processor, header, plane, .. }, rows) = (self.subject, slice.rows());
         let (columns, needed) = (self.region(self.level).low_size().0, self.low_rows(self.level, &rows));
-        dispatch!(processor, _ => memory.input(self.level).narrow_from(self.input, columns, needed));
+        dispatch!(processor, kernels => memory.input(self.level).narrow_from(kernels.simd(), self.input, columns, needed));
         for level in (1..=self.level).rev() {
             let Synthesis::Haar(haar) = W::synthesis(header, plane, level) else {
                 unreachable!("an inter picture's fine levels are Haar");
@@ -47,10 +48,10 @@ impl FineLevels<'_> {
         Region::of_level(self.subject, self.coefficients, level)
     }
 
-    /// The rows of cells that a level has to synthesise for some `rows` of the plane.
+    /// The pairs of rows of cells that a level has to synthesise for some `rows` of the plane.
     fn cell_rows(&self, level: u32, rows: &Range<usize>) -> Range<usize> {
         let output = if level == 1 { rows.clone() } else { self.low_rows(level - 1, rows) };
-        output.start / 2..output.end.div_ceil(2)
+        output.start / 4 * 2..output.end.div_ceil(4) * 2
     }
 
     /// The low-pass rows that those read: their own, and one more on each side.

@@ -1,16 +1,19 @@
-//! One level of Haar synthesis (7.1): it gathers each row of cells, and finds the spans that are not zero.
+//! One level of Haar synthesis (7.1): it gathers each pair of rows of cells, and finds the spans that are not zero.
 
 use std::ops::Range;
 
-use super::band::{LowBand, Output, Region, SPAN, Target, Term, WORD, in_spans};
-use super::haar_cells::{Cells, HaarCells, Smoothing};
-use crate::codec::dsv2::common::residual::{TILES_AHEAD, slice_for};
-use crate::codec::dsv2::refill;
+use fearless_simd::prelude::*;
+
+use super::band::{Output, Region, SPAN, Target, Term};
+use super::haar_cells::{Bounds, Cells, HaarCells, High, Smoothing, Unsmoothed};
+use super::low_band::{LowBand, USED, WORD, first_bits, word_of};
+use crate::codec::dsv2::common::coefficients::Window;
+use crate::codec::dsv2::common::residual::{Place, TILE_WIDTH, TILES_AHEAD, slice_for};
+use crate::codec::toolkit::aligned::Aligned;
+use crate::codec::toolkit::area::Area;
 use crate::codec::toolkit::bits::set_bits;
 use crate::codec::toolkit::prefetch;
-
-/// A bit for each span of the longest row.
-type Spans = [u64; 8];
+use crate::codec::toolkit::simd::{Portable, unrolled};
 
 #[derive(Clone, Copy)]
 pub(in crate::codec) struct Haar {
@@ -20,133 +23,137 @@ pub(in crate::codec) struct Haar {
     pub(in crate::codec) doubled: bool,
 }
 
-/// Rows of the same whole number of spans.
-struct Rows<'a, T> {
-    /// Across, down and diagonal. A span goes back to zero as it is read.
-    high: [&'a mut [[T; SPAN]]; 3],
-    /// Below the last low-pass row, smoothing takes the first high-pass one.
-    beyond: &'a mut [[T; SPAN]],
-    /// All ones for the cells that have outputs in two columns.
-    whole: &'a [[T; SPAN]],
+/// Working memory. It is zero between one pair of rows and the next.
+#[derive(Default)]
+pub(super) struct HaarMemory<T> {
+    high: Aligned<T>,
+    detailed: Vec<u8>,
 }
 
-impl<'a, T: Term> Rows<'a, T> {
-    #[inline(always)]
-    fn new(memory: &'a mut Vec<[T; SPAN]>, width: usize, spans: usize) -> Self {
-        let mut rest = refill(memory, 5 * spans);
-        let mut next = || rest.split_off_mut(..spans).expect("there are five rows");
-        let (high, beyond, whole) = ([next(), next(), next()], next(), next());
-        whole.as_flattened_mut()[..width / 2].fill(T::new(-1));
-        Self { high, beyond, whole }
-    }
+/// Two rows of cells.
+struct Pair<'a, T> {
+    row: usize,
+    low: &'a mut LowBand<T>,
+    /// For each span.
+    high: &'a mut [High<T>],
+    /// Whether a span may have high-pass terms.
+    detailed: &'a mut [u8],
+    /// Of the first span, of those in between, and of the last.
+    bounds: [Bounds<T>; 3],
 }
 
 impl Haar {
-    /// For the `wanted` rows of cells.
+    /// For the `wanted` rows of cells, which are whole pairs.
     #[inline(always)]
     pub(super) fn undo<T: Term, M: Smoothing>(
         self,
-        kernels: impl HaarCells<T>,
-        region: Region,
+        kernels: impl HaarCells<T> + Portable,
+        region @ Region { coefficients, width, height }: Region,
         wanted: Range<usize>,
         low: &mut LowBand<T>,
-        memory: &mut Vec<[T; SPAN]>,
+        HaarMemory { high, detailed }: &mut HaarMemory<T>,
         mut output: Output<T>,
     ) {
-        let Region { coefficients, width, height } = region;
         let (columns, cell_rows) = region.low_size();
-        let spans = columns.div_ceil(SPAN);
-        let scaled = |value: i32| T::new(value << u32::from(self.doubled));
-        for row in 0..if self.doubled { cell_rows } else { 0 } {
-            low.row_mut(row)[..columns].iter_mut().for_each(|value| *value = scaled((*value).into()));
-        }
         let windows = [
             coefficients.window(columns..width, 0..cell_rows),
             coefficients.window(0..columns, cell_rows..height),
             coefficients.window(columns..width, cell_rows..height),
         ];
-        let mut rows = Rows::new(memory, width, spans);
-        windows[1].scatter(0, rows.beyond.as_flattened_mut(), |_, value| scaled(value));
+        if T::IS_SPARSE {
+            low.clear_soiled(kernels.simd());
+        }
+        for row in 0..if self.doubled { cell_rows } else { 0 } {
+            low.row_mut(row)[..columns].iter_mut().for_each(|value| *value = self.as_low((*value).into()));
+        }
+        // A cell with itself for a neighbour is not smoothed, as is right for the first row. The
+        // last row has the first high-pass one below it.
+        if wanted.start == 0 {
+            low.repeat_first_row();
+        }
+        if wanted.end >= cell_rows {
+            low.row_mut(cell_rows).fill(T::default());
+            windows[1].for_each(0..1, |_, column, value| low.set(cell_rows, column, self.as_low(value)));
+        }
 
-        for row in wanted {
-            let mut detailed: Spans = [if T::IS_SPARSE { 0 } else { u64::MAX }; _];
-            let mut mark = |span: usize| detailed[span / WORD % detailed.len()] |= 1 << (span % WORD);
-            for (window, high) in windows.iter().zip(&mut rows.high) {
-                window.scatter(row, high.as_flattened_mut(), |column, value| {
-                    if T::IS_SPARSE {
-                        mark(column / SPAN);
-                    }
-                    T::new(value)
-                });
+        let spans = columns.div_ceil(SPAN);
+        let high = high.room_for(6 * spans * SPAN).as_chunks_mut().0.as_chunks_mut().0.as_chunks_mut().0;
+        detailed.resize(detailed.len().max(spans + WORD), 0);
+        let mut pair = Pair { row: 0, low, high, detailed, bounds: Default::default() };
+        for row in wanted.clone().step_by(2) {
+            if row == wanted.start || row + 2 > height / 2 {
+                for (bounds, span) in pair.bounds.iter_mut().zip([0, 1, spans - 1]) {
+                    bounds.set((span * SPAN, row), (width, height), self.smoothing);
+                }
             }
-            // The last cell has the first high-pass term for its neighbour.
-            let first_high = rows.high[0][0][0].into();
-            if first_high != 0 {
-                mark(spans - 1);
-            }
-            let neighbours = [row.saturating_sub(1), (row + 1).min(cell_rows - 1)];
-            let mut active = detailed;
-            let active = &mut active[..spans.div_ceil(WORD)];
-            if low.add_active(row, neighbours, spans, active) {
-                // A cell with itself for a neighbour is not smoothed, as is right for the first.
-                let own = low.with_margin(row);
-                (own[0], own[1 + columns]) = (own[1], scaled(first_high));
-                let smoothing = if 2 * row + 1 < height { self.smoothing } else { [0; 2] };
-                CellRow { low, rows: &mut rows, row, neighbours, active, detailed: &detailed, smoothing }
-                    .synthesise::<M>(kernels, &mut output);
-                let own = low.with_margin(row);
-                (own[0], own[1 + columns]) = (T::default(), T::default());
-            } else if let Output::Last(Target::Residual(slices)) = &mut output {
-                slice_for(slices, 2 * row).push_tiles(0, |_, _| 0);
+            pair.row = row;
+            self.gather(&mut pair, &windows, columns);
+            if self.smoothing == [0; 2] {
+                pair.synthesise::<Unsmoothed>(kernels, &mut output);
+            } else {
+                pair.synthesise::<M>(kernels, &mut output);
             }
         }
-        low.wipe();
+    }
+
+    /// What a value is worth in the place of a low-pass term.
+    #[inline(always)]
+    fn as_low<T: Term>(self, value: i32) -> T {
+        T::new(value << u32::from(self.doubled))
+    }
+
+    /// Puts in the high-pass terms of rows that have so many `cells`.
+    #[inline(always)]
+    fn gather<T: Term>(self, pair: &mut Pair<T>, windows: &[Window; 3], cells: usize) {
+        let (high, row) = (&mut *pair.high, pair.row);
+        let detailed = &mut pair.detailed[..high.len()];
+        unrolled!(orientation in 0..3 => {
+            windows[orientation].for_each(row..row + 2, #[inline(always)] |line, column, value| {
+                high[column / SPAN][orientation][line % 2][column % SPAN] = T::new(value);
+                detailed[column / SPAN] = USED;
+            });
+        });
+        // The last cell has the first high-pass term for its neighbour.
+        for (row, first_high) in (row..).zip(high[0][0].map(|across| across[0].into())) {
+            pair.low.set(row, cells, self.as_low(first_high));
+            if first_high != 0 {
+                detailed[high.len() - 1] = USED;
+            }
+        }
     }
 }
 
-struct CellRow<'a, 'b, T> {
-    low: &'a LowBand<T>,
-    rows: &'a mut Rows<'b, T>,
-    row: usize,
-    /// The rows above and below, or its own where it has none.
-    neighbours: [usize; 2],
-    /// The spans whose outputs may not be zero.
-    active: &'a [u64],
-    /// Those that may have high-pass terms.
-    detailed: &'a Spans,
-    smoothing: [i32; 2],
-}
-
-impl<T: Term> CellRow<'_, '_, T> {
+impl<T: Term> Pair<'_, T> {
     #[inline(always)]
-    fn synthesise<M: Smoothing>(self, kernels: impl HaarCells<T>, output: &mut Output<T>) {
-        let spans = self.rows.whole.len();
+    fn synthesise<M: Smoothing>(&mut self, kernels: impl HaarCells<T> + Portable, output: &mut Output<T>) {
+        let y = 2 * self.row;
         match output {
             Output::Band(band) => {
-                let ([upper, lower], used) = band.pair_mut(self.row);
-                let (upper, lower) = (&mut upper.as_chunks_mut().0[..spans], &mut lower.as_chunks_mut().0[..spans]);
+                let mut rows = band.four_rows(y);
                 self.for_each_span(
+                    kernels.simd(),
                     #[inline(always)]
-                    |span, cells| {
-                        let [left, right] = kernels.to_rows::<M>(cells, [&mut upper[span], &mut lower[span]]);
-                        if T::IS_SPARSE {
-                            used[2 * span / WORD] |= (u64::from(left) + 2 * u64::from(right)) << (2 * span % WORD);
-                        }
-                    },
+                    |span, cells| rows.put(2 * span, kernels.to_rows::<M>(cells)),
                 );
             }
-            Output::Last(Target::Residual(slices)) => slice_for(slices, 2 * self.row).push_tiles(
-                spans,
+            Output::Last(Target::Residual(slices)) => slice_for(slices, y).push_tiles(
+                y,
+                2 * self.high.len(),
                 #[inline(always)]
-                |tiles, columns| {
+                |tiles, places| {
                     let mut count = 0;
                     self.for_each_span(
+                        kernels.simd(),
                         #[inline(always)]
                         |span, cells| {
-                            // An empty tile is written over, since a branch on it would be mispredicted.
-                            columns[count] = span as u16;
-                            prefetch::to_write(tiles, count + TILES_AHEAD);
-                            count += usize::from(kernels.to_tile::<M>(cells, &mut tiles[count]));
+                            let new = kernels.to_tiles::<M>(cells);
+                            unrolled!(row in 0..2 => {
+                                // An empty tile is written over, since a branch on it would be mispredicted.
+                                places[count] = Place::new(span * TILE_WIDTH, y + 2 * row);
+                                prefetch::to_write(tiles, count + TILES_AHEAD);
+                                tiles[count] = new[row].0;
+                                count += usize::from(new[row].1);
+                            });
                         },
                     );
                     count
@@ -156,35 +163,32 @@ impl<T: Term> CellRow<'_, '_, T> {
         }
     }
 
+    /// Gives `work` each span whose outputs may not be zero.
+    ///
+    /// Zeros get a slope only between two neighbours that are not zero. One of those is always in the same span.
     #[inline(always)]
-    fn for_each_span(self, mut work: impl FnMut(usize, &Cells<T>)) {
-        let Self { low, rows: Rows { high: [across, down, diagonal], beyond, whole }, row, neighbours, .. } = self;
-        let spans = whole.len();
-        let (own, above) = (&low.shifted_row(row)[..spans * SPAN + 2], in_spans(low.row(neighbours[0]), spans));
-        let (left, own, right) = (in_spans(own, spans), in_spans(&own[1..], spans), in_spans(&own[2..], spans));
-        let below = if neighbours[1] == row { &beyond[..spans] } else { in_spans(low.row(neighbours[1]), spans) };
-        let (across, down, diagonal) = (&mut across[..spans], &mut down[..spans], &mut diagonal[..spans]);
-        for (index, (&active, &detailed)) in self.active.iter().zip(self.detailed).enumerate() {
-            let without_detail = |span: usize| Cells {
-                low: &own[span],
-                neighbours: [[&left[span], &right[span]], [&above[span], &below[span]]],
-                high: None,
-                whole: &whole[span],
-                smoothing: self.smoothing,
-            };
+    fn for_each_span<S: Simd>(&mut self, simd: S, mut work: impl FnMut(usize, &Cells<T>)) {
+        let Self { row, low, high, detailed, bounds } = self;
+        let (spans, (around, stride)) = (high.len(), low.around(*row));
+        let without_detail = |span: usize| Cells {
+            low: Area::new(around, span * SPAN, stride),
+            high: None,
+            bounds: &bounds[if span + 1 == spans { 2 } else { span.min(1) }],
+        };
+        for first in (0..spans).step_by(WORD) {
+            let mut with_detail = first_bits(spans - first);
             // Most spans have no high-pass terms, and their loop is compiled without.
             if T::IS_SPARSE {
-                for span in set_bits(active & !detailed) {
-                    work(index * WORD + span, &without_detail(index * WORD + span));
+                let used = low.used(simd, *row, first) & with_detail;
+                with_detail = word_of(simd, &detailed[first..]).simd_eq(USED).to_bitmask();
+                detailed[first..][..WORD].fill(0);
+                for span in set_bits(used & !with_detail).map(|span| first + span) {
+                    work(span, &without_detail(span));
                 }
             }
-            for span in set_bits(active & detailed) {
-                let span = index * WORD + span;
-                work(
-                    span,
-                    &Cells { high: Some([&across[span], &down[span], &diagonal[span]]), ..without_detail(span) },
-                );
-                [across[span], down[span], diagonal[span]] = [[T::default(); SPAN]; 3];
+            for span in set_bits(with_detail).map(|span| first + span) {
+                work(span, &Cells { high: Some(&high[span]), ..without_detail(span) });
+                high[span] = Default::default();
             }
         }
     }

@@ -6,16 +6,20 @@
 use fearless_simd::i32x16;
 use fearless_simd::prelude::*;
 
-use super::band::{LowBand, Output, Region, SPAN, in_spans, in_spans_mut};
+use super::band::{Output, Region, SPAN, in_spans, in_spans_mut};
 use super::filter::{Filter, Update, predicted};
+use super::low_band::LowBand;
 use crate::codec::dsv2::common::residual::TILE_WIDTH;
 use crate::codec::dsv2::syntax::blocks::{Blocks, Flags};
 use crate::codec::dsv2::syntax::header::Header;
+use crate::codec::toolkit::aligned::Aligned;
 use crate::codec::toolkit::simd::{Portable, Processor, dispatch};
 
+type Line = Aligned<i32>;
+
 /// Makes room for a line, its neighbours, and the spans that run past its end.
-fn make_room(line: &mut Vec<i32>, length: usize) {
-    line.resize(line.len().max(length + 2 * TILE_WIDTH), 0);
+fn make_room(line: &mut Line, length: usize) {
+    line.room_for(length + 2 * TILE_WIDTH);
 }
 
 /// The first even place has an update of its own.
@@ -34,7 +38,7 @@ fn mirrored_odd(length: usize) -> usize {
 #[derive(Default)]
 struct RingingLine {
     block_row: Option<usize>,
-    places: Vec<i32>,
+    places: Line,
 }
 
 impl RingingLine {
@@ -70,14 +74,14 @@ pub(super) struct Level<'a> {
 #[derive(Default)]
 pub(super) struct Lifting {
     /// The last two even rows and the last four odd ones, each by its number modulo that.
-    even: [Vec<i32>; 2],
-    odd: [Vec<i32>; 4],
+    even: [Line; 2],
+    odd: [Line; 4],
     /// The last odd row that was predicted.
-    predicted: Vec<i32>,
+    predicted: Line,
     ringing: RingingLine,
     row: RowLifting,
     /// A finished row, on its way to the target.
-    samples: Vec<i32>,
+    samples: Line,
 }
 
 impl Lifting {
@@ -113,7 +117,7 @@ impl Lifting {
                     even[..width].iter_mut().zip(odd(0)).for_each(|(even, &odd)| *even = updated_first(*even, odd));
                 } else if index < odds {
                     let recursive = filter.update == Update::Recursive && index >= 2;
-                    let far_before = if recursive { &self.predicted } else { odd(index.saturating_sub(2)) };
+                    let far_before = if recursive { &self.predicted[..] } else { odd(index.saturating_sub(2)) };
                     let far_after = odd(if index + 1 < odds { index + 1 } else { mirrored_odd(height) });
                     let ringing = self.ringing.at(level, 2 * index - 2, 1);
                     let taps = [far_before, odd(index - 1), odd(index), far_after];
@@ -137,7 +141,7 @@ impl Lifting {
                 }
                 let samples = match &mut output {
                     Output::Band(band) => band.row_mut(y),
-                    Output::Last(_) => &mut self.samples,
+                    Output::Last(_) => &mut self.samples[..],
                 };
                 self.row.undo(simd, level, y, finished, samples);
                 if let Output::Last(target) = &mut output {
@@ -168,9 +172,9 @@ fn predict<S: Simd, T>(
 
 #[derive(Default)]
 struct RowLifting {
-    even: Vec<i32>,
+    even: Line,
     /// With a mirrored place before the first and after the last.
-    odd: Vec<i32>,
+    odd: Line,
     ringing: RingingLine,
 }
 
@@ -186,7 +190,7 @@ impl RowLifting {
         if odds == 0 {
             odd[1] = 0;
             if level.lone_row_takes_neighbour {
-                level.region.coefficients.window(1..2, y..y + 1).scatter(0, &mut odd[1..], |_, value| value);
+                level.region.coefficients.window(1..2, y..y + 1).for_each(0..1, |_, _, value| odd[1] = value);
             }
         }
         (odd[0], odd[odds + 1]) = (odd[1], odd[1 + mirrored_odd(width)]);

@@ -6,6 +6,7 @@ mod fine;
 mod haar;
 mod haar_cells;
 mod lifting;
+mod low_band;
 
 use std::ops::Range;
 
@@ -19,10 +20,12 @@ use super::coefficients::Coefficients;
 use super::painting::Subject;
 use crate::codec::dsv2::syntax::header::Header;
 use crate::codec::toolkit::simd::{Processor, dispatch};
-use band::{LowBand, Output, Region, SPAN, Term};
+use band::{Output, Region, Term};
 use fine::{FINE_LEVELS, FineLevels};
+use haar::HaarMemory;
 use haar_cells::NARROW_PEAK;
 use lifting::{Level, Lifting};
+use low_band::LowBand;
 
 pub(in crate::codec) enum Synthesis {
     Haar(Haar),
@@ -48,7 +51,7 @@ pub(in crate::codec) fn is_top(header: &Header, plane: usize, level: u32) -> boo
 struct Memory<T> {
     /// Odd levels read the first, and even levels the second.
     bands: [LowBand<T>; 2],
-    rows: Vec<[T; SPAN]>,
+    haar: HaarMemory<T>,
 }
 
 impl<T: Term> Memory<T> {
@@ -62,14 +65,14 @@ impl<T: Term> Memory<T> {
         width: usize,
         cell_rows: &Range<usize>,
         target: Option<Target<'a>>,
-    ) -> (&'a mut LowBand<T>, &'a mut Vec<[T; SPAN]>, Output<'a, T>) {
+    ) -> (&'a mut LowBand<T>, &'a mut HaarMemory<T>, Output<'a, T>) {
         let [odd, even] = &mut self.bands;
         let (input, next) = if level % 2 == 1 { (odd, even) } else { (even, odd) };
         if let Some(target) = target {
-            return (input, &mut self.rows, Output::Last(target));
+            return (input, &mut self.haar, Output::Last(target));
         }
         next.reshape(width, 2 * cell_rows.start..2 * cell_rows.end);
-        (input, &mut self.rows, Output::Band(next))
+        (input, &mut self.haar, Output::Band(next))
     }
 }
 
@@ -111,7 +114,8 @@ impl Transform {
             };
             // Only an intra plane of a few samples ends with Haar, which cannot give samples itself.
             let is_late = level == 1 && matches!((&synthesis, &target), (Synthesis::Haar(_), Target::Samples(..)));
-            let (cell_rows, last) = (0..region.low_size().1, (level == 1 && !is_late).then(|| target.reborrow()));
+            let (cell_rows, last) =
+                (0..region.low_size().1.next_multiple_of(2), (level == 1 && !is_late).then(|| target.reborrow()));
             let (low, memory, output) = self.wide.for_level(level, region.width, &cell_rows, last);
             match synthesis {
                 Synthesis::Haar(haar) => {
@@ -147,7 +151,7 @@ pub(in crate::codec) fn check_transform<W: Wavelet>(name: &str, inter: bool, los
     let transform = std::cell::RefCell::new((Transform::default(), FineMemory::default()));
     check_kernel(name, 600, make, |processor, &(ref header, ref blocks, plane, ref coefficients), (residual, rows)| {
         let (width, height) = header.array_size(plane);
-        let stride = width + 2 * SPAN;
+        let stride = width + 2 * band::SPAN;
         let mut samples = vec![0; stride * height];
         let slices = residual.start_in_slices(height, 32);
         let target = if inter { Target::Residual(slices) } else { Target::Samples(&mut samples, stride) };

@@ -1,0 +1,193 @@
+//! The low-pass coefficients that one level leaves for the next.
+
+use std::ops::Range;
+
+use fearless_simd::prelude::*;
+use fearless_simd::{i16x16, i32x16, u8x64};
+
+use super::band::{SPAN, Term};
+use super::haar_cells::Rows;
+use crate::codec::toolkit::aligned::Aligned;
+use crate::codec::toolkit::area::AreaMut;
+use crate::codec::toolkit::bits::set_bits;
+use crate::codec::toolkit::simd::unrolled;
+
+/// The states of spans are looked at so many at a time, as the bits of a word.
+pub(super) const WORD: usize = 64;
+
+/// The state of a span in a sparse band. With neither of these, it is zero.
+pub(super) const USED: u8 = 1;
+/// It holds what is no part of the band, and so need not be zero.
+const SOILED: u8 = 2;
+
+/// It has a spare row above and below, and a spare place before and after each row.
+#[derive(Default)]
+pub(super) struct LowBand<T> {
+    values: Aligned<T>,
+    /// For each span. They outlast a change of shape, so that only what is not written over has to be cleared.
+    states: Vec<u8>,
+    /// Those that it holds: whole pairs.
+    rows: Range<usize>,
+    /// In spans.
+    stride: usize,
+}
+
+impl<T: Term> LowBand<T> {
+    /// Its values are left as they are.
+    #[inline(always)]
+    pub(super) fn reshape(&mut self, width: usize, rows: Range<usize>) {
+        // A level writes pairs of spans.
+        self.stride = width.div_ceil(SPAN).next_multiple_of(2).max(width / SPAN + 1);
+        self.rows = rows.start / 2 * 2..rows.end.next_multiple_of(2);
+        let spans = self.spans();
+        self.values.room_for(spans * SPAN);
+        self.states.resize(self.states.len().max(spans + WORD), 0);
+        if T::IS_SPARSE {
+            self.states[..spans].iter_mut().for_each(|state| *state = SOILED * u8::from(*state != 0));
+        }
+    }
+
+    #[inline(always)]
+    fn spans(&self) -> usize {
+        (self.rows.len() + 2) * self.stride + 2
+    }
+
+    /// The first span of a row.
+    #[inline(always)]
+    fn start_of(&self, row: usize) -> usize {
+        1 + (row + 1 - self.rows.start) * self.stride
+    }
+
+    #[inline(always)]
+    pub(super) fn row(&self, row: usize) -> &[T] {
+        &self.values[self.start_of(row) * SPAN..][..self.stride * SPAN]
+    }
+
+    #[inline(always)]
+    pub(super) fn row_mut(&mut self, row: usize) -> &mut [T] {
+        self.spans_mut(row..row + 1).0.as_flattened_mut()
+    }
+
+    /// The spans of some rows, and their states.
+    #[inline(always)]
+    fn spans_mut(&mut self, rows: Range<usize>) -> (&mut [[T; SPAN]], &mut [u8]) {
+        let spans = self.start_of(rows.start)..self.start_of(rows.end);
+        (&mut self.values.as_chunks_mut().0[spans.clone()], &mut self.states[spans])
+    }
+
+    /// The values from the place above and before a row's first, and their stride.
+    #[inline(always)]
+    pub(super) fn around(&self, row: usize) -> (&[T], usize) {
+        (&self.values[(self.start_of(row) - self.stride) * SPAN - 1..], self.stride * SPAN)
+    }
+
+    /// Of a word of spans from `first` on, those that are used in `row` or the next.
+    #[inline(always)]
+    pub(super) fn used<S: Simd>(&self, simd: S, row: usize, first: usize) -> u64 {
+        let states = &self.states[self.start_of(row) + first..][..self.stride + WORD];
+        ((word_of(simd, states) | word_of(simd, &states[self.stride..])) & USED).simd_eq(USED).to_bitmask()
+    }
+
+    /// It may be a spare place.
+    #[inline(always)]
+    pub(super) fn set(&mut self, row: usize, column: usize, value: T) {
+        let span = self.start_of(row) + column / SPAN;
+        self.values[span * SPAN + column % SPAN] = value;
+        if T::IS_SPARSE && value.into() != 0 {
+            self.states[span] = USED;
+        }
+    }
+
+    /// Makes the spare row above a copy of the first.
+    #[inline(always)]
+    pub(super) fn repeat_first_row(&mut self) {
+        let (first, stride) = (self.start_of(self.rows.start), self.stride);
+        self.values.copy_within(first * SPAN..(first + stride) * SPAN, (first - stride) * SPAN);
+        self.states.copy_within(first..first + stride, first - stride);
+    }
+
+    /// From `row` on.
+    #[inline(always)]
+    pub(super) fn four_rows(&mut self, row: usize) -> FourRows<'_, T> {
+        let stride = self.stride;
+        let (spans, states) = self.spans_mut(row..row + 4);
+        FourRows { spans, states, stride }
+    }
+
+    /// Clears what a sparse band has not had written over since it took its shape.
+    #[inline(always)]
+    pub(super) fn clear_soiled<S: Simd>(&mut self, simd: S) {
+        let count = self.spans();
+        let (spans, states) = (&mut self.values.as_chunks_mut::<SPAN>().0[..count], &mut self.states[..count + WORD]);
+        for first in (0..count).step_by(WORD) {
+            let soiled = word_of(simd, &states[first..]).simd_eq(SOILED).to_bitmask() & first_bits(count - first);
+            for span in set_bits(soiled).map(|span| first + span) {
+                (spans[span], states[span]) = ([T::default(); _], 0);
+            }
+        }
+    }
+}
+
+/// Where the outputs of a pair of rows of cells go.
+pub(super) struct FourRows<'a, T> {
+    spans: &'a mut [[T; SPAN]],
+    states: &'a mut [u8],
+    stride: usize,
+}
+
+impl<T: Term> FourRows<'_, T> {
+    /// Writes two spans of each, from `first` on.
+    #[inline(always)]
+    pub(super) fn put(&mut self, first: usize, rows: [Rows<T>; 2]) {
+        let mut spans = AreaMut::<2, 4, _>::new(self.spans, first, self.stride);
+        let mut states = AreaMut::<2, 4>::new(self.states, first, self.stride);
+        unrolled!(line in 0..4 => {
+            let Rows { spans: new, are_used: [left, right] } = &rows[line / 2];
+            *spans.line(line) = new[line % 2];
+            if T::IS_SPARSE {
+                *states.line(line) = [USED * u8::from(*left), USED * u8::from(*right)];
+            }
+        });
+    }
+}
+
+/// The first word of states.
+#[inline(always)]
+pub(super) fn word_of<S: Simd>(simd: S, states: &[u8]) -> u8x64<S> {
+    u8x64::from_slice(simd, &states[..WORD])
+}
+
+/// At least one, and at most all.
+#[inline(always)]
+pub(super) fn first_bits(count: usize) -> u64 {
+    u64::MAX >> WORD.saturating_sub(count)
+}
+
+impl LowBand<i32> {
+    /// It has the bits of every magnitude.
+    #[inline(always)]
+    pub(super) fn bits(&self, (width, height): (usize, usize)) -> u32 {
+        let mut bits = 0;
+        for row in 0..height {
+            bits = self.row(row)[..width].iter().fold(bits, |bits, value| bits | value.unsigned_abs());
+        }
+        bits
+    }
+}
+
+impl LowBand<i16> {
+    /// Becomes a copy of some `rows` of `wide`, whose values must fit.
+    #[inline(always)]
+    pub(super) fn narrow_from<S: Simd>(&mut self, simd: S, wide: &LowBand<i32>, width: usize, rows: Range<usize>) {
+        self.reshape(width, rows.clone());
+        for row in rows {
+            let (spans, states) = self.spans_mut(row..row + 1);
+            let wide = &wide.row(row).as_chunks::<SPAN>().0[..width.div_ceil(SPAN)];
+            for ((span, state), wide) in spans.iter_mut().zip(states).zip(wide) {
+                let (left, right) = i32x16::load_array_ref(simd, wide).split();
+                let narrow: i16x16<S> = left.narrow(right);
+                (*span, *state) = (narrow.to_array(), USED * u8::from(narrow.simd_eq(0).any_false()));
+            }
+        }
+    }
+}
