@@ -24,7 +24,7 @@ pub(in crate::codec) fn find_changes(
     ages.columns = columns;
     let ages = refill(&mut ages.blocks, columns * rows);
     // Too little would be left to be worth the search.
-    if blocks.active_count() > blocks.all.len() / 2 {
+    if blocks.active_count() > blocks.flags().len() / 2 {
         return;
     }
     ages.fill(1);
@@ -117,7 +117,10 @@ pub(in crate::codec) fn check_changes<Y: super::painting::LoopFilters>() {
         let still = Block { flags: Flags::SKIPPED, ..Block::default() };
         let is_active = |block: &Block| !block.has(Flags::SKIPPED) || block.has(Flags::INTRA);
         let blocks = Blocks::of(&header, |index| {
-            Some(busy.all[index]).filter(is_active).filter(|_| rng.u8(..12) == 0).unwrap_or(still)
+            Some(busy.row(index / header.columns).at(index % header.columns))
+                .filter(is_active)
+                .filter(|_| rng.u8(..12) == 0)
+                .unwrap_or(still)
         });
         let subject = Subject { processor: Processor::detect(None), header: &header, blocks: &blocks, plane };
         let ((width, height), grid) = (header.format.plane_size(plane), age_grid(&header.format, plane));
@@ -132,7 +135,7 @@ pub(in crate::codec) fn check_changes<Y: super::painting::LoopFilters>() {
         }
         let (mut changes, all) = (Ages::default(), Ages { columns: grid.0, blocks: vec![0; grid.0 * grid.1] });
         find_changes(subject, &residual, &mut changes);
-        let activities: Vec<u8> = blocks.all.iter().map(|_| rng.u8(..)).collect();
+        let activities: Vec<u8> = blocks.flags().iter().map(|_| rng.u8(..)).collect();
         let [whole, partial] = [&all, &changes].map(|changes| {
             let mut canvas = reference.clone();
             canvas.start_chain(grid);

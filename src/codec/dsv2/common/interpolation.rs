@@ -236,11 +236,23 @@ fn in_two_passes<S: Vector>(
     });
 }
 
+/// For so many sixteenths: the weights of two samples as a pair of bytes, and each on its own.
+static BLENDS: [[u16; 3]; 16] = {
+    let mut table = [[0; 3]; 16];
+    let mut far = 0;
+    while far < 16 {
+        table[far as usize] = [far << 8 | (16 - far), 16 - far, far];
+        far += 1;
+    }
+    table
+};
+
 /// A chroma block with sides of 4 or 8, moved by so many sixteenths.
 #[inline(always)]
 fn blend<S: Vector>(simd: S, area: Area, (right, down): (u32, u32)) {
-    let across = weight_pair(simd, 16 - right as i8, right as i8);
-    let (up, down) = (u16x16::splat(simd, 16 - down as u16), u16x16::splat(simd, down as u16));
+    let ([across, ..], [_, up, down]) = (BLENDS[right as usize % 16], BLENDS[down as usize % 16]);
+    let (across, up, down) =
+        (u16x16::splat(simd, across).bitcast(), u16x16::splat(simd, up), u16x16::splat(simd, down));
     let neighbours = both_halves(simd, [0, 1, 1, 2, 2, 3, 3, 4, 4, 5, 5, 6, 6, 7, 7, 8]);
     let (half, Area { source, source_stride, target, stride, width, .. }) = (area.height / 2, area);
     let (source, target) = (&source[..2 * half * source_stride + 16], &mut target[..(2 * half - 1) * stride + width]);
@@ -249,11 +261,18 @@ fn blend<S: Vector>(simd: S, area: Area, (right, down): (u32, u32)) {
         if line <= half {
             let samples = load_halves(simd, &source[line * source_stride..], &source[(line + half) * source_stride..]);
             rows[line] = simd.weigh_bytes(simd.shuffle(samples, neighbours), across).bitcast();
-            if let Some(y) = line.checked_sub(1) {
-                let mean = ((rows[y] * up + rows[line] * down + 128) >> 8).bitcast();
-                let (top, bottom) = simd.pack_unsigned(mean, mean).split();
-                put_start(top.as_slice(), &mut target[y * stride..][..width]);
-                put_start(bottom.as_slice(), &mut target[(y + half) * stride..][..width]);
+        }
+    });
+    unrolled!(pair in 0..2 => {
+        if pair < half / 2 {
+            let mut means = [i16x16::splat(simd, 0); 2];
+            for (y, mean) in (2 * pair..).zip(&mut means) {
+                *mean = ((rows[y] * up + rows[y + 1] * down + 128) >> 8).bitcast();
+            }
+            let (top, bottom) = simd.pack_unsigned(means[0], means[1]).split();
+            for (y, start) in [(2 * pair, 0), (2 * pair + 1, 8)] {
+                put_start(&top.as_slice()[start..], &mut target[y * stride..][..width]);
+                put_start(&bottom.as_slice()[start..], &mut target[(y + half) * stride..][..width]);
             }
         }
     });

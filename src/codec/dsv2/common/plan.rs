@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use crate::codec::dsv2::refill;
+use crate::codec::toolkit::canvas::short_stride;
 
 pub(super) const LANES: usize = 32;
 
@@ -30,9 +31,9 @@ pub(in crate::codec) struct Plan {
     pub(super) rows: usize,
     /// The steps from one band to the next.
     pub(super) period: usize,
-    /// The first line is idle.
+    /// The first line is idle. A line has the first word of each cell's brief, then all the second ones, and so on.
     pub(super) briefs: Vec<u8>,
-    brief_length: usize,
+    pub(super) word_stride: usize,
     line_length: usize,
     /// For each row: where its line starts, and a byte that the filter has for it.
     pub(super) lines: Vec<u32>,
@@ -46,9 +47,9 @@ impl Plan {
         // Two bands share two rows, which one must have stored before the other loads them. A lane
         // also overhangs into the next line, which in narrow rows would meet the next band.
         let least = LAG * LANES + 4 * GROUP + if stride < 160 { 48 } else { 0 };
-        (self.columns, self.rows, self.brief_length) = (columns, rows, brief_length);
+        (self.columns, self.rows, self.word_stride) = (columns, rows, 4 * (columns + 2 * OVERHANG + GROUP));
         self.period = (columns + OVERHANG + 1).next_multiple_of(GROUP).max(least);
-        self.line_length = (columns + 2 * OVERHANG + GROUP) * brief_length;
+        self.line_length = self.word_stride * (brief_length / 4);
         refill(&mut self.briefs, self.line_length);
         refill(&mut self.lines, rows);
         refill(&mut self.row_tags, rows);
@@ -105,12 +106,13 @@ impl Line<'_> {
             self.start_run(cells.start);
         }
         self.run.end = cells.end;
-        let briefs = &mut self.plan.briefs[self.start + (OVERHANG + cells.start) * LENGTH..][..cells.len() * LENGTH];
+        let (briefs, stride) =
+            (&mut self.plan.briefs[self.start + 4 * (OVERHANG + cells.start)..], self.plan.word_stride);
         // Blocks of the usual sizes get constant loops.
         match cells.len() {
-            4 => repeat(brief, &mut briefs[..4 * LENGTH]),
-            2 => repeat(brief, &mut briefs[..2 * LENGTH]),
-            _ => repeat(brief, briefs),
+            4 => repeat(brief, 4, briefs, stride),
+            2 => repeat(brief, 2, briefs, stride),
+            count => repeat(brief, count, briefs, stride),
         }
     }
 
@@ -121,7 +123,7 @@ impl Line<'_> {
 
     /// Changes the first byte of a cell's brief.
     pub(in crate::codec) fn amend(&mut self, cell: usize, first_byte: u8) {
-        if let Some(byte) = self.plan.briefs.get_mut(self.start + (OVERHANG + cell) * self.plan.brief_length) {
+        if let Some(byte) = self.plan.briefs.get_mut(self.start + 4 * (OVERHANG + cell)) {
             *byte = first_byte;
         }
     }
@@ -136,13 +138,11 @@ impl Line<'_> {
 
 /// By words, or the compiler stores each byte of each copy on its own.
 #[inline(always)]
-fn repeat<const LENGTH: usize>(brief: [u8; LENGTH], target: &mut [u8]) {
+fn repeat<const LENGTH: usize>(brief: [u8; LENGTH], count: usize, target: &mut [u8], stride: usize) {
+    let stride = short_stride(stride);
+    let target = &mut target[..(LENGTH / 4 - 1) * stride + 4 * count];
     for (index, &[a, b, c, d]) in brief.as_chunks().0.iter().enumerate() {
         let word = u32::from(a) | u32::from(b) << 8 | u32::from(c) << 16 | u32::from(d) << 24;
-        target
-            .as_chunks_mut::<LENGTH>()
-            .0
-            .iter_mut()
-            .for_each(|copy| copy.as_chunks_mut().0[index] = word.to_le_bytes());
+        target[index * stride..][..4 * count].as_chunks_mut().0.fill(word.to_le_bytes());
     }
 }

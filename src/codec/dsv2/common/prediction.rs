@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::border::{BORDER, PATCH_STRIDE, Patch, Reference};
 use super::interpolation::{Area, Interpolate};
-use crate::codec::dsv2::syntax::blocks::{ALL_QUARTERS, Blocks, Flags};
+use crate::codec::dsv2::syntax::blocks::{ALL_QUARTERS, Block, Blocks, Flags};
 use crate::codec::dsv2::syntax::header::Header;
 use crate::codec::toolkit::bits::set_bits;
 use crate::codec::toolkit::canvas::{Canvas, short_stride};
@@ -88,9 +88,11 @@ impl<'a> Predictor<'a> {
             if block.motion == [0, 0] && !block.has(Flags::INTRA) {
                 continue;
             }
-            for line in share_below(column, shape.size) {
-                prefetch::to_read(reference.samples, (y + line) * reference.stride + column * width);
-                prefetch::to_write(samples, line * stride + column * width);
+            let ahead = share_below(column, shape.size);
+            let starts = ((y + ahead.start) * reference.stride + column * width, ahead.start * stride + column * width);
+            for line in 0..ahead.len() {
+                prefetch::to_read(reference.samples, starts.0 + line * reference.stride);
+                prefetch::to_write(samples, starts.1 + line * stride);
             }
             let (right, down) = (isize::from(block.motion[0]), isize::from(block.motion[1]));
             let fraction = ((right & ((1 << bits.0) - 1)) as u32, (down & ((1 << bits.1) - 1)) as u32);
@@ -99,7 +101,9 @@ impl<'a> Predictor<'a> {
             if block.has(Flags::INTRA) {
                 let (source, source_stride) = source_of(&reference, (x, y), shape.size, 0, patch);
                 let area = Area { source, source_stride, target, stride, width, height };
-                predict_flat(area, block.quarters, block.flat_value.filter(|_| IS_LUMA));
+                // Asked for again, so that other blocks need not load these.
+                let Block { quarters, flat_value, .. } = blocks.row(row).at(column);
+                predict_flat(area, quarters, flat_value.filter(|_| IS_LUMA));
             } else if const { !IS_LUMA } {
                 // Without a fraction this is a copy, which is cheaper than a branch.
                 let (source, source_stride) = source_of(&reference, (x, y), shape.size, 1, patch);

@@ -4,8 +4,8 @@ use fearless_simd::prelude::*;
 use fearless_simd::{i16x16, mask8x32, u8x32, u16x16};
 
 use super::cells::{Direction, Edge};
-use super::plan::{GROUP, LAG};
-use crate::codec::toolkit::simd::{Vector, mix, repeated};
+use super::plan::{GROUP, LAG, LANES};
+use crate::codec::toolkit::simd::{Vector, load, mix, repeated, store};
 
 /// One cell in each lane, by line and column.
 pub(in crate::codec) type Cells<S> = [[u8x32<S>; 4]; 4];
@@ -13,10 +13,42 @@ pub(in crate::codec) type Cells<S> = [[u8x32<S>; 4]; 4];
 /// Right and down from the first sample of a lane's cell.
 type Offset = (isize, isize);
 
+/// The cells of the steps that are at hand, by their number modulo 16: the current group and one on each side.
+///
+/// They are kept as bytes. A vector that is read or written a byte off is then moved by a lane.
+/// That takes in a byte of the vector next to it, for a lane at the edge that changes nothing.
+#[repr(align(32))]
+pub(super) struct Ring([u8; (SLOTS * 16 + 2) * LANES]);
+
+const SLOTS: usize = 4 * GROUP;
+
+impl Ring {
+    #[inline(always)]
+    pub(super) fn new() -> Self {
+        Self([0; _])
+    }
+
+    /// The cell above is one lane down and was passed [`LAG`] steps ago; the one below is the opposite.
+    #[inline(always)]
+    fn place(step: usize, (x, y): Offset) -> usize {
+        let slot = step.wrapping_add_signed((x >> 2) + (y >> 2) * LAG as isize) % SLOTS;
+        ((1 + 16 * slot + 4 * (y as usize % 4) + x as usize % 4) * LANES).wrapping_add_signed(y >> 2)
+    }
+
+    #[inline(always)]
+    pub(super) fn get<S: Vector>(&self, simd: S, step: usize, offset: Offset) -> u8x32<S> {
+        load(simd, &self.0[Self::place(step, offset)..])
+    }
+
+    #[inline(always)]
+    pub(super) fn set<S: Vector>(&mut self, step: usize, offset: Offset, samples: u8x32<S>) {
+        store(samples, &mut self.0[Self::place(step, offset)..]);
+    }
+}
+
 /// The cells around each lane's place in one step.
 pub(in crate::codec) struct Slant<'a, S: Vector> {
-    /// The steps that are at hand, by their number modulo 16: the current group and one on each side.
-    pub(super) ring: &'a mut [Cells<S>; 4 * GROUP],
+    pub(super) ring: &'a mut Ring,
     pub(super) step: usize,
     /// Each lane's x, modulo 256.
     pub(in crate::codec) x: u8x32<S>,
@@ -27,22 +59,20 @@ pub(in crate::codec) struct Slant<'a, S: Vector> {
 }
 
 impl<S: Vector> Slant<'_, S> {
-    /// Each lane's own cell.
+    /// Each lane's own cell, in raster order.
     #[inline(always)]
-    pub(in crate::codec) fn cells(&mut self) -> &mut Cells<S> {
-        &mut self.ring[self.step % (4 * GROUP)]
-    }
-
-    /// The cell above is one lane down and was passed [`LAG`] steps ago; the one below is the opposite.
-    #[inline(always)]
-    fn slot(&self, x: isize, y: isize) -> usize {
-        self.step.wrapping_add_signed((x >> 2) + (y >> 2) * LAG as isize) % (4 * GROUP)
+    pub(in crate::codec) fn cells(&mut self) -> &mut [[u8; LANES]] {
+        &mut self.ring.0[Ring::place(self.step, (0, 0))..].as_chunks_mut().0[..16]
     }
 
     #[inline(always)]
-    fn get(&self, (x, y): Offset) -> u8x32<S> {
-        let samples = self.ring[self.slot(x, y)][y as usize % 4][x as usize % 4];
-        rotated(samples, -(y >> 2))
+    fn get(&self, offset: Offset) -> u8x32<S> {
+        self.ring.get(self.x.simd, self.step, offset)
+    }
+
+    #[inline(always)]
+    fn set(&mut self, offset: Offset, samples: u8x32<S>) {
+        self.ring.set(self.step, offset, samples);
     }
 
     /// The 4 x 4 samples that start at `offset` from each lane's cell, both across and down.
@@ -55,11 +85,6 @@ impl<S: Vector> Slant<'_, S> {
             }
         }
         cells
-    }
-
-    #[inline(always)]
-    fn set(&mut self, (x, y): Offset, samples: u8x32<S>) {
-        self.ring[self.slot(x, y)][y as usize % 4][x as usize % 4] = rotated(samples, y >> 2);
     }
 
     /// As [`Strip::smooth`](super::strip::Strip::smooth), for the cell that starts `x` samples to
@@ -84,16 +109,6 @@ impl<S: Vector> Slant<'_, S> {
             self.set(d, new[2]);
             self.set(e, new[3]);
         }
-    }
-}
-
-/// Moves each lane's byte to the next lane or the one before, all round.
-#[inline(always)]
-fn rotated<S: Vector>(bytes: u8x32<S>, lanes: isize) -> u8x32<S> {
-    match lanes {
-        0 => bytes,
-        1.. => bytes.slide::<31>(bytes),
-        _ => bytes.slide::<1>(bytes),
     }
 }
 

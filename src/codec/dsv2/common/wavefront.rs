@@ -14,7 +14,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::u8x32;
 
 use super::plan::{BAND_ROWS, GROUP, LAG, LANES, OVERHANG, Plan};
-use super::slant::Slant;
+use super::slant::{Ring, Slant};
 use super::strip::{Row, Strip};
 use crate::codec::toolkit::canvas::short_stride;
 use crate::codec::toolkit::simd::{Vector, load_halves, mix, unrolled};
@@ -71,7 +71,7 @@ impl Lanes {
         4 * ((Self::band(plan, group, LANES - 1).unwrap_or(0) * BAND_ROWS) as Row - 1) - 1
     }
 
-    fn find_row(&mut self, plan: &Plan, strip: &Strip, brief_length: usize, group: usize, lane: usize) {
+    fn find_row(&mut self, plan: &Plan, strip: &Strip, group: usize, lane: usize) {
         let band = Self::band(plan, group, lane).filter(|band| band * BAND_ROWS < plan.rows);
         let row = band.map(|band| (band * BAND_ROWS + lane) as Row - 1).filter(|&row| row <= plan.rows as Row);
         let own =
@@ -79,17 +79,17 @@ impl Lanes {
         // An idle lane is past the end of its row from the start.
         self.first_steps[lane] = band.map_or(NOWHERE + (1 << 30), |band| plan.first_step(band, lane) as u32);
         self.samples[lane] = row.map_or(NOWHERE, |row| strip.place(0, 4 * row) as u32);
-        self.briefs[lane] = own.map_or(0, |row| plan.lines[row]) + (OVERHANG * brief_length) as u32;
+        self.briefs[lane] = own.map_or(0, |row| plan.lines[row]) + 4 * OVERHANG as u32;
         self.row_tags[lane] = own.map_or(0, |row| plan.row_tags[row]);
     }
 
     #[inline(always)]
-    fn move_to(&mut self, plan: &Plan, strip: &Strip, brief_length: usize, group: usize) -> Places {
+    fn move_to(&mut self, plan: &Plan, strip: &Strip, group: usize) -> Places {
         // From one group to the next, no more than two lanes enter another row.
         let entering = (group * GROUP + LAG) % plan.period / LAG;
         let follows = self.group.replace(group) == Some(group.wrapping_sub(1));
         for lane in if follows { entering.saturating_sub(1)..LANES.min(entering + 1) } else { 0..LANES } {
-            self.find_row(plan, strip, brief_length, group, lane);
+            self.find_row(plan, strip, group, lane);
         }
         let mut places = Places { row_tags: self.row_tags, ..Places::default() };
         for lane in 0..LANES {
@@ -97,8 +97,7 @@ impl Lanes {
             let is_past = column as i32 > (plan.columns + OVERHANG) as i32;
             places.samples[lane] =
                 if is_past { NOWHERE } else { self.samples[lane].wrapping_add(column.wrapping_mul(4)) };
-            places.briefs[lane] =
-                if is_past { 0 } else { self.briefs[lane].wrapping_add(column.wrapping_mul(brief_length as u32)) };
+            places.briefs[lane] = if is_past { 0 } else { self.briefs[lane].wrapping_add(column.wrapping_mul(4)) };
             places.x[lane] = column.wrapping_mul(4) as u8;
         }
         places
@@ -118,45 +117,44 @@ pub(super) fn run<S: Vector, F: CellFilter>(
     let busy = |group: usize| groups.contains(&group) && plan.busy[group];
     let needed = |group: usize| busy(group.wrapping_sub(1)) || busy(group) || busy(group.wrapping_add(1));
     let (zero, stride) = (u8x32::splat(simd, 0), short_stride(strip.stride));
-    let mut slant = Slant {
-        ring: &mut [[[zero; 4]; 4]; _],
-        step: 0,
-        x: zero,
-        row_tags: zero,
-        carried: u8x32::load_array(simd, *carried),
-    };
+    let mut slant =
+        Slant { ring: &mut Ring::new(), step: 0, x: zero, row_tags: zero, carried: u8x32::load_array(simd, *carried) };
     let mut lanes = Lanes { group: None, first_steps: [0; _], samples: [0; _], briefs: [0; _], row_tags: [0; _] };
-    let (mut places, mut lines, mut briefs) = ([Places::default(); 4], [[[zero; 4]; 4]; 4], [[zero; 4]; LONGEST_BRIEF]);
+    let (mut places, mut lines, mut brief) =
+        ([Places::default(); 4], [[[zero; 4]; 4]; 4], [[zero; 4]; LONGEST_BRIEF / 4]);
     for ahead in groups.start.saturating_sub(1)..groups.end + 3 {
         let (group, behind) = (ahead.wrapping_sub(1), ahead.wrapping_sub(2));
         if needed(ahead) {
-            places[ahead % 4] = lanes.move_to(plan, strip, F::BRIEF_LENGTH, ahead);
+            places[ahead % 4] = lanes.move_to(plan, strip, ahead);
             gather(simd, strip.samples, &places[ahead % 4].samples, stride, &mut lines);
-            for (cell, cells) in slant.ring[ahead % 4 * GROUP..][..GROUP].iter_mut().enumerate() {
-                for (columns, half_done) in cells.iter_mut().zip(&lines) {
-                    *columns = second_half(half_done, cell);
+            for cell in 0..GROUP {
+                for (y, half_done) in (0..).zip(&lines) {
+                    for (x, samples) in (0..).zip(second_half(half_done, cell)) {
+                        slant.ring.set(ahead % 4 * GROUP + cell, (x, y), samples);
+                    }
                 }
             }
         }
         if busy(group) {
-            let (places, briefs) = (&places[group % 4], &mut briefs[..F::BRIEF_LENGTH]);
-            gather(simd, &plan.briefs, &places.briefs, 16, &mut lines[..F::BRIEF_LENGTH / 4]);
-            for (index, bytes) in briefs.iter_mut().enumerate() {
-                *bytes = second_half(&lines[index / 4], index % 4);
-            }
+            let (places, words) = (&places[group % 4], F::BRIEF_LENGTH / 4);
+            gather(simd, &plan.briefs, &places.briefs, short_stride(plan.word_stride), &mut lines[..words]);
             (slant.x, slant.row_tags) = (u8x32::load_array(simd, places.x), u8x32::load_array(simd, places.row_tags));
-            for (step, brief) in (group * GROUP..).zip(briefs.as_flattened().chunks_exact(F::BRIEF_LENGTH)) {
-                slant.step = step;
-                filter.step(&mut slant, brief);
+            for cell in 0..GROUP {
+                for (word, half_done) in brief.iter_mut().zip(&lines).take(words) {
+                    *word = second_half(half_done, cell);
+                }
+                slant.step = group * GROUP + cell;
+                filter.step(&mut slant, &brief.as_flattened()[..F::BRIEF_LENGTH]);
                 slant.x += 4;
             }
         }
         if needed(behind) {
-            let cells = &slant.ring[behind % 4 * GROUP..][..GROUP];
-            for (line, half_done) in lines.iter_mut().enumerate() {
-                for (x, quarter) in half_done.iter_mut().enumerate() {
-                    *quarter =
-                        shuffle_twice([cells[0][line][x], cells[1][line][x], cells[2][line][x], cells[3][line][x]]);
+            for (y, half_done) in (0..).zip(&mut lines) {
+                for (x, quarter) in (0..).zip(half_done) {
+                    for (cell, samples) in quarter.iter_mut().enumerate() {
+                        *samples = slant.ring.get(simd, behind % 4 * GROUP + cell, (x, y));
+                    }
+                    *quarter = shuffle_twice(*quarter);
                 }
             }
             scatter(&lines, &places[behind % 4].samples, stride, strip.samples);

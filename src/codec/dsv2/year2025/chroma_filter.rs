@@ -67,10 +67,10 @@ impl<'a> ChromaFilter<'a> {
             block.has(Flags::INTRA) || block.disagreement[0].max(block.disagreement[1]) >= least_disagreement
         };
         for (column, block) in self.blocks.active_in(row) {
-            if !matters(block) || block.has(Flags::SKIPPED) {
+            if !matters(&block) || block.has(Flags::SKIPPED) {
                 continue;
             }
-            let (x, y, [across, down]) = (column * block_width, row * block_height, thresholds(block, quantiser));
+            let (x, y, [across, down]) = (column * block_width, row * block_height, thresholds(&block, quantiser));
             let corner = (x as isize, y as Row);
             let left =
                 Seam { corner, cells: cells(y, block_height, height), reach: Reach::new(x, width), threshold: across };

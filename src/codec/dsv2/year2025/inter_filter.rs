@@ -69,7 +69,7 @@ impl CellFilter for InterFilter<'_> {
     fn filter_row(&self, row: usize, strip: &mut Strip) {
         let header = self.grid.header;
         for column in 0..self.cells().0 {
-            let (block, corner) = (self.grid.block_of(column, row), corner_of(column, row));
+            let (block, corner) = (&self.grid.block_of(column, row), corner_of(column, row));
             if block.has(Flags::SKIPPED) {
                 continue;
             }
@@ -105,13 +105,13 @@ impl CellFilter for InterFilter<'_> {
     fn step<S: Vector>(&self, slant: &mut Slant<S>, brief: &[u8x32<S>]) {
         let (brief, positions) = (Brief::from_slice(brief), [slant.x, slant.row_tags]);
         if (brief.actions & (SMOOTH | SMOOTH_FIXED)).simd_eq(0).any_false() {
-            let [across, down] = thresholds_of_lanes(slant.cells(), &brief, positions, self.strength);
+            let [across, down] = thresholds_of_lanes(&slant.area(0), &brief, positions, self.strength);
             smooth_cells(slant, Direction::Across, brief.reach, across);
             smooth_cells(slant, Direction::Down, slant.row_tags, down);
         }
         let sharpened = has(brief.actions, SHARPEN);
         if sharpened.any_true() {
-            sharpen_cells(slant.cells(), sharpened);
+            sharpen_cells(slant, sharpened);
         }
     }
 }

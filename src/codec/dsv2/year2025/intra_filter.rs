@@ -97,7 +97,7 @@ impl CellFilter for IntraFilter<'_> {
 
     fn filter_row(&self, row: usize, strip: &mut Strip) {
         for column in 0..self.cells().0 {
-            let Some(basis) = Basis::of(self.grid.block_of(column, row)) else { continue };
+            let Some(basis) = Basis::of(&self.grid.block_of(column, row)) else { continue };
             let (corner, [across, down]) = (corner_of(column, row), self.grid.reach_of(column, row));
             for threshold in self.thresholds(measure(strip.quarters(corner)), basis) {
                 smooth_cell(strip, corner, Direction::Across, across, [threshold; 2]);
@@ -113,9 +113,8 @@ impl CellFilter for IntraFilter<'_> {
 
     #[inline(always)]
     fn step<S: Vector>(&self, slant: &mut Slant<S>, brief: &[u8x32<S>]) {
-        let (reach, basis) = (brief[0], brief[1]);
-        let (low, high) =
-            (self.thresholds_of_lanes(slant.cells(), basis, 0), self.thresholds_of_lanes(slant.cells(), basis, 1));
+        let (reach, basis, cells) = (brief[0], brief[1], slant.area(0));
+        let (low, high) = (self.thresholds_of_lanes(&cells, basis, 0), self.thresholds_of_lanes(&cells, basis, 1));
         for (low, high) in low.into_iter().zip(high) {
             let threshold = basis.simd.pack_unsigned(low, high);
             smooth_cells(slant, Direction::Across, reach, [threshold; 2]);

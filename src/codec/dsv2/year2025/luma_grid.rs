@@ -49,9 +49,9 @@ pub(super) struct Grid<'a> {
 }
 
 impl Grid<'_> {
-    pub(super) fn block_of(&self, column: usize, row: usize) -> &Block {
+    pub(super) fn block_of(&self, column: usize, row: usize) -> Block {
         let (width, height) = self.header.format.plane_size(0);
-        &self.blocks.row(row * self.header.rows / (height / 4))[column * self.header.columns / (width / 4)]
+        self.blocks.row(row * self.header.rows / (height / 4)).at(column * self.header.columns / (width / 4))
     }
 
     /// Across and down.
@@ -73,7 +73,7 @@ impl Grid<'_> {
         for block_row in 0..self.header.rows {
             let mut line = plan.line(cells_of_block(block_row, self.header.rows, height));
             for (column, block) in self.blocks.active_in(block_row) {
-                if let Some(mut brief) = brief_of(block) {
+                if let Some(mut brief) = brief_of(&block) {
                     brief[0] = Reach::BOTH.0;
                     line.put(spans[column].clone(), brief);
                 }

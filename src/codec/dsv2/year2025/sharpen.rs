@@ -7,12 +7,12 @@ use super::luma_grid::cells_of;
 use crate::codec::Format;
 use crate::codec::dsv2::common::cells::{Corner, corner_of};
 use crate::codec::dsv2::common::plan::Plan;
-use crate::codec::dsv2::common::slant::{Cells, Slant, only};
+use crate::codec::dsv2::common::slant::{Slant, only};
 use crate::codec::dsv2::common::strip::{Pass, Strip};
 use crate::codec::dsv2::common::walk::Walk;
 use crate::codec::dsv2::common::wavefront::CellFilter;
 use crate::codec::toolkit::canvas::Canvas;
-use crate::codec::toolkit::simd::{Processor, Vector};
+use crate::codec::toolkit::simd::{Processor, Vector, load, store};
 
 /// Samples are classed by these bits.
 const CLASS: u8 = 0xf0;
@@ -43,7 +43,7 @@ impl CellFilter for Everywhere {
 
     #[inline(always)]
     fn step<S: Vector>(&self, slant: &mut Slant<S>, brief: &[u8x32<S>]) {
-        sharpen_cells(slant.cells(), brief[0].simd_eq(1));
+        sharpen_cells(slant, brief[0].simd_eq(1));
     }
 }
 
@@ -77,8 +77,9 @@ fn sharpen(cell: &mut [u8; 16]) {
 
 /// The same for the chosen ones of 32 cells.
 #[inline(always)]
-pub(super) fn sharpen_cells<S: Vector>(cells: &mut Cells<S>, chosen: mask8x32<S>) {
-    let samples = cells.as_flattened_mut();
+pub(super) fn sharpen_cells<S: Vector>(slant: &mut Slant<S>, chosen: mask8x32<S>) {
+    let cells = slant.area(0);
+    let samples = cells.as_flattened();
     let (simd, mut least, mut most) = (samples[0].simd, samples[0], samples[0]);
     for &sample in &samples[1..] {
         (least, most) = (least.min(sample), most.max(sample));
@@ -91,12 +92,13 @@ pub(super) fn sharpen_cells<S: Vector>(cells: &mut Cells<S>, chosen: mask8x32<S>
     let (bright_count, bright) = brightest_class(samples, most & CLASS);
     let (mid, dark_weight, bright_weight) =
         (simd.average_up(dark, bright), only(chosen, dark_count << 4), only(chosen, bright_count << 4));
-    for sample in samples {
+    for bytes in slant.cells() {
+        let sample = load(simd, bytes);
         let is_dark = sample.simd_le(mid);
         // No sample is further from its goal than the middle is, so the distance fits a signed byte.
-        let distance: i8x32<S> = only(!sample.simd_eq(mid), is_dark.select(dark, bright) - *sample).bitcast();
+        let distance: i8x32<S> = only(!sample.simd_eq(mid), is_dark.select(dark, bright) - sample).bitcast();
         let change = high_product(is_dark.select(dark_weight, bright_weight), distance.abs());
-        *sample += simd.sign_bytes(change, distance).to_bytes();
+        store(sample + simd.sign_bytes(change, distance).to_bytes(), bytes);
     }
 }
 

@@ -45,7 +45,7 @@ pub(super) fn shift(header: &Header, block: &Block) -> i32 {
 #[inline(always)]
 pub(super) fn measure(header: &Header, blocks: &Blocks, plane: usize, residual: &Residual, activities: &mut Vec<u8>) {
     let (width, height) = header.block_size(plane);
-    let activities = refill(activities, blocks.all.len());
+    let activities = refill(activities, blocks.flags().len());
     let mut column_sums = vec![[0u16; TILE_WIDTH]; (header.columns * width).div_ceil(TILE_WIDTH)];
     for (row, activities) in activities.chunks_exact_mut(header.columns).enumerate() {
         let residual = residual.slice_at(row * height);
@@ -60,7 +60,9 @@ pub(super) fn measure(header: &Header, blocks: &Blocks, plane: usize, residual: 
             column_sums[x / TILE_WIDTH] = sums;
         }
         let sums = column_sums.as_flattened_mut();
-        for ((activity, block), sums) in activities.iter_mut().zip(blocks.row(row)).zip(sums.chunks_exact(width)) {
+        for ((activity, flags), sums) in
+            activities.iter_mut().zip(blocks.flags_of_row(row)).zip(sums.chunks_exact(width))
+        {
             // Four columns fit 16 bits, so they can be added as the lanes of one number.
             let fours = sums
                 .as_chunks::<4>()
@@ -69,7 +71,7 @@ pub(super) fn measure(header: &Header, blocks: &Blocks, plane: usize, residual: 
                 .map(|four| four.iter().rfold(0, |lanes, &sum| lanes << 16 | u64::from(sum)));
             let sum: u64 = fours.map(|lanes| lanes.wrapping_mul(0x0001_0001_0001_0001) >> 48).sum();
             // The format keeps only the lowest eight bits.
-            *activity = (sum << u32::from(block.has(Flags::WIDE)) >> (width * height).trailing_zeros()) as u8;
+            *activity = (sum << u32::from(flags.has(Flags::WIDE)) >> (width * height).trailing_zeros()) as u8;
         }
         sums.fill(0);
     }
@@ -88,7 +90,7 @@ pub(super) fn boost(header: &Header, blocks: &Blocks, plane: usize, activities: 
             let donated = activities[row.min(last_row) * header.columns + column.min(last_column)];
             let boosted = (i32::from(donated) << logarithm_up(header.quantiser)) >> 9;
             activities[row * header.columns + column] =
-                if plane == 0 { boosted.min(255) } else { ((boosted + 1) << shift(header, block)).min(cap) } as u8;
+                if plane == 0 { boosted.min(255) } else { ((boosted + 1) << shift(header, &block)).min(cap) } as u8;
         }
     }
 }

@@ -20,7 +20,7 @@ impl ChromaFilter<'_> {
     #[inline(always)]
     fn of_block(&self, column: usize, row: usize) -> u8 {
         let index = row * self.header.columns + column;
-        if self.blocks.all[index].has(Flags::SKIPPED) { 0 } else { self.activities[index] }
+        if self.blocks.flags()[index].has(Flags::SKIPPED) { 0 } else { self.activities[index] }
     }
 
     /// The cells in a block, across and down.

@@ -42,20 +42,21 @@ impl<'a> InterFilter<'a> {
     #[inline(always)]
     fn brief(&self, column: usize, row: usize) -> Option<Brief> {
         let index = row * self.header.columns + column;
-        let block = Some(&self.blocks.all[index]).filter(|block| !block.has(Flags::SKIPPED))?;
+        let block = &Some(self.blocks.row(row).at(column)).filter(|block| !block.has(Flags::SKIPPED))?;
         let (activity, shift) = (i32::from(self.activities[index]), shift(self.header, block));
-        let raised = |neighbour: Option<&Block>| {
+        let raised = |neighbour: Option<Block>| {
             let raise = neighbour.map_or(0, |neighbour| {
                 let is_abrupt = block.has(Flags::INTRA) | neighbour.has(Flags::INTRA | Flags::SKIPPED);
                 i32::from(is_abrupt) + i32::from((neighbour.motion[0] | neighbour.motion[1]) & 3 != 0)
             });
             (shift + raise).min(LARGEST_SHIFT)
         };
-        let (left, above) = (index.wrapping_sub(1), index.wrapping_sub(self.header.columns));
+        let left = column.checked_sub(1).map(|left| self.blocks.row(row).at(left));
+        let above = row.checked_sub(1).map(|above| self.blocks.row(above).at(column));
         Some(Brief {
             inside: ((activity << shift) >> 4).min(self.caps.flat),
             flat: (activity + self.caps.flat).min(self.caps.edge),
-            shifts: [raised(self.blocks.all.get(left).filter(|_| column > 0)), raised(self.blocks.all.get(above))],
+            shifts: [raised(left), raised(above)],
             quarters: block.quarters,
         })
     }

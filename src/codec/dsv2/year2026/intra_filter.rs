@@ -30,7 +30,10 @@ impl<'a> IntraFilter<'a> {
     /// The format counts as if blocks were 16 x 16, whatever they are. Past the grid, none is ringing (14.10).
     #[inline(always)]
     fn is_ringing(&self, column: usize, row: usize) -> bool {
-        self.blocks.all.get(row / 4 * self.header.columns + column / 4).is_some_and(|block| block.has(Flags::RINGING))
+        self.blocks
+            .flags()
+            .get(row / 4 * self.header.columns + column / 4)
+            .is_some_and(|flags| flags.has(Flags::RINGING))
     }
 
     /// Before the cap, for `half` of the lanes.

@@ -164,7 +164,7 @@ pub(super) mod tests {
         let input = |rng: &mut fastrand::Rng| {
             let (header, mut sheet) = (Header::random(rng, inter), None);
             let (blocks, quiet) = (Blocks::random(rng, &header), rng.u32(0..6));
-            let activities: Vec<u8> = blocks.all.iter().map(|_| rng.u8(..) >> quiet).collect();
+            let activities: Vec<u8> = blocks.flags().iter().map(|_| rng.u8(..) >> quiet).collect();
             blank(&mut sheet, &header.format, plane);
             randomise(rng, sheet.as_mut().unwrap());
             ((header, blocks, activities), sheet)
