@@ -116,9 +116,6 @@ impl Haar {
         // The last cell has the first high-pass term for its neighbour.
         for (row, first_high) in (row..).zip(high[0][0].map(|across| across[0].into())) {
             pair.low.set(row, cells, self.as_low(first_high));
-            if first_high != 0 {
-                detailed[high.len() - 1] = USED;
-            }
         }
     }
 }
