@@ -121,8 +121,7 @@ impl Slice {
 
     /// Appends a row of `width` samples, from `values` that go on to the end of a tile. Rows come in order.
     #[inline(always)]
-    pub(in crate::codec) fn push_row(&mut self, y: usize, values: &[i32], width: usize) {
-        let values = &values.as_chunks::<TILE_WIDTH>().0[..width.div_ceil(TILE_WIDTH)];
+    pub(in crate::codec) fn push_row(&mut self, y: usize, values: &[[i8; TILE_WIDTH]], width: usize) {
         if y.is_multiple_of(2) {
             self.push_tiles(y, values.len(), |_, places| {
                 for (column, place) in places.iter_mut().enumerate() {
@@ -134,7 +133,7 @@ impl Slice {
         let count = self.count();
         let tiles = &mut self.tiles[count - values.len()..count];
         for (tile, values) in tiles.iter_mut().zip(values) {
-            tile.0[y % 2] = clipped(values);
+            tile.0[y % 2] = *values;
         }
         if let Some(cut_tile) = tiles.get_mut(width / TILE_WIDTH) {
             cut_tile.0[y % 2][width % TILE_WIDTH..].fill(0);

@@ -106,7 +106,9 @@ mod tests {
         let blocks = Blocks::of(&header, |index| Block { flags: Flags::WIDE.only_if(index != 0), ..Block::default() });
         let (mut residual, mut activities) = (Residual::default(), Vec::new());
         let slice = &mut residual.start((64, 16))[0];
-        (0..16).for_each(|y| slice.push_row(y, [[-128; 16], [-128; 16], [127; 16], [-3; 16]].as_flattened(), 64));
+        (0..16).for_each(|y| {
+            slice.push_row(y, [[-128; 16], [-128; 16], [127; 16], [-3; 16]].as_flattened().as_chunks().0, 64)
+        });
         measure(&header, &blocks, 0, &residual, &mut activities);
         assert_eq!(activities, [128, 0, 254, 6]);
     }

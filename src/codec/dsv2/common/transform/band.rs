@@ -3,7 +3,7 @@
 use super::low_band::LowBand;
 use crate::codec::dsv2::common::coefficients::Coefficients;
 use crate::codec::dsv2::common::painting::Subject;
-use crate::codec::dsv2::common::residual::{Slice, TILE_WIDTH, clipped, slice_for};
+use crate::codec::dsv2::common::residual::{Slice, TILE_WIDTH, slice_for};
 use crate::codec::toolkit::canvas::GREY;
 
 /// Rows are worked on, and passed over, in spans of this many values.
@@ -65,15 +65,15 @@ impl Target<'_> {
 
     /// Takes a row of `width` values, which go on to the end of a tile. Rows come in order.
     #[inline(always)]
-    pub(super) fn put_row(&mut self, y: usize, values: &[i32], width: usize) {
+    pub(super) fn put_row(&mut self, y: usize, values: &[[i8; TILE_WIDTH]], width: usize) {
         match self {
             Self::Residual(slices) => slice_for(slices, y).push_row(y, values, width),
             Self::Samples(samples, stride) => {
                 let samples = &mut samples[y * *stride..].as_chunks_mut::<TILE_WIDTH>().0[..width.div_ceil(TILE_WIDTH)];
-                for (samples, values) in samples.iter_mut().zip(values.as_chunks::<TILE_WIDTH>().0) {
+                for (samples, values) in samples.iter_mut().zip(values) {
                     samples
                         .iter_mut()
-                        .zip(clipped(values))
+                        .zip(*values)
                         .for_each(|(sample, value)| *sample = GREY.wrapping_add_signed(value));
                 }
             }

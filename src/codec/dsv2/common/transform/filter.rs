@@ -6,7 +6,7 @@ use fearless_simd::prelude::*;
 use super::band::{SPAN, in_spans, in_spans_mut};
 
 /// What a coefficient becomes before lifting. Divisions round toward zero.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(in crate::codec) enum Scale {
     Same,
     Half,
@@ -29,7 +29,7 @@ pub(in crate::codec) enum Update {
     Recursive,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(in crate::codec) struct Filter {
     pub(in crate::codec) low: Scale,
     pub(in crate::codec) high: Scale,
@@ -85,24 +85,42 @@ impl Scale {
 
 impl Update {
     /// Updates so many `spans` of even places, from the two odd places before and the two after each.
+    /// Without a `source`, it works in place.
     #[inline(always)]
-    pub(super) fn apply<S: Simd>(self, simd: S, even: &mut [i32], odd: [&[i32]; 4], ringing: &[i32], spans: usize) {
+    pub(super) fn apply<S: Simd>(
+        self,
+        simd: S,
+        source: Option<&[i32]>,
+        even: &mut [i32],
+        odd: [&[i32]; 4],
+        ringing: &[i32],
+        spans: usize,
+    ) {
         #[inline(always)]
-        fn with<S: Simd>(update: Update, simd: S, even: &mut [i32], odd: [&[i32]; 4], ringing: &[i32], spans: usize) {
-            let (even, a, b) = (in_spans_mut(even, spans), in_spans(odd[0], spans), in_spans(odd[1], spans));
+        fn with<S: Simd>(
+            update: Update,
+            simd: S,
+            source: Option<&[[i32; SPAN]]>,
+            even: &mut [[i32; SPAN]],
+            odd: [&[i32]; 4],
+            ringing: &[i32],
+        ) {
+            let spans = even.len();
+            let (a, b) = (in_spans(odd[0], spans), in_spans(odd[1], spans));
             let (c, d) = (in_spans(odd[2], spans), in_spans(odd[3], spans));
             for span in 0..spans {
                 let near = i32x16::load_array_ref(simd, &b[span]) + i32x16::load_array_ref(simd, &c[span]);
                 let far = i32x16::load_array_ref(simd, &a[span]) + i32x16::load_array_ref(simd, &d[span]);
                 let term = update.term(near, far, ringing.get(span * SPAN..).unwrap_or_default());
-                (i32x16::load_array_ref(simd, &even[span]) - term).store_array(&mut even[span]);
+                (i32x16::load_array_ref(simd, &source.unwrap_or(even)[span]) - term).store_array(&mut even[span]);
             }
         }
+        let (source, even) = (source.map(|source| in_spans(source, spans)), in_spans_mut(even, spans));
         match self {
-            Self::TwoTaps => with(Self::TwoTaps, simd, even, odd, ringing, spans),
-            Self::FourTaps => with(Self::FourTaps, simd, even, odd, ringing, spans),
-            Self::Adaptive => with(Self::Adaptive, simd, even, odd, ringing, spans),
-            Self::Recursive => with(Self::Recursive, simd, even, odd, ringing, spans),
+            Self::TwoTaps => with(Self::TwoTaps, simd, source, even, odd, ringing),
+            Self::FourTaps => with(Self::FourTaps, simd, source, even, odd, ringing),
+            Self::Adaptive => with(Self::Adaptive, simd, source, even, odd, ringing),
+            Self::Recursive => with(Self::Recursive, simd, source, even, odd, ringing),
         }
     }
 

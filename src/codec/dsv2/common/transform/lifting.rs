@@ -3,8 +3,8 @@
 //! Both directions use the same steps on spans: of whole rows for the one, and of a row against
 //! itself shifted for the other. What a span has past the end of its row may be anything.
 
-use fearless_simd::i32x16;
 use fearless_simd::prelude::*;
+use fearless_simd::{i8x32, i16x16, i32x16};
 
 use super::band::{Output, Region, SPAN, in_spans, in_spans_mut};
 use super::filter::{Filter, Update, predicted};
@@ -81,17 +81,23 @@ pub(super) struct Lifting {
     ringing: RingingLine,
     row: RowLifting,
     /// A finished row, on its way to the target.
-    samples: Line,
+    samples: Vec<[i8; TILE_WIDTH]>,
 }
 
 impl Lifting {
     pub(super) fn undo(&mut self, processor: Processor, level: &Level, low: &LowBand<i32>, output: Output<i32>) {
         let Self { even, odd, predicted, ringing, row, samples } = self;
-        for line in even.iter_mut().chain(odd).chain([predicted, samples, &mut row.even, &mut row.odd]) {
+        for line in even.iter_mut().chain(odd).chain([predicted, &mut row.scaled, &mut row.even, &mut row.odd]) {
             make_room(line, level.region.width);
         }
+        samples.resize(level.region.width.div_ceil(TILE_WIDTH), [0; _]);
         (ringing.block_row, row.ringing.block_row) = (None, None);
-        dispatch!(processor, kernels => self.undo_columns(kernels.simd(), level, low, output));
+        // Lossless pictures are nothing but this filter, and get a version with no choices left.
+        if level.filter == Filter::PLAIN {
+            dispatch!(processor, kernels => self.undo_columns(kernels.simd(), &Level { filter: Filter::PLAIN, ..*level }, low, output));
+        } else {
+            dispatch!(processor, kernels => self.undo_columns(kernels.simd(), level, low, output));
+        }
     }
 
     #[inline(always)]
@@ -121,7 +127,7 @@ impl Lifting {
                     let far_after = odd(if index + 1 < odds { index + 1 } else { mirrored_odd(height) });
                     let ringing = self.ringing.at(level, 2 * index - 2, 1);
                     let taps = [far_before, odd(index - 1), odd(index), far_after];
-                    filter.update.apply(simd, even, taps, ringing, spans);
+                    filter.update.apply(simd, None, even, taps, ringing, spans);
                 }
             }
             for y in (2 * index).saturating_sub(1)..height.min(2 * index + 1) {
@@ -139,13 +145,16 @@ impl Lifting {
                     );
                     finished = &self.predicted;
                 }
-                let samples = match &mut output {
-                    Output::Band(band) => band.row_mut(y),
-                    Output::Last(_) => &mut self.samples[..],
-                };
-                self.row.undo(simd, level, y, finished, samples);
-                if let Output::Last(target) = &mut output {
-                    target.put_row(y, &self.samples, width);
+                let (even, odd) = self.row.update(simd, level, y, finished);
+                match &mut output {
+                    Output::Band(band) => {
+                        let pairs = &mut band.row_mut(y).as_chunks_mut().0[..self.samples.len()];
+                        predict(simd, odd, [even, &even[1..]], pairs, interleave);
+                    }
+                    Output::Last(target) => {
+                        predict(simd, odd, [even, &even[1..]], &mut self.samples, clip_and_interleave);
+                        target.put_row(y, &self.samples, width);
+                    }
                 }
             }
         }
@@ -170,8 +179,25 @@ fn predict<S: Simd, T>(
     }
 }
 
+#[inline(always)]
+fn interleave<S: Simd>(pair: &mut [i32; 2 * SPAN], even: i32x16<S>, odd: i32x16<S>) {
+    let (left, right) = even.interleave(odd);
+    left.store_slice(&mut pair[..SPAN]);
+    right.store_slice(&mut pair[SPAN..]);
+}
+
+#[inline(always)]
+fn clip_and_interleave<S: Simd>(samples: &mut [i8; TILE_WIDTH], even: i32x16<S>, odd: i32x16<S>) {
+    let (even, odd) = (even.split(), odd.split());
+    let (even, odd): (i16x16<S>, _) = (even.0.saturating_narrow(even.1), odd.0.saturating_narrow(odd.1));
+    let both: i8x32<S> = even.saturating_narrow(odd);
+    let (left, right) = both.split().0.interleave(both.split().1);
+    *samples = left.combine(right).to_array();
+}
+
 #[derive(Default)]
 struct RowLifting {
+    scaled: Line,
     even: Line,
     /// With a mirrored place before the first and after the last.
     odd: Line,
@@ -179,55 +205,51 @@ struct RowLifting {
 }
 
 impl RowLifting {
-    /// From row `y` with its low-pass half first, to its `samples`.
+    /// From row `y` with its low-pass half first, to its even places and its odd ones before prediction.
     #[inline(always)]
-    fn undo<S: Simd>(&mut self, simd: S, level: &Level, y: usize, row: &[i32], samples: &mut [i32]) {
+    fn update<'a, S: Simd>(&'a mut self, simd: S, level: &Level, y: usize, row: &'a [i32]) -> (&'a [i32], &'a [i32]) {
         let (filter, width) = (level.filter, level.region.width);
         let (evens, odds, spans) = (width.div_ceil(2), width / 2, width.div_ceil(2 * SPAN));
-        let (even, odd) = (&mut self.even[..], &mut self.odd[..]);
-        filter.low.apply(simd, row, even, spans);
-        filter.high.apply(simd, &row[evens..], &mut odd[1..], spans);
-        if odds == 0 {
-            odd[1] = 0;
-            if level.lone_row_takes_neighbour {
-                level.region.coefficients.window(1..2, y..y + 1).for_each(0..1, |_, _, value| odd[1] = value);
+        // The plain filter scales nothing, and reaches no mirrored place.
+        let (low, odd) = if filter == Filter::PLAIN && odds > 0 {
+            (row, &row[evens - 1..])
+        } else {
+            let (low, odd) = (&mut self.scaled[..], &mut self.odd[..]);
+            filter.low.apply(simd, row, low, spans);
+            filter.high.apply(simd, &row[evens..], &mut odd[1..], spans);
+            if odds == 0 {
+                odd[1] = 0;
+                if level.lone_row_takes_neighbour {
+                    level.region.coefficients.window(1..2, y..y + 1).for_each(0..1, |_, _, value| odd[1] = value);
+                }
             }
-        }
-        (odd[0], odd[odds + 1]) = (odd[1], odd[1 + mirrored_odd(width)]);
+            (odd[0], odd[odds + 1]) = (odd[1], odd[1 + mirrored_odd(width)]);
+            (&*low, &*odd)
+        };
 
-        even[0] = updated_first(even[0], odd[1]);
-        // The last place of an odd line is not updated.
-        let last = even[evens - 1];
+        let even = &mut self.even[..];
+        even[0] = updated_first(low[0], odd[1]);
         if filter.update == Update::Recursive {
-            update_in_turn(simd, &mut even[..odds], odd);
+            update_in_turn(simd, low, &mut even[..odds], odd);
         } else {
             let taps = [odd, &odd[1..], &odd[2..], &odd[3..]];
-            filter.update.apply(simd, &mut even[1..], taps, self.ringing.at(level, y, 2), spans);
+            filter.update.apply(simd, Some(&low[1..]), &mut even[1..], taps, self.ringing.at(level, y, 2), spans);
         }
-        even[odds] = if odds < evens { last } else { even[odds - 1] };
-        let pairs = &mut samples.as_chunks_mut::<{ 2 * SPAN }>().0[..spans];
-        predict(
-            simd,
-            &odd[1..],
-            [even, &even[1..]],
-            pairs,
-            #[inline(always)]
-            |pair, even, odd| {
-                let (left, right) = even.interleave(odd);
-                left.store_slice(&mut pair[..SPAN]);
-                right.store_slice(&mut pair[SPAN..]);
-            },
-        );
+        // The last place of an odd line is not updated. An even line is mirrored.
+        if odds > 0 {
+            even[odds] = if odds < evens { low[odds] } else { even[odds - 1] };
+        }
+        (even, &odd[1..])
     }
 }
 
 /// The recursive update along a row, where each place needs the one before. `odd` starts a place early.
 #[inline(always)]
-fn update_in_turn<S: Simd>(simd: S, even: &mut [i32], odd: &[i32]) {
+fn update_in_turn<S: Simd>(simd: S, low: &[i32], even: &mut [i32], odd: &[i32]) {
     let mut far_before = i32x16::splat(simd, odd[0]);
     for index in 1..even.len() {
         let (before, after) = (i32x16::splat(simd, odd[index]), odd[index + 1]);
-        let own = even[index] - Update::Recursive.term(before + after, far_before + odd[index + 2], &[]);
+        let own = low[index] - Update::Recursive.term(before + after, far_before + odd[index + 2], &[]);
         even[index] = own[0];
         far_before = predicted(before, i32x16::splat(simd, even[index - 1]), own);
     }

@@ -18,6 +18,7 @@ pub(in crate::codec) use haar_cells::{Smoothing, Terms, nearest};
 
 use super::coefficients::Coefficients;
 use super::painting::Subject;
+use super::residual::clipped;
 use crate::codec::dsv2::syntax::header::Header;
 use crate::codec::toolkit::simd::{Processor, dispatch};
 use band::{Output, Region, Term};
@@ -128,7 +129,7 @@ impl Transform {
                 }
             }
             if is_late {
-                (0..region.height).for_each(|y| target.put_row(y, self.wide.input(0).row(y), region.width));
+                (0..region.height).for_each(|y| target.put_row(y, &[clipped(self.wide.input(0).row(y))], region.width));
             }
         }
         None
