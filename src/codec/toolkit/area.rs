@@ -53,4 +53,11 @@ impl<'a, const WIDTH: usize, const HEIGHT: usize, T> AreaMut<'a, WIDTH, HEIGHT, 
     pub(in crate::codec) fn line(&mut self, line: usize) -> &mut [T; WIDTH] {
         (&mut self.samples[line * self.stride..line * self.stride + WIDTH]).try_into().expect("it is a line")
     }
+
+    /// A line and the next. The stride must be no less than the width.
+    #[inline(always)]
+    pub(in crate::codec) fn two_lines(self, line: usize) -> [&'a mut [T; WIDTH]; 2] {
+        let (upper, lower) = self.samples[line * self.stride..].split_at_mut(self.stride);
+        [upper, lower].map(|line| line.first_chunk_mut().expect("it is a line"))
+    }
 }

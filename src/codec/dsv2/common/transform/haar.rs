@@ -34,12 +34,12 @@ pub(super) struct HaarMemory<T> {
 struct Pair<'a, T> {
     row: usize,
     low: &'a mut LowBand<T>,
-    /// For each span.
-    high: &'a mut [High<T>],
+    /// For each span, in both rows.
+    high: &'a mut [[High<T>; 2]],
     /// Whether a span may have high-pass terms.
     detailed: &'a mut [u8],
     /// Of the first span, of those in between, and of the last.
-    bounds: [Bounds<T>; 3],
+    bounds: [[Bounds<T>; 2]; 3],
 }
 
 impl Haar {
@@ -83,16 +83,21 @@ impl Haar {
         for row in wanted.clone().step_by(2) {
             if row == wanted.start || row + 2 > height / 2 {
                 for (bounds, span) in pair.bounds.iter_mut().zip([0, 1, spans - 1]) {
-                    bounds.set((span * SPAN, row), (width, height), self.smoothing);
+                    for (bounds, row) in bounds.iter_mut().zip(row..) {
+                        bounds.set((span * SPAN, row), (width, height), self.smoothing);
+                    }
                 }
             }
             pair.row = row;
             self.gather(&mut pair, &windows, columns);
-            if self.smoothing == [0; 2] {
-                pair.synthesise::<Unsmoothed>(kernels, &mut output);
-            } else {
-                pair.synthesise::<M>(kernels, &mut output);
+            // Only the fine levels are worth a version of their own.
+            if const { T::IS_SPARSE } {
+                if self.smoothing == [0; 2] {
+                    pair.synthesise::<Unsmoothed>(kernels, &mut output);
+                    continue;
+                }
             }
+            pair.synthesise::<M>(kernels, &mut output);
         }
     }
 
@@ -109,12 +114,12 @@ impl Haar {
         let detailed = &mut pair.detailed[..high.len()];
         unrolled!(orientation in 0..3 => {
             windows[orientation].for_each(row..row + 2, #[inline(always)] |line, column, value| {
-                high[column / SPAN][orientation][line % 2][column % SPAN] = T::new(value);
+                high[column / SPAN][line % 2][orientation][column % SPAN] = T::new(value);
                 detailed[column / SPAN] = USED;
             });
         });
         // The last cell has the first high-pass term for its neighbour.
-        for (row, first_high) in (row..).zip(high[0][0].map(|across| across[0].into())) {
+        for (row, first_high) in (row..).zip([high[0][0][0][0].into(), high[0][1][0][0].into()]) {
             pair.low.set(row, cells, self.as_low(first_high));
         }
     }
@@ -130,7 +135,14 @@ impl<T: Term> Pair<'_, T> {
                 self.for_each_span(
                     kernels.simd(),
                     #[inline(always)]
-                    |span, cells| rows.put(2 * span, kernels.to_rows::<M>(cells)),
+                    |span, line, cells| {
+                        rows.put(
+                            2 * span,
+                            line,
+                            #[inline(always)]
+                            |rows| kernels.to_rows::<M>(cells, rows),
+                        )
+                    },
                 );
             }
             Output::Last(Target::Residual(slices)) => slice_for(slices, y).push_tiles(
@@ -142,15 +154,11 @@ impl<T: Term> Pair<'_, T> {
                     self.for_each_span(
                         kernels.simd(),
                         #[inline(always)]
-                        |span, cells| {
-                            let new = kernels.to_tiles::<M>(cells);
-                            unrolled!(row in 0..2 => {
-                                // An empty tile is written over, since a branch on it would be mispredicted.
-                                places[count] = Place::new(span * TILE_WIDTH, y + 2 * row);
-                                prefetch::to_write(tiles, count + TILES_AHEAD);
-                                tiles[count] = new[row].0;
-                                count += usize::from(new[row].1);
-                            });
+                        |span, line, cells| {
+                            // An empty tile is written over, since a branch on it would be mispredicted.
+                            places[count] = Place::new(span * TILE_WIDTH, y + 2 * line);
+                            prefetch::to_write(tiles, count + TILES_AHEAD);
+                            count += usize::from(kernels.to_tile::<M>(cells, &mut tiles[count]));
                         },
                     );
                     count
@@ -160,33 +168,49 @@ impl<T: Term> Pair<'_, T> {
         }
     }
 
-    /// Gives `work` each span whose outputs may not be zero.
+    /// Gives `work` each span whose outputs may not be zero, in the upper line and then the lower.
     ///
     /// Zeros get a slope only between two neighbours that are not zero. One of those is always in the same span.
     #[inline(always)]
-    fn for_each_span<S: Simd>(&mut self, simd: S, mut work: impl FnMut(usize, &Cells<T>)) {
+    fn for_each_span<S: Simd>(&mut self, simd: S, mut work: impl FnMut(usize, usize, &Cells<T>)) {
         let Self { row, low, high, detailed, bounds } = self;
-        let (spans, (around, stride)) = (high.len(), low.around(*row));
-        let without_detail = |span: usize| Cells {
-            low: Area::new(around, span * SPAN, stride),
-            high: None,
-            bounds: &bounds[if span + 1 == spans { 2 } else { span.min(1) }],
-        };
+        let spans = high.len();
+        let surroundings = Surroundings { low: low.around(*row), bounds, spans };
         for first in (0..spans).step_by(WORD) {
             let mut with_detail = first_bits(spans - first);
             // Most spans have no high-pass terms, and their loop is compiled without.
-            if T::IS_SPARSE {
+            if const { T::IS_SPARSE } {
                 let used = low.used(simd, *row, first) & with_detail;
                 with_detail = word_of(simd, &detailed[first..]).simd_eq(USED).to_bitmask();
                 detailed[first..][..WORD].fill(0);
                 for span in set_bits(used & !with_detail).map(|span| first + span) {
-                    work(span, &without_detail(span));
+                    surroundings.visit(span, None, &mut work);
                 }
             }
             for span in set_bits(with_detail).map(|span| first + span) {
-                work(span, &Cells { high: Some(&high[span]), ..without_detail(span) });
+                surroundings.visit(span, Some(&high[span]), &mut work);
                 high[span] = Default::default();
             }
+        }
+    }
+}
+
+/// What the spans of a pair of rows share.
+struct Surroundings<'a, T> {
+    /// From [`LowBand::around`].
+    low: (&'a [T], usize),
+    bounds: &'a [[Bounds<T>; 2]; 3],
+    spans: usize,
+}
+
+impl<T: Term> Surroundings<'_, T> {
+    #[inline(always)]
+    fn visit(&self, span: usize, high: Option<&[High<T>; 2]>, work: &mut impl FnMut(usize, usize, &Cells<T>)) {
+        let low = Area::<{ SPAN + 2 }, 4, T>::new(self.low.0, span * SPAN, self.low.1);
+        let bounds = &self.bounds[if span + 1 == self.spans { 2 } else { span.min(1) }];
+        for (line, bounds) in bounds.iter().enumerate() {
+            let low = [low.line(line), low.line(line + 1), low.line(line + 2)];
+            work(span, line, &Cells { low, high: high.map(|high| &high[line]), bounds });
         }
     }
 }

@@ -10,7 +10,6 @@ use super::haar_cells::Rows;
 use crate::codec::toolkit::aligned::Aligned;
 use crate::codec::toolkit::area::AreaMut;
 use crate::codec::toolkit::bits::set_bits;
-use crate::codec::toolkit::simd::unrolled;
 
 /// The states of spans are looked at so many at a time, as the bits of a word.
 pub(super) const WORD: usize = 64;
@@ -136,18 +135,15 @@ pub(super) struct FourRows<'a, T> {
 }
 
 impl<T: Term> FourRows<'_, T> {
-    /// Writes two spans of each, from `first` on.
+    /// Has two spans from `first` on written in one `pair` of the rows. `write` gives which may not be zero.
     #[inline(always)]
-    pub(super) fn put(&mut self, first: usize, rows: [Rows<T>; 2]) {
-        let mut spans = AreaMut::<2, 4, _>::new(self.spans, first, self.stride);
-        let mut states = AreaMut::<2, 4>::new(self.states, first, self.stride);
-        unrolled!(line in 0..4 => {
-            let Rows { spans: new, are_used: [left, right] } = &rows[line / 2];
-            *spans.line(line) = new[line % 2];
-            if T::IS_SPARSE {
-                *states.line(line) = [USED * u8::from(*left), USED * u8::from(*right)];
+    pub(super) fn put(&mut self, first: usize, pair: usize, write: impl FnOnce(Rows<T>) -> [bool; 2]) {
+        let [left, right] = write(AreaMut::<2, 4, _>::new(self.spans, first, self.stride).two_lines(2 * pair));
+        if T::IS_SPARSE {
+            for states in AreaMut::<2, 4>::new(self.states, first, self.stride).two_lines(2 * pair) {
+                *states = [USED * u8::from(left), USED * u8::from(right)];
             }
-        });
+        }
     }
 }
 
