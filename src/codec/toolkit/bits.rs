@@ -116,7 +116,10 @@ fn padded_bytes(data: &[u8], start: usize) -> [u8; 8] {
 #[cold]
 fn padded_tail(data: &[u8], start: usize) -> [u8; 8] {
     let tail = data.get(start..).unwrap_or_default();
-    std::array::from_fn(|index| tail.get(index).copied().unwrap_or(0))
+    match data.last_chunk() {
+        Some(&last) => u64::from_be_bytes(last).unbounded_shl(8 * (8 - tail.len() as u32)).to_be_bytes(),
+        None => std::array::from_fn(|index| tail.get(index).copied().unwrap_or(0)),
+    }
 }
 
 #[cfg(test)]

@@ -18,8 +18,11 @@ use crate::codec::runtime::crew::Crew;
 use crate::codec::toolkit::canvas::{Ages, Canvas};
 use crate::codec::toolkit::simd::{Processor, dispatch};
 
-/// The rows of a round: enough for one band of a wavefront, and a whole number of blocks.
+/// The fewest rows of a round: enough for one band of a wavefront, and a whole number of blocks.
 const ROUND: Row = 128;
+
+/// A round has about this many samples at least, since each costs the passes a fresh start.
+const ROUND_AREA: usize = 120_000;
 
 /// A smaller plane is over before other threads have woken.
 pub(in crate::codec) const SHARED_AREA: usize = 400_000;
@@ -89,9 +92,9 @@ impl Painter<'_> {
         let (width, height) = self.subject.header.format.plane_size(self.subject.plane);
         let is_shared = !self.crew.is_alone() && width * height >= SHARED_AREA;
         let after = |row: Row, count: Row| if row.saturating_add(count) < height as Row { row + count } else { END };
-        let mut painted = 0;
+        let (mut painted, round) = (0, ROUND.max((ROUND_AREA / width).next_multiple_of(LARGEST_BLOCK) as Row));
         while painted < END || passes.iter().any(|pass| pass.first_row() < END) {
-            let rows = painted..if is_shared && passes.is_empty() { END } else { after(painted, ROUND) };
+            let rows = painted..if is_shared && passes.is_empty() { END } else { after(painted, round) };
             painted = rows.end;
             if is_shared {
                 let band_height = (BAND_AREA / width).next_multiple_of(LARGEST_BLOCK) as Row;

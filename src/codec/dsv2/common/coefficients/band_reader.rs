@@ -1,4 +1,4 @@
-//! Reads one band into the list, and dequantises it in the same loop.
+//! Reads one band, and dequantises it in the same loop.
 
 use std::cell::Cell;
 
@@ -92,7 +92,33 @@ impl<'a> Contexts<'a> {
     }
 }
 
-/// Appends one band to the list.
+/// Into `values`, which are zero and as wide as the band.
+#[inline(always)]
+pub(super) fn read_base<R: Rice>(
+    source: &mut Pairs<R>,
+    band: Band,
+    scaling: Scaling,
+    marks: Marks,
+    values: &mut [i32],
+) -> Result<(), Fault> {
+    let mut pairs = *source;
+    for (row, values) in values.chunks_exact_mut(band.width).take(band.height).enumerate() {
+        let own = marks.row(&band, row);
+        pairs.read(
+            None,
+            band.width,
+            #[inline(always)]
+            |column, value| {
+                marks.set(own, column);
+                values[column] = scaling.of(value).signed();
+            },
+        )?;
+    }
+    *source = pairs;
+    Ok(())
+}
+
+/// Appends a band of detail to the list.
 pub(super) struct BandReader<'a, 'b, R> {
     pub(super) pairs: &'a mut Pairs<'b, R>,
     pub(super) band: Band,
@@ -106,7 +132,7 @@ impl<R: Rice> BandReader<'_, '_, R> {
     #[inline(always)]
     pub(super) fn read<F: FnMut(usize, Value) -> Value>(
         &mut self,
-        tier: Option<i32>,
+        tier: i32,
         for_row: impl Fn(usize) -> F,
     ) -> Result<(), Fault> {
         let (mut pairs, mut count, width) = (*self.pairs, *self.count, self.band.width);
@@ -116,7 +142,7 @@ impl<R: Rice> BandReader<'_, '_, R> {
             if !pairs.pass_over(width) {
                 let mut dequantise = for_row(row);
                 read = pairs.read(
-                    tier,
+                    Some(tier),
                     width,
                     #[inline(always)]
                     |column, value| {
@@ -136,26 +162,9 @@ impl<R: Rice> BandReader<'_, '_, R> {
     }
 
     #[inline(always)]
-    pub(super) fn read_base(&mut self, scaling: Scaling, marks: Marks) -> Result<(), Fault> {
-        let band = self.band;
-        self.read(
-            None,
-            #[inline(always)]
-            |row| {
-                let own = marks.row(&band, row);
-                #[inline(always)]
-                move |column, value| {
-                    marks.set(own, column);
-                    scaling.of(value)
-                }
-            },
-        )
-    }
-
-    #[inline(always)]
     pub(super) fn read_alike(&mut self, tier: i32, scaling: Scaling, detail_bits: &mut u32) -> Result<(), Fault> {
         let bits = Cell::new(*detail_bits);
-        let read = self.read(Some(tier), |_| |_, value| noted(scaling.of(value), &bits));
+        let read = self.read(tier, |_| |_, value| noted(scaling.of(value), &bits));
         *detail_bits = bits.get();
         read
     }
@@ -170,7 +179,7 @@ impl<R: Rice> BandReader<'_, '_, R> {
         let &Contexts { ref scalings, blocks, to_block: [across, down], parents, marks } = contexts;
         let (band, bits) = (self.band, &Cell::new(*detail_bits));
         let read = self.read(
-            Some(tier),
+            tier,
             #[inline(always)]
             |row| {
                 let (own, parents) = (marks.row(&band, row), &marks.row(&parents, row / 2)[..band.width.div_ceil(2)]);

@@ -1,8 +1,8 @@
 //! Reads and dequantises the coefficients of a plane (5, 6).
 //!
-//! Nearly all are zero, so the plane's array is not built: there is a list of the others, and
-//! the transform looks at a few rows of the array at a time, through a [window](Coefficients::window).
-//! Only a lossless plane may have so many that the array is cheaper.
+//! Nearly all are zero, so only the base band's corner of the array is built, and there is a list of
+//! the others. A lossless plane may have so many that the whole array is cheaper. The transform looks
+//! at either through a [window](Coefficients::window).
 
 mod band_reader;
 mod quantiser;
@@ -18,7 +18,10 @@ use crate::codec::dsv2::syntax::codes::Rice;
 use crate::codec::dsv2::syntax::header::Header;
 use crate::codec::dsv2::syntax::pairs::{Band, Detail, Pairs};
 use crate::codec::toolkit::simd::{Processor, dispatch};
-use band_reader::{BandReader, Coefficient, Contexts, Parents};
+use band_reader::{BandReader, Coefficient, Contexts, Parents, read_base};
+
+/// How far past the end of a row the transform may read.
+const OVERRUN: usize = 16;
 
 #[derive(Default)]
 pub(in crate::codec) struct Coefficients {
@@ -27,14 +30,15 @@ pub(in crate::codec) struct Coefficients {
     /// It has the bits of every magnitude outside the base band.
     pub(super) detail_bits: u32,
     bands: [Band; 10],
-    /// For each band, where each row starts in the list, and where the last ends. An empty band has none.
+    /// For each band, where each row starts in the list, and where the last ends. A band with nothing there has none.
     row_starts: [Vec<u32>; 10],
     /// In coded order. It is never shortened, so that it need not be cleared.
     list: Vec<Coefficient>,
     parents: Parents,
-    /// The whole array instead of the list, unless it is empty.
-    array: Vec<i32>,
-    array_width: usize,
+    /// The part of the array that is built, from its top left, and that part's size. No band in the
+    /// list reaches into it.
+    corner: Vec<i32>,
+    corner_size: (usize, usize),
 }
 
 impl Coefficients {
@@ -50,7 +54,7 @@ impl Coefficients {
         let array = header.array_size(plane);
         (self.mean, self.detail_bits, self.bands) = (0, 0, Band::all(array));
         self.row_starts.iter_mut().for_each(Vec::clear);
-        self.array.clear();
+        self.clear_corner((self.bands[0].width, self.bands[0].height));
         let mut pairs;
         (self.mean, pairs) = Pairs::<Q::Rice>::open(coded)?;
         // A pair takes two bits or more.
@@ -62,31 +66,27 @@ impl Coefficients {
         let has_contexts = !header.is_lossless() && Q::has_contexts(header);
         let marks = self.parents.start(if has_contexts { array } else { (0, 0) });
 
+        let scaling = if header.is_lossless() { Scaling::NONE } else { Q::base_scaling(header, plane) };
+        dispatch!(processor, _ => read_base(&mut pairs, self.bands[0], scaling, marks, &mut self.corner))?;
+
         let mut count = 0;
         for (&band, row_starts) in self.bands.iter().zip(&mut self.row_starts) {
+            let Some(detail @ Detail { tier, .. }) = band.detail else { continue };
             if pairs.pass_over(band.width * band.height) {
                 continue;
             }
             row_starts.resize(band.height + 1, u32::MAX);
             let mut reader =
                 BandReader { pairs: &mut pairs, band, list: &mut self.list, count: &mut count, row_starts };
-            let read = match band.detail {
-                None => {
-                    let scaling = if header.is_lossless() { Scaling::NONE } else { Q::base_scaling(header, plane) };
-                    dispatch!(processor, _ => reader.read_base(scaling, marks))
-                }
-                Some(Detail { tier, .. }) if header.is_lossless() => {
-                    self.detail_bits = u32::MAX;
-                    dispatch!(processor, _ => reader.read(Some(tier), |_| |_, value| value))
-                }
-                Some(detail) if has_contexts => {
-                    let contexts = Contexts::new::<Q>(header, plane, detail, blocks, marks);
-                    dispatch!(processor, _ => reader.read_by_context(detail.tier, &contexts, &mut self.detail_bits))
-                }
-                Some(detail @ Detail { tier, .. }) => {
-                    let scaling = Q::scaling(header, Q::band_step(header, plane, detail), tier, Flags::NONE, false);
-                    dispatch!(processor, _ => reader.read_alike(tier, scaling, &mut self.detail_bits))
-                }
+            let read = if header.is_lossless() {
+                self.detail_bits = u32::MAX;
+                dispatch!(processor, _ => reader.read(tier, |_| |_, value| value))
+            } else if has_contexts {
+                let contexts = Contexts::new::<Q>(header, plane, detail, blocks, marks);
+                dispatch!(processor, _ => reader.read_by_context(tier, &contexts, &mut self.detail_bits))
+            } else {
+                let scaling = Q::scaling(header, Q::band_step(header, plane, detail), tier, Flags::NONE, false);
+                dispatch!(processor, _ => reader.read_alike(tier, scaling, &mut self.detail_bits))
             };
             if read.is_err() {
                 row_starts.iter_mut().for_each(|start| *start = (*start).min(count as u32));
@@ -96,11 +96,17 @@ impl Coefficients {
         pairs.finish()
     }
 
+    /// It has room after it for a span that runs past its end.
+    fn clear_corner(&mut self, (width, height): (usize, usize)) -> &mut [i32] {
+        self.corner_size = (width, height);
+        refill(&mut self.corner, width * height + OVERRUN)
+    }
+
     #[inline(always)]
     fn read_array<R: Rice>(&mut self, mut pairs: Pairs<R>, (width, height): (usize, usize)) -> Result<(), Fault> {
-        (self.detail_bits, self.array_width) = (u32::MAX, width);
-        let array = refill(&mut self.array, width * height);
-        for Band { left, top, width: length, height, detail } in self.bands {
+        self.detail_bits = u32::MAX;
+        let array = self.clear_corner((width, height));
+        for Band { left, top, width: length, height, detail } in Band::all((width, height)) {
             for row in array.chunks_exact_mut(width).skip(top).take(height) {
                 let row = &mut row[left..][..length];
                 match detail {
@@ -120,6 +126,7 @@ impl Coefficients {
     /// From nearly empty to dense, and from tiny values to those that overflow.
     pub(super) fn random(rng: &mut fastrand::Rng, header: &Header, plane: usize) -> Self {
         let mut own = Self { bands: Band::all(header.array_size(plane)), ..Self::default() };
+        own.clear_corner((own.bands[0].width, own.bands[0].height));
         let (gap, quiet) = (2 << rng.u32(0..12), if rng.u8(..4) == 0 { rng.u32(0..31) } else { rng.u32(17..29) });
         for (band, row_starts) in own.bands.iter().zip(&mut own.row_starts) {
             let mut column = rng.u32(..gap);
@@ -127,8 +134,12 @@ impl Coefficients {
             for row in 0..band.height as u16 {
                 while column < band.width as u32 {
                     let value = rng.i32(..) >> quiet | 1;
-                    own.list.push(Coefficient { column: column as u16, row, value });
-                    own.detail_bits |= band.detail.map_or(0, |_| value.unsigned_abs());
+                    if band.detail.is_some() {
+                        own.list.push(Coefficient { column: column as u16, row, value });
+                        own.detail_bits |= value.unsigned_abs();
+                    } else {
+                        own.corner[usize::from(row) * band.width + column as usize] = value;
+                    }
                     column += rng.u32(1..gap);
                 }
                 column -= band.width as u32;

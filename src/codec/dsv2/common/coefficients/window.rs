@@ -14,7 +14,8 @@ impl Coefficients {
             let is_in = meets(&columns, band.left, band.width) & meets(&rows, band.top, band.height);
             bands << 1 | u64::from(is_in & !row_starts.is_empty())
         });
-        Window { coefficients: self, left: columns.start, width: columns.len(), rows, bands }
+        let is_built = columns.end <= self.corner_size.0 && rows.end <= self.corner_size.1;
+        Window { coefficients: self, left: columns.start, width: columns.len(), rows, bands, is_built }
     }
 }
 
@@ -26,35 +27,30 @@ pub(in crate::codec::dsv2::common) struct Window<'a> {
     rows: Range<usize>,
     /// A bit for each band that is in the list and reaches into it.
     bands: u64,
+    /// It lies in the corner that is built.
+    is_built: bool,
 }
 
 impl Window<'_> {
-    /// Writes one of its rows over the start of `target`, zeros and all. Only a lossy plane's values
-    /// are scaled, and those are in a list.
+    /// One of its rows, if it lies in the corner that is built. The values go on for a span past its end.
     #[inline(always)]
-    pub(in crate::codec::dsv2::common) fn read(&self, row: usize, target: &mut [i32], scaled: impl Fn(i32) -> i32) {
-        let target = &mut target[..self.width];
-        if !self.coefficients.array.is_empty() {
-            return target.copy_from_slice(self.in_array(self.rows.start + row));
-        }
-        target.fill(0);
-        self.for_each(row..row + 1, |_, column, value| target[column] = scaled(value));
+    pub(in crate::codec::dsv2::common) fn whole_row(&self, row: usize) -> Option<&[i32]> {
+        let (Coefficients { corner, corner_size: (width, _), .. }, y) = (self.coefficients, self.rows.start + row);
+        (self.is_built && y < self.rows.end).then(|| &corner[y * width + self.left..])
     }
 
-    /// Its part of a row of the array.
-    #[inline(always)]
-    fn in_array(&self, y: usize) -> &[i32] {
-        &self.coefficients.array[y * self.coefficients.array_width + self.left..][..self.width]
+    pub(in crate::codec::dsv2::common) fn width(&self) -> usize {
+        self.width
     }
 
     /// Gives `put` the values in some of its `rows`, after their row among those and their column.
     /// Zeros may be left out, and a later value replaces an earlier one in the same place.
     #[inline(always)]
     pub(in crate::codec::dsv2::common) fn for_each(&self, rows: Range<usize>, mut put: impl FnMut(usize, usize, i32)) {
-        let Coefficients { bands, row_starts, list, array, .. } = self.coefficients;
+        let Coefficients { bands, row_starts, list, .. } = self.coefficients;
         let (top, end) = (self.rows.start + rows.start, self.rows.end.min(self.rows.start + rows.end));
-        for y in top..if array.is_empty() { 0 } else { end } {
-            self.in_array(y).iter().enumerate().for_each(|(column, &value)| put(y - top, column, value));
+        for (row, values) in rows.map_while(|row| self.whole_row(row)).enumerate() {
+            values[..self.width].iter().enumerate().for_each(|(column, &value)| put(row, column, value));
         }
         for (band, row_starts) in set_bits(self.bands).map(|index| (&bands[index], &row_starts[index])) {
             let start = |y: usize| row_starts[y.saturating_sub(band.top).min(band.height)] as usize;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
-use super::band::{Output, Region, SPAN, Target, Term};
+use super::band::{Output, Region, SPAN, Target, Term, in_spans};
 use super::haar_cells::{Bounds, Cells, HaarCells, High, Smoothing, Unsmoothed};
 use super::low_band::{LowBand, USED, WORD, first_bits, word_of};
 use crate::codec::dsv2::common::coefficients::Window;
@@ -23,7 +23,7 @@ pub(in crate::codec) struct Haar {
     pub(in crate::codec) doubled: bool,
 }
 
-/// Working memory. It is zero between one pair of rows and the next.
+/// Working memory for a [`Pair`], which leaves its terms zero.
 #[derive(Default)]
 pub(super) struct HaarMemory<T> {
     high: Aligned<T>,
@@ -77,10 +77,18 @@ impl Haar {
         }
 
         let spans = columns.div_ceil(SPAN);
-        let high = high.room_for(6 * spans * SPAN).as_chunks_mut().0.as_chunks_mut().0.as_chunks_mut().0;
+        let high = high
+            .room_for(spans * size_of::<[High<T>; 2]>() / size_of::<T>())
+            .as_chunks_mut()
+            .0
+            .as_chunks_mut()
+            .0
+            .as_chunks_mut()
+            .0;
         detailed.resize(detailed.len().max(spans + WORD), 0);
         let mut pair = Pair { row: 0, low, high, detailed, bounds: Default::default() };
         for row in wanted.clone().step_by(2) {
+            // They change only at the bottom.
             if row == wanted.start || row + 2 > height / 2 {
                 for (bounds, span) in pair.bounds.iter_mut().zip([0, 1, spans - 1]) {
                     for (bounds, row) in bounds.iter_mut().zip(row..) {
@@ -91,13 +99,11 @@ impl Haar {
             pair.row = row;
             self.gather(&mut pair, &windows, columns);
             // Only the fine levels are worth a version of their own.
-            if const { T::IS_SPARSE } {
-                if self.smoothing == [0; 2] {
-                    pair.synthesise::<Unsmoothed>(kernels, &mut output);
-                    continue;
-                }
+            if const { T::IS_SPARSE } && self.smoothing == [0; 2] {
+                pair.synthesise::<Unsmoothed>(kernels, &mut output);
+            } else {
+                pair.synthesise::<M>(kernels, &mut output);
             }
-            pair.synthesise::<M>(kernels, &mut output);
         }
     }
 
@@ -113,14 +119,31 @@ impl Haar {
         let (high, row) = (&mut *pair.high, pair.row);
         let detailed = &mut pair.detailed[..high.len()];
         unrolled!(orientation in 0..3 => {
-            windows[orientation].for_each(row..row + 2, #[inline(always)] |line, column, value| {
-                high[column / SPAN][line % 2][orientation][column % SPAN] = T::new(value);
-                detailed[column / SPAN] = USED;
-            });
+            let window = &windows[orientation];
+            if T::IS_SPARSE || window.whole_row(row).is_none() {
+                window.for_each(row..row + 2, #[inline(always)] |line, column, value| {
+                    high[column / SPAN][line % 2][orientation][column % SPAN] = T::new(value);
+                    detailed[column / SPAN] = USED;
+                });
+            } else {
+                for (line, values) in (row..row + 2).map_while(|row| window.whole_row(row)).enumerate() {
+                    copy_row(values, window.width(), high.iter_mut().map(|span| &mut span[line][orientation]));
+                }
+            }
         });
         // The last cell has the first high-pass term for its neighbour.
-        for (row, first_high) in (row..).zip([high[0][0][0][0].into(), high[0][1][0][0].into()]) {
-            pair.low.set(row, cells, self.as_low(first_high));
+        for (row, [across, ..]) in (row..).zip(&high[0]) {
+            pair.low.set(row, cells, self.as_low(across[0].into()));
+        }
+    }
+}
+
+/// Fills spans with so many `values`, and then zeros.
+#[inline(always)]
+fn copy_row<'a, T: Term + 'a>(values: &[i32], count: usize, spans: impl Iterator<Item = &'a mut [T; SPAN]>) {
+    for ((span, values), first) in spans.zip(in_spans(values, count.div_ceil(SPAN))).zip((0..).step_by(SPAN)) {
+        for cell in 0..SPAN {
+            span[cell] = T::new(values[cell] & -i32::from((cell as i32) < count as i32 - first));
         }
     }
 }

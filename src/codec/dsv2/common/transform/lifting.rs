@@ -7,8 +7,9 @@ use fearless_simd::prelude::*;
 use fearless_simd::{i8x32, i16x16, i32x16};
 
 use super::band::{Output, Region, SPAN, in_spans, in_spans_mut};
-use super::filter::{Filter, Update, predicted};
+use super::filter::{Filter, Scale, Update, predicted};
 use super::low_band::LowBand;
+use crate::codec::dsv2::common::coefficients::Window;
 use crate::codec::dsv2::common::residual::TILE_WIDTH;
 use crate::codec::dsv2::syntax::blocks::{Blocks, Flags};
 use crate::codec::dsv2::syntax::header::Header;
@@ -111,14 +112,14 @@ impl Lifting {
         let mut loaded_odds = 0;
         for index in 0..evens + 1 {
             while loaded_odds < odds.min(index + 2) {
-                below_low.read(loaded_odds, &mut self.odd[loaded_odds % 4], |value| filter.high.of(value));
+                load(simd, &below_low, loaded_odds, filter.high, &mut self.odd[loaded_odds % 4]);
                 loaded_odds += 1;
             }
             let odd = |index: usize| &self.odd[index % 4][..];
             if index < evens {
                 let even = &mut self.even[index % 2][..];
                 filter.low.apply(simd, low.row(index), even, low_width.div_ceil(SPAN));
-                beside_low.read(index, &mut even[low_width..], |value| filter.low.of(value));
+                load(simd, &beside_low, index, filter.low, &mut even[low_width..]);
                 if index == 0 && odds > 0 {
                     even[..width].iter_mut().zip(odd(0)).for_each(|(even, &odd)| *even = updated_first(*even, odd));
                 } else if index < odds {
@@ -159,6 +160,17 @@ impl Lifting {
             }
         }
     }
+}
+
+/// Writes a row of a window over the start of `target`, scaled.
+#[inline(always)]
+fn load<S: Simd>(simd: S, window: &Window, row: usize, scale: Scale, target: &mut [i32]) {
+    if let Some(values) = window.whole_row(row) {
+        return scale.apply(simd, values, target, window.width().div_ceil(SPAN));
+    }
+    let target = &mut target[..window.width()];
+    target.fill(0);
+    window.for_each(row..row + 1, |_, column, value| target[column] = scale.of(value));
 }
 
 /// Predicts a span of odd places for each of the `targets`. `put` is given the even places before
