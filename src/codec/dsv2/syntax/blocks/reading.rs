@@ -37,7 +37,7 @@ impl<'a> Sections<'a> {
 }
 
 impl Blocks {
-    /// After a fault in the flags, all blocks are plain copies. Motion that is missing is as predicted.
+    /// After a fault in the flags, those before it stand and no block moves. Motion that is missing is as predicted.
     #[inline(always)]
     pub(in crate::codec) fn read(&mut self, header: &Header, bytes: &mut &[u8]) -> Result<(), Fault> {
         self.clear(header);
@@ -46,9 +46,6 @@ impl Blocks {
             #[inline(always)]
             |sections| self.read_all_flags(header, sections),
         );
-        if read.is_err() {
-            self.flags.fill(Flags::NONE);
-        }
         self.list_active();
         read?;
         let Sections::Inter(sections) = sections? else { return Ok(()) };
@@ -210,10 +207,18 @@ fn read_intra_details(bits: &mut BitReader) -> (u8, Option<u8>) {
 }
 
 #[test]
-fn after_a_fault_in_the_flags_no_block_is_skipped() {
+fn after_a_fault_the_flags_before_it_stand() {
     // The skip flags are one byte long, and end after the first two blocks, which are skipped.
     let mut sections: &[u8] = &[0x20, 0xc0, 0x80, 0x80, 0x80, 0x80, 0x80];
     let mut blocks = Blocks::default();
     assert_eq!(blocks.read(&Header::of_size(64, 32, true), &mut sections), Err(SECTION_TOO_SHORT));
-    assert!(blocks.active_count() == 8 && blocks.flags == [Flags::NONE; 8]);
+    assert_eq!([blocks.active_columns(0), blocks.active_columns(1)], [&[2, 3][..], &[0, 1, 2, 3]]);
+}
+
+#[test]
+fn after_a_fault_in_one_component_of_the_motion_the_other_goes_on() {
+    // Across, 1 and then no code. Down, 1, -1 and 1.
+    let mut differences = [[9; 2]; 3];
+    assert!(read_differences([&[0b0010_0000], &[0b0010_0011, 0b0010_0000]], &mut differences).is_err());
+    assert_eq!(differences, [[1, 1], [0, -1], [0, 1]]);
 }
