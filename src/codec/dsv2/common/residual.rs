@@ -144,10 +144,8 @@ impl Slice {
     #[inline(always)]
     pub(in crate::codec) fn tiles_in(&self, rows: Range<usize>) -> impl Iterator<Item = (usize, usize, &Tile)> {
         let (range, height) = (self.range_of(rows.clone()), rows.len());
-        let tiles = self.places[range.clone()].iter().zip(&self.tiles[range]);
-        tiles
-            .map(move |(place, tile)| (place.get().0, place.get().1.wrapping_sub(rows.start), tile))
-            .filter(move |&(_, row, _)| row < height)
+        let tiles = self.places[range.clone()].iter().map(|place| place.get()).zip(&self.tiles[range]);
+        tiles.map(move |((x, y), tile)| (x, y.wrapping_sub(rows.start), tile)).filter(move |&(_, row, _)| row < height)
     }
 
     /// Whether the courses that these rows lie in have no tile.

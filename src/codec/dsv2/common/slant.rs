@@ -129,7 +129,7 @@ pub(in crate::codec) fn pack_masks<S: Vector>(low: i16x16<S>, high: i16x16<S>) -
     mask8x32::from_vector(low.simd.pack_signed(low, high))
 }
 
-/// `(value * factor) >> SHIFT`, for a factor below `1 << SHIFT`.
+/// `(value * factor) >> SHIFT`, for a factor below both 128 and `1 << SHIFT`.
 #[inline(always)]
 pub(in crate::codec) fn scale_bytes<const SHIFT: u32, S: Vector>(value: u8x32<S>, factor: u8x32<S>) -> u8x32<S> {
     let (simd, factor) = (value.simd, factor.bitcast::<u16x16<S>>());

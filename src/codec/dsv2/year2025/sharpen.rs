@@ -1,13 +1,13 @@
 //! Sharpening a cell (9.7): its samples move toward the mean of its darkest or its brightest ones.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{i8x32, mask8x32, u8x32, u16x16};
+use fearless_simd::{i8x32, mask8x32, u8x32};
 
 use super::luma_grid::cells_of;
 use crate::codec::Format;
 use crate::codec::dsv2::common::cells::{Corner, corner_of};
 use crate::codec::dsv2::common::plan::Plan;
-use crate::codec::dsv2::common::slant::{Slant, only};
+use crate::codec::dsv2::common::slant::{Slant, only, scale_bytes};
 use crate::codec::dsv2::common::strip::{Pass, Strip};
 use crate::codec::dsv2::common::walk::Walk;
 use crate::codec::dsv2::common::wavefront::CellFilter;
@@ -97,18 +97,9 @@ pub(super) fn sharpen_cells<S: Vector>(slant: &mut Slant<S>, chosen: mask8x32<S>
         let is_dark = sample.simd_le(mid);
         // No sample is further from its goal than the middle is, so the distance fits a signed byte.
         let distance: i8x32<S> = only(!sample.simd_eq(mid), is_dark.select(dark, bright) - sample).bitcast();
-        let change = high_product(is_dark.select(dark_weight, bright_weight), distance.abs());
-        store(sample + simd.sign_bytes(change, distance).to_bytes(), bytes);
+        let change = scale_bytes::<8, S>(is_dark.select(dark_weight, bright_weight), distance.abs().to_bytes());
+        store(sample + simd.sign_bytes(change.bitcast(), distance).to_bytes(), bytes);
     }
-}
-
-/// `(weight * value) >> 8`, for values that are not negative.
-#[inline(always)]
-fn high_product<S: Vector>(weight: u8x32<S>, value: i8x32<S>) -> i8x32<S> {
-    let (simd, value) = (weight.simd, value.bitcast::<u16x16<S>>());
-    let even: u16x16<S> = simd.weigh_bytes(weight, (value & 0x00ff).bitcast()).bitcast();
-    let odd: u16x16<S> = simd.weigh_bytes(weight, (value & 0xff00).bitcast()).bitcast();
-    ((even >> 8) | (odd & 0xff00)).bitcast()
 }
 
 /// How many samples are in the darkest class, and their mean.
