@@ -49,6 +49,7 @@ pub(super) struct Grid<'a> {
 }
 
 impl Grid<'_> {
+    #[inline(always)]
     pub(super) fn block_of(&self, column: usize, row: usize) -> Block {
         let (width, height) = self.header.format.plane_size(0);
         self.blocks.row(row * self.header.rows / (height / 4)).at(column * self.header.columns / (width / 4))

@@ -98,8 +98,7 @@ impl Haar {
             }
             pair.row = row;
             self.gather(&mut pair, &windows, columns);
-            // Only the fine levels are worth a version of their own.
-            if const { T::IS_SPARSE } && self.smoothing == [0; 2] {
+            if self.smoothing == [0; 2] {
                 pair.synthesise::<Unsmoothed>(kernels, &mut output);
             } else {
                 pair.synthesise::<M>(kernels, &mut output);

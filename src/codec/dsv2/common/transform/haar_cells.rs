@@ -146,6 +146,7 @@ pub(super) trait HaarCells<T: Term>: Copy {
 }
 
 impl<T: Term> HaarCells<T> for Plain {
+    #[inline(always)]
     fn to_rows<M: Smoothing>(self, cells: &Cells<T>, [upper, lower]: Rows<T>) -> [bool; 2] {
         let Bounds { present, limits } = cells.bounds;
         for cell in 0..SPAN {
