@@ -130,11 +130,7 @@ pub(super) struct BandReader<'a, 'b, R> {
 impl<R: Rice> BandReader<'_, '_, R> {
     /// `for_row` gives what dequantises a value in some column of that row.
     #[inline(always)]
-    pub(super) fn read<F: FnMut(usize, Value) -> Value>(
-        &mut self,
-        tier: i32,
-        for_row: impl Fn(usize) -> F,
-    ) -> Result<(), Fault> {
+    fn read<F: FnMut(usize, Value) -> Value>(&mut self, tier: i32, for_row: impl Fn(usize) -> F) -> Result<(), Fault> {
         let (mut pairs, mut count, width) = (*self.pairs, *self.count, self.band.width);
         let (list, mut read) = (&mut *self.list, Ok(()));
         self.row_starts[0] = count as u32;

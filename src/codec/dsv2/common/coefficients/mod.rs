@@ -27,7 +27,7 @@ const OVERRUN: usize = 16;
 pub(in crate::codec) struct Coefficients {
     /// The top left of the array. It overrides the base band's.
     pub(super) mean: i32,
-    /// It has the bits of every magnitude outside the base band.
+    /// It has the bits of every magnitude in the list.
     pub(super) detail_bits: u32,
     bands: [Band; 10],
     /// For each band, where each row starts in the list, and where the last ends. A band with nothing there has none.
@@ -78,14 +78,14 @@ impl Coefficients {
             row_starts.resize(band.height + 1, u32::MAX);
             let mut reader =
                 BandReader { pairs: &mut pairs, band, list: &mut self.list, count: &mut count, row_starts };
-            let read = if header.is_lossless() {
-                self.detail_bits = u32::MAX;
-                dispatch!(processor, _ => reader.read(tier, |_| |_, value| value))
-            } else if has_contexts {
+            let read = if has_contexts {
                 let contexts = Contexts::new::<Q>(header, plane, detail, blocks, marks);
                 dispatch!(processor, _ => reader.read_by_context(tier, &contexts, &mut self.detail_bits))
             } else {
-                let scaling = Q::scaling(header, Q::band_step(header, plane, detail), tier, Flags::NONE, false);
+                let scaling = match header.is_lossless() {
+                    true => Scaling::NONE,
+                    false => Q::scaling(header, Q::band_step(header, plane, detail), tier, Flags::NONE, false),
+                };
                 dispatch!(processor, _ => reader.read_alike(tier, scaling, &mut self.detail_bits))
             };
             if read.is_err() {
@@ -104,7 +104,6 @@ impl Coefficients {
 
     #[inline(always)]
     fn read_array<R: Rice>(&mut self, mut pairs: Pairs<R>, (width, height): (usize, usize)) -> Result<(), Fault> {
-        self.detail_bits = u32::MAX;
         let array = self.clear_corner((width, height));
         for Band { left, top, width: length, height, detail } in Band::all((width, height)) {
             for row in array.chunks_exact_mut(width).skip(top).take(height) {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use fearless_simd::prelude::*;
 use fearless_simd::{i16x16, i32x16, u8x64};
 
-use super::band::{SPAN, Term};
+use super::band::{SPAN, Term, in_spans};
 use super::haar_cells::Rows;
 use crate::codec::toolkit::aligned::Aligned;
 use crate::codec::toolkit::area::AreaMut;
@@ -178,7 +178,7 @@ impl LowBand<i16> {
         self.reshape(width, rows.clone());
         for row in rows {
             let (spans, states) = self.spans_mut(row..row + 1);
-            let wide = &wide.row(row).as_chunks::<SPAN>().0[..width.div_ceil(SPAN)];
+            let wide = in_spans(wide.row(row), width.div_ceil(SPAN));
             for ((span, state), wide) in spans.iter_mut().zip(states).zip(wide) {
                 let (left, right) = i32x16::load_array_ref(simd, wide).split();
                 let narrow: i16x16<S> = left.narrow(right);

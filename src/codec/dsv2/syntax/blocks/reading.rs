@@ -41,29 +41,30 @@ impl Blocks {
     #[inline(always)]
     pub(in crate::codec) fn read(&mut self, header: &Header, bytes: &mut &[u8]) -> Result<(), Fault> {
         self.clear(header);
-        let sections = Sections::take(header, bytes);
-        let read = sections.and_then(
-            #[inline(always)]
-            |sections| self.read_all_flags(header, sections),
-        );
+        let inter_sections = self.read_all_flags(header, bytes);
         self.list_active();
-        read?;
-        let Sections::Inter(sections) = sections? else { return Ok(()) };
+        let Some(sections) = inter_sections? else { return Ok(()) };
         let read = self.read_motion(header, sections);
         self.compare_motion(header);
         read
     }
 
-    /// Modes that only the active blocks have are left for [`Self::read_motion`] to hand out.
+    /// Gives an inter picture's sections. Modes that only the active blocks have are left for
+    /// [`Self::read_motion`] to hand out.
     #[inline(always)]
-    fn read_all_flags(&mut self, header: &Header, sections: Sections) -> Result<(), Fault> {
+    fn read_all_flags<'a>(
+        &mut self,
+        header: &Header,
+        bytes: &mut &'a [u8],
+    ) -> Result<Option<InterSections<'a>>, Fault> {
         let (flags, inverted) = (&mut self.flags[..], header.inverted);
-        let InterSections { skip, mode, wide, .. } = match sections {
+        let sections @ InterSections { skip, mode, wide, .. } = match Sections::take(header, bytes)? {
             Sections::Inter(sections) => sections,
             Sections::Intra { stable, ringing, maintain } => {
                 read_flags(stable, Flags::STABLE, inverted[0], flags)?;
                 read_flags(maintain, Flags::MAINTAIN, inverted[1], flags)?;
-                return read_flags(ringing, Flags::RINGING, inverted[2], flags);
+                read_flags(ringing, Flags::RINGING, inverted[2], flags)?;
+                return Ok(None);
             }
         };
         read_flags(skip, Flags::SKIPPED | Flags::STABLE, inverted[0], flags)?;
@@ -79,7 +80,7 @@ impl Blocks {
                 *flags = *flags | mode.only_if(!flags.has(Flags::SKIPPED) | mode.has(Flags::INTRA));
             }
         }
-        Ok(())
+        Ok(Some(sections))
     }
 
     #[inline(always)]
