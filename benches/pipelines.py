@@ -13,7 +13,7 @@ import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from report import Result, chart, table, variant_table
+from report import BATCH, Result, chart, table, variant_table
 
 DEMUXERS = {".ogv": "oggdemux", ".ogg": "oggdemux", ".avi": "avidemux", ".mkv": "matroskademux", ".dsv": "dsv2parse"}
 OURS = {"theora": "rstheoradec", "vp3": "rsvp3dec", "asv1": "asv1dec", "asv2": "asv2dec", "dsv2": "dsv2dec"}
@@ -122,14 +122,16 @@ def variants(clip: Path, codec: str, cores: int, baseline: Command) -> list[Cont
 
         return Contender(name, change(contender.command), change(contender.start_up or []))
 
-    ours = element(clip, OURS[codec], cores)
+    ours, batch = element(clip, OURS[codec], cores), element(clip, OURS[codec], cores, BATCH)
     found = [changed("mapped", ours, [], True)]
     if stock := stock_for(codec):
         found.append(changed("stock, mapped", element(clip, stock, cores), [], True))
     if cores > 1:
-        found.append(changed("no delay", element(clip, OURS[codec], cores, "max-frame-delay=1"), [], False))
+        found.append(changed(BATCH, batch, [], False))
     if baseline and subprocess.run([*baseline, *ours.command], capture_output=True).returncode == 0:
         found += [changed("baseline", ours, baseline, False), changed("baseline, mapped", ours, baseline, True)]
+        if cores > 1:
+            found.append(changed(f"baseline, {BATCH}", batch, baseline, False))
     return found
 
 

@@ -5,6 +5,8 @@ from html import escape
 from statistics import geometric_mean
 
 FAMILIES = {"theora": "Theora, VP3", "vp3": "Theora, VP3", "asv1": "ASV1, ASV2", "asv2": "ASV1, ASV2", "dsv2": "DSV2"}
+# The property that the docs recommend for batch jobs, and the name of the variant that sets it.
+BATCH = "max-frame-delay=0"
 
 
 @dataclass
@@ -25,14 +27,17 @@ class Result:
 
 def table(results: list[Result]) -> str:
     lines = ["| clip | cores | frames/s | ratio | peak MB | peers, frames/s |", "|---|--:|--:|--:|--:|---|"]
-    families: dict[tuple[str, int], list[float]] = {}
+    families: dict[tuple[str, str], list[float]] = {}
     for result in results:
         peers = ", ".join(f"{name} {speed:.0f}" for name, speed in sorted(result.peers.items(), key=lambda p: -p[1]))
         ratio = f"{result.ratio:.1f}" if result.peers else "-"
         figures = f"{result.frames_a_second:.0f} | {ratio} | {result.peak_kilobytes / 1024:.0f}"
         lines.append(f"| {result.clip} | {result.cores} | {figures} | {peers} |")
         if result.peers:
-            families.setdefault((FAMILIES[result.codec], result.cores), []).append(result.ratio)
+            families.setdefault((FAMILIES[result.codec], str(result.cores)), []).append(result.ratio)
+        if result.peers and BATCH in result.variants:
+            batch = result.variants[BATCH] / max(result.peers.values())
+            families.setdefault((FAMILIES[result.codec], f"{result.cores}, `{BATCH}`"), []).append(batch)
     lines += ["", "| formats | cores | geometric mean of the ratios | lowest |", "|---|--:|--:|--:|"]
     for (family, cores), ratios in sorted(families.items()):
         lines.append(f"| {family} | {cores} | {geometric_mean(ratios):.1f} | {min(ratios):.1f} |")
