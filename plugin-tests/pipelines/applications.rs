@@ -2,10 +2,10 @@
 
 use std::io::{BufRead, BufReader};
 use std::process::{Command, Stdio};
-use std::sync::{Arc, OnceLock};
 
 use gst::prelude::*;
 
+use crate::parts::started_player;
 use crate::support::*;
 
 /// Enough to fill the queues of a `playbin`.
@@ -25,22 +25,6 @@ fn with_audio(name: &str, folder: &tempfile::TempDir) -> String {
     gst::glib::filename_to_uri(path, None).unwrap().into()
 }
 
-/// Holds the data back until the result is set. `playbin3` in GStreamer 1.22.0 can hang, before it
-/// has made any decoder, if data arrives while it is still changing state.
-fn hold_source(player: &gst::Element) -> Arc<OnceLock<()>> {
-    let started = Arc::<OnceLock<()>>::default();
-    let gate = Arc::clone(&started);
-    player.connect("source-setup", false, move |values| {
-        let (gate, source) = (Arc::clone(&gate), values[1].get::<gst::Element>().unwrap());
-        source.static_pad("src").unwrap().add_probe(gst::PadProbeType::BUFFER, move |_, _| {
-            gate.wait();
-            gst::PadProbeReturn::Ok
-        });
-        None
-    });
-    started
-}
-
 #[test]
 fn both_playbins_play_with_audio_alongside() {
     init();
@@ -52,10 +36,7 @@ fn both_playbins_play_with_audio_alongside() {
             let player = gst::ElementFactory::make(playbin).property("uri", &uri);
             let player = player.property("video-sink", &video).property("audio-sink", audio);
             let player = player.property_from_str("flags", "video+audio+native-video").build().unwrap();
-            let started = hold_source(&player);
-            let run = Run::with_sink(&video, player.downcast().unwrap());
-            run.pipeline.set_state(gst::State::Paused).unwrap();
-            started.set(()).unwrap();
+            let run = started_player(player, &video);
             assert_eq!(run.play().sums(), vec![expected(name); LOOPS].concat(), "{name} in {playbin}");
         }
     }

@@ -14,12 +14,20 @@ use gst::{ClockTime, EventView, PadProbeReturn, PadProbeType, SeekFlags};
 use crate::parts::*;
 use crate::support::*;
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 struct Clip {
     path: PathBuf,
     decoder: &'static str,
     has_sound: bool,
     frames: usize,
+    /// Empty for a clip that is made for this test.
+    sums: Vec<String>,
+}
+
+impl std::fmt::Debug for Clip {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        self.path.fmt(formatter)
+    }
 }
 
 /// The test streams, and longer ones with sound in several sizes and containers.
@@ -30,23 +38,32 @@ fn clips(folder: &Path) -> Vec<Clip> {
         "theora/444.ogv",
         "theora/offset-even.ogv",
         "theora/repeated-frames.ogv",
+        "vp3/mid.mkv",
         "vp3/mid.mov",
         "vp3/dropped-frames.avi",
         "asv/asv1-97x51.mkv",
         "asv/asv2-12-frames.avi",
     ];
-    let given =
-        |name| Clip { path: data(name), decoder: decoder_for(name), has_sound: false, frames: expected(name).len() };
+    let given = |name| {
+        let sums = expected(name);
+        Clip { path: data(name), decoder: decoder_for(name), has_sound: false, frames: sums.len(), sums }
+    };
     let sound = "-f lavfi -i sine=duration=2:sample_rate=8000";
     let encoded = |(size, codec, decoder, file): (&str, &str, _, &str)| {
         let audio = if file.ends_with("ogv") { "libvorbis -page_duration 200000" } else { "pcm_s16le" };
         let options = format!("-f lavfi -i testsrc2=size={size}:duration=2 {sound} -g 12 -c:v {codec} -c:a {audio}");
-        Clip { path: ffmpeg("", None, &options, folder.join(file)), decoder, has_sound: true, frames: 50 }
+        Clip {
+            path: ffmpeg("", None, &options, folder.join(file)),
+            decoder,
+            has_sound: true,
+            frames: 50,
+            sums: Vec::new(),
+        }
     };
     let remuxed = |name: &str| {
         let path = folder.join(name.replace('/', "-"));
         let path = ffmpeg("-stream_loop 2", Some(&data(name)), &format!("{sound} -c:v copy -c:a pcm_s16le"), path);
-        Clip { path, decoder: decoder_for(name), has_sound: true, frames: 3 * expected(name).len() }
+        Clip { path, decoder: decoder_for(name), has_sound: true, frames: 3 * expected(name).len(), sums: Vec::new() }
     };
     let long = [
         ("400x300", "libtheora", "rstheoradec", "400.ogv"),
@@ -83,7 +100,10 @@ enum Step {
 #[derive(Clone, Debug)]
 struct Plan {
     clip: Clip,
+    /// Clips that follow it into the same decoder.
+    sequels: Vec<Clip>,
     threads: u32,
+    delay: i32,
     queue_before: bool,
     after: &'static str,
     allocation: Allocation,
@@ -91,6 +111,10 @@ struct Plan {
     hiccups: u8,
     /// This packet is held back until all frames before it have come out.
     stall: Option<usize>,
+    /// While this packet is held back, the element behind the decoder is exchanged.
+    relink: Option<usize>,
+    /// When this picture comes out, downstream reports that those of the next so many milliseconds are late.
+    lateness: Option<(usize, u64)>,
     /// The sink gives this answer to that frame of the last stretch.
     refusal: Option<(usize, gst::FlowError)>,
     steps: Vec<Step>,
@@ -113,10 +137,9 @@ impl Seek {
 
     /// To one sink only: a demuxer that gets it from each would seek twice.
     fn send(self, run: &Run, length: ClockTime) {
-        // Frames start on thirds of a hundredth of a second, to within Matroska's rounding. These
-        // times keep clear of that, and of the rounding in the length.
-        let hundredths = (length.mseconds() / 10) as f64;
-        let time = |part: f64| ClockTime::from_mseconds(10 * (hundredths * part) as u64 + 5);
+        // Many of these times are the very start of a frame, where rounding decides which one is shown.
+        let step = ClockTime::from_mseconds(20);
+        let time = |part: f64| step * ((length / step) as f64 * part) as u64;
         let (set, start) = (gst::SeekType::Set, if self.rate < 0.0 { ClockTime::ZERO } else { time(self.start) });
         let seek = gst::event::Seek::new(self.rate, self.flags, set, start, set, self.stop.map(time));
         assert!(run.element("sink").send_event(seek));
@@ -131,7 +154,7 @@ impl Plan {
             1 => Step::Seek(Seek::random(rng, &clip)),
             _ => Step::PlayAndSeek(rng.u64(..4000), Seek::random(rng, &clip)),
         };
-        let steps: Vec<_> = (0..rng.usize(..5)).map(|_| step(rng)).collect();
+        let steps: Vec<_> = (0..rng.usize(..7).saturating_sub(2)).map(|_| step(rng)).collect();
         let part = Seek { rate: 1.0, flags: SeekFlags::ACCURATE, start: 0.4 * rng.f64(), stop: None };
         let looped = (!steps.is_empty() && rng.u8(..4) == 0).then_some(part);
         let after = [
@@ -148,13 +171,23 @@ impl Plan {
         let may_refuse = steps.is_empty() && !after.contains("queue") && !clip.has_sound;
         let answer = rng.choice([gst::FlowError::Eos, gst::FlowError::NotNegotiated]).unwrap();
         let refusal = (may_refuse && rng.bool()).then(|| (rng.usize(1..clip.frames), answer));
+        let plays_through = steps.is_empty() && refusal.is_none();
+        let mut pick = |chance: u8| (plays_through && rng.u8(..) < chance).then(|| rng.usize(1..clip.frames));
+        let (stall, relink, late_from) = (pick(180), pick(100), pick(100));
+        let fellows: Vec<_> = clips.iter().filter(|other| other.decoder == clip.decoder && !other.has_sound).collect();
+        let sequel_count = if plays_through && !clip.has_sound && late_from.is_none() { rng.usize(..3) } else { 0 };
         Self {
+            sequels: (0..sequel_count).map(|_| (*rng.choice(&fellows).unwrap()).clone()).collect(),
             threads: rng.choice(THREADS).unwrap(),
+            delay: rng.choice([-1, -1, 0, 0, 3]).unwrap(),
+            relink,
+            lateness: late_from.map(|number| (number, rng.u64(..300))),
             queue_before: clip.has_sound || rng.bool(),
             after,
             allocation: Allocation { takes_meta: rng.bool(), pool: rng.bool().then_some((2, 0)) },
             hiccups: rng.choice([0, 0, 20, 60]).unwrap(),
-            stall: (steps.is_empty() && refusal.is_none()).then(|| rng.usize(1..clip.frames)),
+            // It would wait for pictures that are dropped for being late.
+            stall: stall.filter(|_| late_from.is_none()),
             refusal,
             clip,
             steps,
@@ -169,20 +202,44 @@ impl Plan {
         let sound = format!("demuxer. ! audio/x-vorbis;audio/x-raw {queue} ! fakesink");
         let sound = if self.clip.has_sound { &sound } else { "" };
         let before = if self.queue_before { queue } else { "" };
-        let run =
-            Run::new(&format!("{} {sound} demuxer. {before} ! {decoder} name=decoder {}", demuxed(path), self.after));
+        let sequel = |(number, clip): (usize, &Clip)| {
+            let source = demuxed(clip.path.to_str().unwrap()).replace("name=", &format!("name=sequel-{number}-"));
+            format!("{source} ! queue name=sequel-{number} ")
+        };
+        let sequels: String = self.sequels.iter().enumerate().map(sequel).collect();
+        let joint = if sequels.is_empty() { "" } else { "! concat name=joint" };
+        let link = if self.relink.is_some() { "! identity name=link" } else { "" };
+        let queued = if self.sequels.is_empty() { before } else { queue };
+        let video = format!("demuxer. {queued} {joint} ! {decoder} name=decoder {link} {}", self.after);
+        let run = Run::new(&format!("{} {sound} {sequels} {video}", demuxed(path)));
+        for number in 0..self.sequels.len() {
+            run.element(&format!("sequel-{number}")).link(&run.element("joint")).unwrap();
+        }
         self.allocation.answer_on(&run.pad("sink", "sink"));
 
-        let (rng, hiccups, stall) = (Mutex::new(Rng::with_seed(seed)), self.hiccups, self.stall);
+        let (rng, &Self { hiccups, stall, relink, .. }) = (Mutex::new(Rng::with_seed(seed)), self);
         let (frames_in, frames_out) = (Counter::default(), Counter::of_buffers(&run.pad("decoder", "src")));
-        on_buffers(&run.pad("decoder", "sink"), move |_, _, buffer| {
+        on_buffers(&run.pad("decoder", "sink"), move |_, pad, buffer| {
             if rng.lock().unwrap().u8(..) < hiccups {
                 std::thread::sleep(Duration::from_millis(2));
             }
-            if !buffer.flags().contains(gst::BufferFlags::HEADER) && Some(frames_in.add() - 1) == stall {
-                assert!(frames_out.reaches(frames_in.get() - 1));
+            if buffer.flags().contains(gst::BufferFlags::HEADER) {
+                return;
+            }
+            let number = frames_in.add() - 1;
+            assert!(Some(number) != stall || frames_out.reaches(number));
+            if Some(number) == relink {
+                exchange_link(&pad.parent_element().unwrap());
             }
         });
+        if let Some((from, span)) = self.lateness {
+            report_lateness(
+                &run.pad("decoder", "src"),
+                from,
+                ClockTime::from_mseconds(span),
+                decoder.starts_with("avdec"),
+            );
+        }
         if let Some((refused, answer)) = self.refusal {
             let count = Counter::default();
             run.pad("sink", "sink").add_probe(PadProbeType::BUFFER, move |_, probe| {
@@ -238,6 +295,42 @@ impl Plan {
     }
 }
 
+/// Puts a new `identity` in the place of the one behind `decoder`, and takes its time over that.
+fn exchange_link(decoder: &gst::Element) {
+    let (pipeline, output) = (decoder.parent().and_downcast::<gst::Bin>().unwrap(), decoder.static_pad("src").unwrap());
+    let (old, new) = (pipeline.by_name("link").unwrap(), gst::ElementFactory::make("identity").build().unwrap());
+    let next = old.static_pad("src").unwrap().peer().unwrap().parent_element().unwrap();
+    output.unlink(&output.peer().unwrap()).unwrap();
+    std::thread::sleep(Duration::from_millis(3));
+    old.set_locked_state(true);
+    old.set_state(gst::State::Null).unwrap();
+    pipeline.remove(&old).unwrap();
+    pipeline.add(&new).unwrap();
+    gst::Element::link_many([decoder, &new, &next]).unwrap();
+    new.set_state(gst::State::Paused).unwrap();
+}
+
+/// When picture `from` comes out of `pad`, reports that those which start within `span` of it are late.
+///
+/// From GStreamer 1.26 on, `avdec_*` still push the picture within which that span ends, and `theoradec`
+/// does not. We do as `theoradec`, so that one picture is taken out if the decoder `is_lenient`.
+fn report_lateness(pad: &gst::Pad, from: usize, span: ClockTime, is_lenient: bool) {
+    let (count, earliest) = (Counter::default(), Mutex::new(None));
+    pad.add_probe(PadProbeType::BUFFER, move |pad, probe| {
+        let segment = pad.sticky_event::<gst::event::Segment>(0).unwrap();
+        let (buffer, mut earliest) = (probe.buffer().unwrap(), earliest.lock().unwrap());
+        let start = segment.segment().downcast_ref::<ClockTime>().unwrap().to_running_time(buffer.pts()).unwrap();
+        if count.add() - 1 == from {
+            *earliest = Some(start + span + ClockTime::USECOND);
+            pad.send_event(gst::event::Qos::new(gst::QOSType::Underflow, 1.0, 0, *earliest));
+        } else if is_lenient && earliest.is_some_and(|time| start < time && time <= start + buffer.duration().unwrap())
+        {
+            return PadProbeReturn::Drop;
+        }
+        PadProbeReturn::Ok
+    });
+}
+
 #[derive(Debug)]
 enum Item {
     /// The rate; the start, the stop and the stream time.
@@ -252,9 +345,8 @@ fn is_near(ours: Option<ClockTime>, stock: Option<ClockTime>) -> bool {
 }
 
 impl Item {
-    /// It allows for the differences in `docs/elements.md`: our caps may say more, and the stock
-    /// decoder's times count only if it `keeps_time`.
-    fn matches(&self, stock: &Self, keeps_time: bool) -> bool {
+    /// Our caps may say more, as `docs/elements.md` lists.
+    fn matches(&self, stock: &Self) -> bool {
         match (self, stock) {
             (Self::Segment(rate, ours), Self::Segment(stock_rate, stock)) => {
                 rate == stock_rate && ours.iter().zip(stock).all(|(&ours, &stock)| is_near(ours, stock))
@@ -262,7 +354,7 @@ impl Item {
             (Self::End, Self::End) => true,
             (Self::Frame(ours), Self::Frame(stock)) => {
                 let end = |frame: &Frame| frame.time.opt_add(frame.duration);
-                let is_timely = !keeps_time || (is_near(ours.time, stock.time) && is_near(end(ours), end(stock)));
+                let is_timely = is_near(ours.time, stock.time) && is_near(end(ours), end(stock));
                 is_timely && ours.sum == stock.sum && !ours.corrupted && ours.caps.is_subset(&stock.caps)
             }
             _ => false,
@@ -279,6 +371,16 @@ struct Stretch {
 impl Stretch {
     fn has_ended(&self) -> bool {
         matches!(self.items.last(), Some(Item::End))
+    }
+
+    fn is_reverse(&self) -> bool {
+        matches!(self.items.first(), Some(Item::Segment(rate, _)) if *rate < 0.0)
+    }
+
+    /// Takes the frames out, and gives their sums.
+    fn take_sums(&mut self) -> Vec<String> {
+        let frames = self.items.extract_if(.., |item| matches!(item, Item::Frame(_)));
+        frames.filter_map(|item| if let Item::Frame(frame) = item { Some(frame.sum) } else { None }).collect()
     }
 }
 
@@ -313,17 +415,23 @@ fn record(pad: &gst::Pad) -> Arc<Mutex<Vec<Stretch>>> {
 }
 
 /// A stretch that a flush has cut short is compared as far as both got.
-fn difference(clip: &Clip, ours: &Record, stock: &Record) -> Option<String> {
+fn difference(clip: &Clip, mut ours: Record, mut stock: Record) -> Option<String> {
     let shape = |record: &Record| (record.failed, record.stretches.len(), record.stretches.last().unwrap().items.len());
-    for (ours, stock) in ours.stretches.iter().zip(&stock.stretches) {
-        let is_reverse = matches!(stock.items.first(), Some(Item::Segment(rate, _)) if *rate < 0.0);
-        for (ours, stock) in ours.items.iter().zip(&stock.items) {
-            if !ours.matches(stock, !(is_reverse && clip.decoder == "rstheoradec")) {
-                return Some(format!("{ours:?} in place of {stock:?}"));
+    for (ours, stock) in ours.stretches.iter_mut().zip(&mut stock.stretches) {
+        // In reverse, `theoradec` gives some frames wrong times, and from GStreamer 1.26 on it loses the
+        // clip's last one. There the sums are the standard.
+        if ours.is_reverse() && clip.decoder == "rstheoradec" {
+            let (shown, _, wanted) = (ours.take_sums(), stock.take_sums(), clip.sums.iter().rev());
+            let count = if ours.has_ended() { clip.frames } else { shown.len() };
+            if !shown.iter().eq(wanted.take(count)) {
+                return Some(format!("in reverse, {shown:?}"));
             }
         }
+        if let Some((ours, stock)) = ours.items.iter().zip(&stock.items).find(|(ours, stock)| !ours.matches(stock)) {
+            return Some(format!("{ours:?} in place of {stock:?}"));
+        }
     }
-    let (ours, stock) = (shape(ours), shape(stock));
+    let (ours, stock) = (shape(&ours), shape(&stock));
     (ours != stock).then(|| format!("failure, stretches and last items are {ours:?} in place of {stock:?}"))
 }
 
@@ -344,7 +452,7 @@ fn random_pipelines_run_as_with_the_stock_decoders() {
     for seed in seeds(200) {
         let plan = Plan::random(&mut Rng::with_seed(seed), &clips);
         println!("seed {seed}");
-        let own = format!("{} n-threads={}", plan.clip.decoder, plan.threads);
+        let own = format!("{} n-threads={} max-frame-delay={}", plan.clip.decoder, plan.threads, plan.delay);
         let [stock, ours] = [stock_for(plan.clip.decoder).unwrap().into(), own].map(|decoder: String| {
             let (what, plan) = (format!("seed {seed} with {decoder}: {plan:?}"), plan.clone());
             without_hanging(&what, move || plan.follow(&decoder, seed))
@@ -355,7 +463,7 @@ fn random_pipelines_run_as_with_the_stock_decoders() {
             "seed {seed}: {plan:?}"
         );
         differences.extend(
-            difference(&plan.clip, &ours, &stock).map(|difference| format!("seed {seed}: {difference}\n{plan:?}")),
+            difference(&plan.clip, ours, stock).map(|difference| format!("seed {seed}: {difference}\n{plan:?}")),
         );
     }
     assert!(differences.is_empty(), "{}", differences.join("\n\n"));

@@ -8,6 +8,7 @@ mod bit_writer;
 mod case;
 mod cores;
 mod damage;
+mod decoders;
 mod differential;
 mod dsv2;
 mod dsv2_colours;

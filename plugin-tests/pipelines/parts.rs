@@ -12,9 +12,33 @@ use crate::support::*;
 
 pub const THREADS: [u32; 3] = [1, 2, 8];
 
+/// The property that lets a decoder keep frames in flight.
+pub const IN_FLIGHT: &str = "max-frame-delay=0";
+
 /// Each stream with each number of threads.
 pub fn with_threads<T: Copy>(streams: impl IntoIterator<Item = T>) -> impl Iterator<Item = (T, u32)> {
     streams.into_iter().flat_map(|stream| THREADS.map(|threads| (stream, threads)))
+}
+
+/// Each stream with a decoder's properties: each number of threads by default, and with frames in flight.
+pub fn with_settings<T: Copy>(streams: impl IntoIterator<Item = T>) -> impl Iterator<Item = (T, String)> {
+    with_threads(streams).flat_map(|(stream, threads)| {
+        let delays = if threads == 1 { &[""][..] } else { &["", IN_FLIGHT] };
+        delays.iter().map(move |delay| (stream, format!("n-threads={threads} {delay}")))
+    })
+}
+
+pub fn keeps_frames_in_flight(properties: &str) -> bool {
+    properties.contains(IN_FLIGHT)
+}
+
+pub fn is_courier() -> bool {
+    std::thread::current().name() == Some("rsvdec-courier")
+}
+
+/// Runs all cases at once, each on a thread of its own.
+pub fn in_parallel<T: Send>(cases: impl IntoIterator<Item = T>, test: impl Fn(T) + Sync) {
+    std::thread::scope(|scope| cases.into_iter().for_each(|case| _ = scope.spawn(|| test(case))));
 }
 
 /// The element that ours takes the place of. DSV2 has none.
@@ -66,6 +90,36 @@ impl Allocation {
             PadProbeReturn::Handled
         });
     }
+}
+
+/// Has a sink offer `pool`, and take no `GstVideoMeta`.
+pub fn offer_pool(pad: &gst::Pad, pool: gst::BufferPool) {
+    pad.add_probe(PadProbeType::QUERY_DOWNSTREAM, move |_, probe| {
+        let Some(gst::QueryViewMut::Allocation(query)) = probe.query_mut().map(gst::QueryRef::view_mut) else {
+            return PadProbeReturn::Ok;
+        };
+        query.add_allocation_pool(Some(&pool), 0, 0, 0);
+        PadProbeReturn::Handled
+    });
+}
+
+/// Sets a `playbin` or `playbin3` to PAUSED, and holds the data back until that call has returned.
+/// `playbin3` in GStreamer 1.22.0 can hang, before it has made any decoder, if data arrives sooner.
+pub fn started_player(player: gst::Element, sink: &gst::Element) -> Run {
+    let started = Counter::default();
+    let gate = started.clone();
+    player.connect("source-setup", false, move |values| {
+        let (gate, source) = (gate.clone(), values[1].get::<gst::Element>().unwrap());
+        source.static_pad("src").unwrap().add_probe(PadProbeType::BUFFER, move |_, _| {
+            assert!(gate.reaches(1));
+            PadProbeReturn::Ok
+        });
+        None
+    });
+    let run = Run::with_sink(sink, player.downcast().unwrap());
+    run.pipeline.set_state(gst::State::Paused).unwrap();
+    started.add();
+    run
 }
 
 /// Calls `action` for each buffer on a pad, with its number.
@@ -121,9 +175,14 @@ impl HandFed {
 
     /// It is playing, and has had the headers.
     pub fn new(name: &str, threads: u32, after: &str) -> Self {
+        Self::with(name, &format!("n-threads={threads} {after}"))
+    }
+
+    /// `rest` has the decoder's properties, and then any elements behind it.
+    pub fn with(name: &str, rest: &str) -> Self {
         let (caps, mut packets) = packets_of(name);
-        let decoder = format!("{} name=decoder n-threads={threads}", decoder_for(name));
-        let run = Run::new(&format!("appsrc name=source format=time max-bytes=0 ! {decoder} {after}"));
+        let decoder = format!("{} name=decoder {rest}", decoder_for(name));
+        let run = Run::new(&format!("appsrc name=source format=time max-bytes=0 ! {decoder}"));
         let source: gst_app::AppSrc = run.element("source").downcast().unwrap();
         source.set_caps(Some(&caps));
         run.pipeline.set_state(gst::State::Playing).unwrap();
@@ -144,6 +203,19 @@ impl HandFed {
         }
         self.sent += count;
         self.sent
+    }
+
+    /// Sends bursts of packets, with a stall after each, until `is_done`. Gives how many were sent in all.
+    pub fn send_bursts(&mut self, is_done: impl Fn() -> bool) -> usize {
+        let arrived = Counter::of_buffers(&self.run.pad("decoder", "src"));
+        for burst in (1..2000).map(|round| 30 + round % 7) {
+            let sent = self.send(burst);
+            assert!(arrived.reaches(sent), "{} of {sent} frames have come out", arrived.get());
+            if is_done() {
+                return sent;
+            }
+        }
+        panic!("the courier never pushed a picture");
     }
 
     pub fn finish(&self) -> Outcome {

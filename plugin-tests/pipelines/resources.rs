@@ -45,7 +45,7 @@ fn memory_does_not_grow_with_the_stream() {
         let buffers: Vec<_> = packets.into_iter().map(gst::Buffer::from_slice).collect();
         let peak_after = |loops: usize| {
             let looped = buffers.iter().cycle().take(loops * buffers.len()).cloned();
-            let run = Run::fed(&caps, looped, &format!("{} n-threads=2", decoder_for(name)));
+            let run = Run::fed(&caps, looped, &format!("{} n-threads=2 {IN_FLIGHT}", decoder_for(name)));
             run.element("sink").set_property("signal-handoffs", false);
             assert_eq!(run.play().error, None);
             process_status("VmHWM:")

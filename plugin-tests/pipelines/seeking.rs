@@ -11,7 +11,7 @@ const EXACT: SeekFlags = SeekFlags::FLUSH.union(SeekFlags::ACCURATE);
 fn prepare(name: &str) -> (Run, Vec<ClockTime>) {
     let times =
         play(&decoded(name)).frames().iter().map(|frame| frame.time.unwrap() + frame.duration.unwrap() / 2).collect();
-    (Run::new(&format!("{} n-threads=3", decoded(name))).paused(), times)
+    (Run::new(&format!("{} n-threads=3 max-frame-delay=0", decoded(name))).paused(), times)
 }
 
 #[test]

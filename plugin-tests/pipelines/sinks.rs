@@ -193,13 +193,7 @@ mod broken {
 fn a_pool_that_fails_is_an_error_with_a_message() {
     for (name, threads) in with_threads(EACH_CODEC) {
         let run = Run::new(&format!("{} n-threads={threads}", decoded(name)));
-        run.pad("sink", "sink").add_probe(gst::PadProbeType::QUERY_DOWNSTREAM, |_, probe| {
-            let Some(gst::QueryViewMut::Allocation(query)) = probe.query_mut().map(gst::QueryRef::view_mut) else {
-                return gst::PadProbeReturn::Ok;
-            };
-            query.add_allocation_pool(Some(&gst::glib::Object::new::<broken::Pool>()), 0, 0, 0);
-            gst::PadProbeReturn::Handled
-        });
+        offer_pool(&run.pad("sink", "sink"), gst::glib::Object::new::<broken::Pool>().upcast());
         let error = run.play().error.unwrap_or_default();
         assert!(error.starts_with("Cannot make an output buffer"), "{name}: {error}");
     }

@@ -8,10 +8,6 @@ use gst::{ClockTime, PadProbeReturn, PadProbeType, SeekFlags};
 use crate::parts::*;
 use crate::support::*;
 
-fn is_courier() -> bool {
-    std::thread::current().name() == Some("rsvdec-courier")
-}
-
 fn rewind(pad: &gst::Pad, flags: SeekFlags) -> bool {
     let (set, none) = (gst::SeekType::Set, gst::SeekType::None);
     pad.send_event(gst::event::Seek::new(1.0, flags, set, ClockTime::ZERO, none, ClockTime::NONE))
@@ -23,19 +19,6 @@ fn rewind_once_playing(pad: &gst::Pad, flags: SeekFlags) -> bool {
     let pipeline = std::iter::successors(pad.parent_element(), |element| element.parent().and_downcast()).last();
     assert_eq!(pipeline.unwrap().state(PATIENCE).1, gst::State::Playing);
     rewind(pad, flags)
-}
-
-/// Sends bursts of packets, with a stall after each, until `is_done`.
-fn send_bursts(fed: &mut HandFed, is_done: impl Fn() -> bool) -> usize {
-    let arrived = Counter::of_buffers(&fed.run.pad("decoder", "src"));
-    for burst in (1..2000).map(|round| 30 + round % 7) {
-        let sent = fed.send(burst);
-        assert!(arrived.reaches(sent), "{} of {sent} frames have come out", arrived.get());
-        if is_done() {
-            return sent;
-        }
-    }
-    panic!("the courier never pushed a picture");
 }
 
 #[test]
@@ -58,45 +41,47 @@ fn sparse_video_beside_sound_prerolls() {
         slides("vp3/mid.avi"),
         slides("asv/asv1-12-frames.avi"),
     ];
-    for ((path, demuxer, decoder, sums), threads) in with_threads(&files) {
+    for ((path, demuxer, decoder, sums), properties) in with_settings(&files) {
         for _ in 0..3 {
             let source = format!("filesrc location=\"{}\" ! {demuxer} name=d", path.display());
-            let video = format!("d. ! queue ! {decoder} n-threads={threads}");
+            let video = format!("d. ! queue ! {decoder} {properties}");
             let outcome = play(&format!("{source} d. ! audio/x-vorbis;audio/x-raw ! queue ! fakesink {video}"));
-            assert_eq!(&outcome.sums(), sums, "{path:?} on {threads} threads");
+            assert_eq!(&outcome.sums(), sums, "{path:?} with {properties}");
         }
     }
 }
 
 #[test]
 fn each_packet_gives_its_frame_before_the_next_is_sent() {
-    for (name, threads) in with_threads(EACH_CODEC) {
-        let mut fed = HandFed::new(name, threads, "");
+    for (name, properties) in with_settings(EACH_CODEC) {
+        let mut fed = HandFed::with(name, &properties);
         let arrived = Counter::of_buffers(&fed.run.pad("sink", "sink"));
         for _ in 0..40 {
-            assert!(arrived.reaches(fed.send(1)), "{name} on {threads} threads");
+            assert!(arrived.reaches(fed.send(1)), "{name} with {properties}");
         }
-        assert_eq!(fed.finish().sums(), looped(name, 40), "{name} on {threads} threads");
+        assert_eq!(fed.finish().sums(), looped(name, 40), "{name} with {properties}");
     }
 }
 
 #[test]
 fn no_frame_stays_inside_when_the_source_pauses() {
-    for (name, threads) in with_threads(EACH_CODEC) {
-        let (mut fed, by_courier) = (HandFed::new(name, threads, ""), Counter::default());
+    for (name, properties) in with_settings(EACH_CODEC) {
+        let (mut fed, by_courier) = (HandFed::with(name, &properties), Counter::default());
         let counted = by_courier.clone();
         on_buffers(&fed.run.pad("decoder", "src"), move |_, _, _| _ = is_courier().then(|| counted.add()));
-        let sent = send_bursts(&mut fed, || threads == 1 || by_courier.get() >= 3);
-        assert_eq!(fed.finish().sums(), looped(name, sent), "{name} on {threads} threads");
+        let sent = fed.send_bursts(|| !keeps_frames_in_flight(&properties) || by_courier.get() >= 3);
+        assert_eq!(fed.finish().sums(), looped(name, sent), "{name} with {properties}");
     }
 }
 
 #[test]
 fn one_thread_no_delay_or_a_looping_segment_is_wholly_synchronous() {
     for name in EACH_CODEC {
-        for (properties, loops) in
-            [("n-threads=1", false), ("n-threads=8 max-frame-delay=1", false), ("n-threads=8", true)]
-        {
+        for (properties, loops) in [
+            ("n-threads=1 max-frame-delay=0", false),
+            ("n-threads=8 max-frame-delay=1", false),
+            ("n-threads=8 max-frame-delay=0", true),
+        ] {
             let run = Run::new(&format!("{} {properties}", decoded(name)));
             let run = if loops { run.paused() } else { run };
             let steps = Arc::<Mutex<Vec<_>>>::default();
@@ -118,8 +103,8 @@ fn one_thread_no_delay_or_a_looping_segment_is_wholly_synchronous() {
 
 #[test]
 fn serialised_events_keep_their_place_among_the_frames() {
-    for (name, threads) in with_threads(EACH_CODEC) {
-        let mut fed = HandFed::new(name, threads, "");
+    for (name, properties) in with_settings(EACH_CODEC) {
+        let mut fed = HandFed::with(name, &properties);
         let pad = fed.run.pad("sink", "sink");
         let (arrived, places) = (Counter::of_buffers(&pad), Arc::<Mutex<Vec<_>>>::default());
         let seen = Arc::clone(&places);
@@ -139,26 +124,26 @@ fn serialised_events_keep_their_place_among_the_frames() {
         }
         let sent = fed.send(1);
         assert_eq!(fed.finish().sums(), looped(name, sent));
-        assert_eq!(*places.lock().unwrap(), wanted, "{name} on {threads} threads");
+        assert_eq!(*places.lock().unwrap(), wanted, "{name} with {properties}");
     }
 }
 
 #[test]
 fn nothing_is_pushed_after_downstream_has_answered_eos() {
-    for (name, threads) in with_threads(EACH_CODEC) {
+    for (name, properties) in with_settings(EACH_CODEC) {
         for last in [1, 20] {
-            let mut fed = HandFed::new(name, threads, &format!("! identity eos-after={last}"));
+            let mut fed = HandFed::with(name, &format!("{properties} ! identity eos-after={last}"));
             let pushed = Counter::of_buffers(&fed.run.pad("decoder", "src"));
             fed.send(40);
-            assert_eq!((fed.finish().error, pushed.get()), (None, last), "{name} on {threads} threads");
+            assert_eq!((fed.finish().error, pushed.get()), (None, last), "{name} with {properties}");
         }
     }
 }
 
 #[test]
 fn a_failure_downstream_is_an_error_even_on_the_last_frames() {
-    for (name, threads) in with_threads(EACH_CODEC) {
-        let mut fed = HandFed::new(name, threads, "");
+    for (name, properties) in with_settings(EACH_CODEC) {
+        let mut fed = HandFed::with(name, &properties);
         let count = Counter::default();
         fed.run.pad("sink", "sink").add_probe(PadProbeType::BUFFER, move |_, probe| {
             if count.add() < 40 {
@@ -168,47 +153,44 @@ fn a_failure_downstream_is_an_error_even_on_the_last_frames() {
             PadProbeReturn::Handled
         });
         fed.send(40);
-        assert_eq!(fed.finish().error.as_deref(), Some("Internal data stream error."), "{name} on {threads} threads");
+        assert_eq!(fed.finish().error.as_deref(), Some("Internal data stream error."), "{name} with {properties}");
     }
 }
 
 #[test]
-fn a_sink_that_is_away_while_the_input_stalls_does_not_end_the_stream() {
+fn a_picture_that_a_sink_turns_away_while_the_input_stalls_is_offered_again() {
     for name in EACH_CODEC {
         for answer in [gst::FlowError::Flushing, gst::FlowError::NotLinked] {
-            let (mut fed, refused) = (HandFed::new(name, 2, ""), Counter::default());
-            let (pad, counted) = (fed.run.pad("sink", "sink"), refused.clone());
-            let (arrived, last) = (Counter::default(), Counter::default());
-            let (seen, wanted) = (arrived.clone(), last.clone());
-            pad.add_probe(PadProbeType::BUFFER, move |_, probe| {
-                if seen.add() != wanted.get() || !is_courier() {
+            let (mut fed, refused, settled) =
+                (HandFed::new(name, 2, IN_FLIGHT), Counter::default(), Counter::default());
+            let (counted, seen) = (refused.clone(), settled.clone());
+            fed.run.pad("sink", "sink").add_probe(PadProbeType::BUFFER, move |_, probe| {
+                if !is_courier() || counted.get() > 0 {
+                    seen.add();
                     return PadProbeReturn::Ok;
                 }
                 counted.add();
+                // This ends the test's wait for the rest of the burst.
+                (0..30).for_each(|_| _ = seen.add());
                 probe.flow_res = Err(answer);
                 PadProbeReturn::Handled
             });
-            // The courier is turned away with the last frame of a burst, and one more burst follows.
-            let bursts = (0..2000).find(|_| {
-                let after_refusal = refused.get();
-                (0..30).for_each(|_| _ = last.add());
-                assert!(arrived.reaches(fed.send(30)), "{name}: {answer:?}");
-                after_refusal > 0
-            });
-            assert!(bursts.is_some() && fed.finish().error.is_none(), "{name}: {answer:?}");
+            assert!((0..2000).any(|_| settled.reaches(fed.send(30)) && refused.get() > 0), "{name}: {answer:?}");
+            let sent = fed.send(1);
+            assert_eq!(fed.finish().sums(), looped(name, sent), "{name}: {answer:?}");
         }
     }
 }
 
 /// A demuxer that is asked to seek from its own thread goes on with its old packets.
-fn queued(name: &str, threads: u32) -> Run {
-    Run::new(&format!("{} ! queue ! {} name=decoder n-threads={threads}", demuxed(name), decoder_for(name))).paused()
+fn queued(name: &str, properties: &str) -> Run {
+    Run::new(&format!("{} ! queue ! {} name=decoder {properties}", demuxed(name), decoder_for(name))).paused()
 }
 
 /// Seeks to the start from a probe behind the decoder, once, and gives the frames from then on.
-/// With threads, the source stalls until the courier is the one to do it.
-fn seek_from_a_probe(name: &'static str, threads: u32, flags: SeekFlags) -> Option<Vec<String>> {
-    let run = queued(name, threads);
+/// With frames in flight, the source stalls until the courier is the one to do it.
+fn seek_from_a_probe(name: &'static str, properties: &str, flags: SeekFlags) -> Option<Vec<String>> {
+    let (run, has_courier) = (queued(name, properties), keeps_frames_in_flight(properties));
     let (count, seeks) = (expected(name).len(), Counter::default());
     let (arrived, stalls) = (Counter::of_buffers(&run.pad("decoder", "src")), seeks.clone());
     let release = arrived.clone();
@@ -220,7 +202,7 @@ fn seek_from_a_probe(name: &'static str, threads: u32, flags: SeekFlags) -> Opti
     });
     let done = seeks.clone();
     on_buffers(&run.pad("decoder", "src"), move |number, pad, _| {
-        if done.get() == 0 && if threads == 1 { number == 3 } else { is_courier() } {
+        if done.get() == 0 && if has_courier { is_courier() } else { number == 3 } {
             done.add();
             (0..count).for_each(|_| _ = release.add());
             assert!(rewind_once_playing(pad, flags));
@@ -232,17 +214,19 @@ fn seek_from_a_probe(name: &'static str, threads: u32, flags: SeekFlags) -> Opti
 
 #[test]
 fn a_probe_behind_the_decoder_can_seek_from_either_thread() {
-    for (name, threads) in with_threads(EACH_CODEC) {
-        let attempts = move || (0..500).find_map(|_| seek_from_a_probe(name, threads, SeekFlags::FLUSH));
+    for (name, properties) in with_settings(EACH_CODEC) {
+        let own = properties.clone();
+        let attempts = move || (0..500).find_map(|_| seek_from_a_probe(name, &own, SeekFlags::FLUSH));
         let sums = without_hanging(name, attempts).expect("the courier never pushed a picture");
-        assert_eq!(sums, expected(name), "{name} on {threads} threads");
+        assert_eq!(sums, expected(name), "{name} with {properties}");
     }
 }
 
 #[test]
 fn a_seek_without_a_flush_from_the_courier_does_not_deadlock() {
     for name in EACH_CODEC {
-        let attempts = move || (0..500).find_map(|_| seek_from_a_probe(name, 2, SeekFlags::empty()));
+        let attempts =
+            move || (0..500).find_map(|_| seek_from_a_probe(name, "n-threads=2 max-frame-delay=0", SeekFlags::empty()));
         assert!(without_hanging(name, attempts).is_some(), "{name}");
     }
 }
@@ -254,23 +238,24 @@ fn a_seek_from_the_demuxers_own_thread_frees_no_frame_twice() {
         return;
     }
     gst::glib::log_set_fatal_mask(Some("GStreamer-Video"), gst::glib::LogLevels::LEVEL_CRITICAL);
-    for (name, threads) in with_threads(EACH_CODEC) {
+    for (name, properties) in with_settings(EACH_CODEC) {
+        let description = format!("{} {properties}", decoded(name));
         let frames = without_hanging(name, move || {
-            let run = Run::new(&format!("{} n-threads={threads}", decoded(name))).paused();
+            let run = Run::new(&description).paused();
             on_buffers(&run.pad("decoder", "src"), |number, pad, _| {
                 assert!(number != 3 || rewind_once_playing(pad, SeekFlags::FLUSH))
             });
             run.play().frames()
         });
-        assert!(frames.len() > 4, "{name} on {threads} threads");
+        assert!(frames.len() > 4, "{name} with {properties}");
     }
 }
 
 #[test]
 fn a_handler_of_our_warning_can_seek() {
-    for (name, threads) in with_threads(stock_codecs()) {
+    for (name, properties) in with_settings(stock_codecs()) {
+        let run = queued(name, &properties);
         let sums = without_hanging(name, move || {
-            let run = queued(name, threads);
             let count = Counter::default();
             run.pad("decoder", "sink").add_probe(PadProbeType::BUFFER, move |_, probe| {
                 if count.add() == 2 {
@@ -290,7 +275,7 @@ fn a_handler_of_our_warning_can_seek() {
             assert_eq!(outcome.warnings.len(), 1);
             outcome.sums()
         });
-        assert!(sums.ends_with(&expected(name)[1..]), "{name} on {threads} threads");
+        assert!(sums.ends_with(&expected(name)[1..]), "{name} with {properties}");
     }
 }
 
@@ -298,7 +283,7 @@ fn a_handler_of_our_warning_can_seek() {
 fn blocked_pipelines_hold_no_other_up() {
     let gate = Counter::default();
     let block = |name| {
-        let (mut fed, gate) = (HandFed::new(name, 8, ""), gate.clone());
+        let (mut fed, gate) = (HandFed::new(name, 8, IN_FLIGHT), gate.clone());
         let arrived = Counter::of_buffers(&fed.run.pad("decoder", "src"));
         on_buffers(&fed.run.pad("sink", "sink"), move |number, _, _| assert!(number != 20 || gate.reaches(1)));
         fed.send(60);
@@ -306,8 +291,8 @@ fn blocked_pipelines_hold_no_other_up() {
         (name, fed)
     };
     let blocked: Vec<_> = EACH_CODEC.repeat(4).into_iter().map(block).collect();
-    for (name, threads) in with_threads(EACH_CODEC) {
-        assert_eq!(play(&format!("{} n-threads={threads}", decoded(name))).sums(), expected(name));
+    for (name, properties) in with_settings(EACH_CODEC) {
+        assert_eq!(play(&format!("{} {properties}", decoded(name))).sums(), expected(name));
     }
     gate.add();
     for (name, fed) in blocked {

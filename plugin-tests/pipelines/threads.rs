@@ -23,12 +23,17 @@ fn output_is_the_same_for_every_thread_count_and_delay() {
 }
 
 #[test]
-fn delay_is_reported_as_latency_and_is_zero_when_live() {
+fn only_a_delay_that_is_chosen_for_a_live_stream_is_reported_as_latency() {
     for name in EACH_CODEC {
         let (caps, packets) = packets_of(name);
-        for (live, properties, frames) in
-            [(true, "", 0), (true, "max-frame-delay=3", 2), (false, "max-frame-delay=1", 0), (false, "", 5)]
-        {
+        for (live, properties, frames) in [
+            (true, "", 0),
+            (true, "max-frame-delay=3", 2),
+            (true, "max-frame-delay=0", 5),
+            (false, "", 0),
+            (false, "max-frame-delay=0", 0),
+            (false, "max-frame-delay=3", 0),
+        ] {
             let description = format!("{} name=decoder n-threads=2 {properties}", decoder_for(name));
             let run = Run::fed(&caps, packets.iter().cloned().map(gst::Buffer::from_slice), &description);
             run.element("source").set_property("is-live", live);
@@ -81,7 +86,7 @@ fn new_caps_with_frames_in_flight_lose_nothing() {
             demuxed(names[0]),
             demuxed(names[1]).replace("name=", "name=second-")
         );
-        let sums = play(&format!("{description} ! {} n-threads=8", decoder_for(names[0]))).sums();
+        let sums = play(&format!("{description} ! {} n-threads=8 max-frame-delay=0", decoder_for(names[0]))).sums();
         assert_eq!(sums, names.map(expected).concat());
     }
 }

@@ -19,5 +19,7 @@ pub use api::format::{Format, Matrix, Primaries, SampleRange, Subsampling};
 pub use api::picture::Picture;
 pub use api::plane::{Edition, Plane};
 pub use api::settings::{Limits, Settings};
+#[cfg(feature = "plugin")]
+pub(crate) use runtime::scheduler::Effort;
 pub use theora::{Granules, Tags};
 pub use toolkit::simd::SimdLevel;

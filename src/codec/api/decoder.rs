@@ -2,10 +2,12 @@
 
 use std::fmt;
 use std::task::Waker;
+use std::time::Duration;
 
 use crate::codec::asv::{Asv, Asv1, Asv2};
 use crate::codec::dsv2::{self, Dsv2};
 use crate::codec::runtime::engine::{AnyEngine, Codec, Demand, Engine, Wait};
+use crate::codec::runtime::scheduler::Effort;
 use crate::codec::theora::{Theora, Vp3};
 use crate::codec::{Error, Format, Granules, Picture, Settings, Tags};
 
@@ -174,13 +176,17 @@ impl Decoder {
         self.engine_mut().receive(Wait::Always)
     }
 
-    /// Like [`receive`](Self::receive), but never blocks and decodes nothing on this thread.
+    /// Like [`receive`](Self::receive), but never waits for another thread. A decoder with one thread
+    /// has no other, so there this call decodes the picture itself.
     pub fn try_receive(&mut self) -> Option<Result<Picture, Error>> {
         self.engine_mut().receive(Wait::Never)
     }
 
-    /// Has `waker` woken whenever the next picture is finished, other than in a call that waits for
-    /// it. It must not block.
+    /// Has `waker` woken whenever [`try_receive`](Self::try_receive) may have something to give. Call
+    /// that until it gives `None`.
+    ///
+    /// The waker is woken on a worker thread or within [`send`](Self::send), with none of the decoder's
+    /// locks held. It must not block. If it panics, decoding goes on.
     pub fn set_waker(&mut self, waker: Waker) {
         self.engine_mut().set_waker(waker);
     }
@@ -224,6 +230,20 @@ impl Decoder {
     /// How a Theora stream numbers its frames in Ogg, once its first header is known.
     pub fn granules(&self) -> Option<Granules> {
         self.as_theora()?.granules()
+    }
+}
+
+/// For the elements, which know whether the pipeline waits for the decoder.
+#[cfg_attr(not(feature = "plugin"), expect(dead_code))]
+impl Decoder {
+    /// Applies from the next packet on. A new decoder decodes [ahead](Effort::Ahead).
+    pub(crate) fn set_effort(&mut self, effort: Effort) {
+        self.engine_mut().set_effort(effort);
+    }
+
+    /// How long the workers have worked since the last call.
+    pub(crate) fn take_worked_time(&mut self) -> Duration {
+        self.engine_mut().take_worked_time()
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::codec::runtime::workers::{MAX_THREADS, cores};
+use crate::codec::runtime::crew::{MAX_THREADS, cores};
 use crate::codec::{Error, SimdLevel};
 
 /// How a [`Decoder`](crate::codec::Decoder) works. Only the limits have any effect on its output.

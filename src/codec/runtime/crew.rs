@@ -1,42 +1,47 @@
-//! One decoder's share of the workers, and the way to split a task among them.
+//! The threads that decode for one decoder, and the way to split a task among them.
 
-use std::sync::Mutex;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::num::NonZero;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, LazyLock, Mutex};
+use std::thread;
 
-use super::workers::{LONGEST_LINGER, Workers, linger};
+use super::workers::Workers;
 use crate::codec::toolkit::pool::lock;
 
-/// A decoder has a seat for each thread that may work for it. One is its caller's.
+/// More threads than this find nothing to do in one decoder.
+pub(in crate::codec) const MAX_THREADS: usize = 16;
+
+pub(in crate::codec) fn cores() -> usize {
+    static CORES: LazyLock<usize> = LazyLock::new(|| thread::available_parallelism().map_or(1, NonZero::get));
+    *CORES
+}
+
+/// A decoder's caller and its workers.
 pub(in crate::codec) struct Crew {
     threads: usize,
-    free_seats: AtomicUsize,
+    is_alone: AtomicBool,
+    pub(super) workers: Arc<Workers>,
 }
 
 impl Crew {
+    /// `threads` counts the caller.
     pub(in crate::codec) fn new(threads: usize) -> Self {
-        Self { threads, free_seats: AtomicUsize::new(threads - 1) }
+        Self { threads, is_alone: AtomicBool::new(threads == 1), workers: Workers::new(threads - 1) }
     }
 
-    /// Whether the decoder has one thread, so that splitting a task cannot pay.
+    /// Whether the caller does all the work, so that splitting a task cannot pay.
     pub(in crate::codec) fn is_alone(&self) -> bool {
-        self.threads == 1
+        self.is_alone.load(Relaxed)
     }
 
-    pub(super) fn threads(&self) -> usize {
-        self.threads
+    /// Lets the workers rest, or calls on them again.
+    pub(super) fn set_alone(&self, is_alone: bool) {
+        self.is_alone.store(is_alone || self.threads == 1, Relaxed);
     }
 
-    /// The first call starts the pool.
-    pub(super) fn workers(&self) -> Option<&'static Workers> {
-        if self.is_alone() || cfg!(task_times) { None } else { Workers::get() }
-    }
-
-    pub(super) fn take_seat(&self) -> bool {
-        self.free_seats.fetch_update(Relaxed, Relaxed, |free| free.checked_sub(1)).is_ok()
-    }
-
-    pub(super) fn leave_seat(&self) {
-        self.free_seats.fetch_add(1, Relaxed);
+    /// How many threads may work beside the caller now.
+    pub(super) fn helpers(&self) -> usize {
+        if self.is_alone() || cfg!(task_times) { 0 } else { self.threads - 1 }
     }
 
     /// Does `work` on every part, and returns when all are done.
@@ -45,43 +50,41 @@ impl Crew {
     /// from the back, so that from frame to frame each keeps to what is in its cache. No part may
     /// wait for another. Waking a thread takes tens of microseconds, so a part should be about that
     /// long or longer.
-    pub(in crate::codec) fn share<Parts>(&self, parts: Parts, work: impl Fn(Parts::Item) + Sync)
+    pub(in crate::codec) fn share<Parts>(&self, mut parts: Parts, work: impl Fn(Parts::Item) + Sync)
     where
         Parts: ExactSizeIterator + DoubleEndedIterator + Send,
     {
-        let Some(workers) = self.workers().filter(|_| parts.len() > 1) else {
+        let wanted = self.helpers().min(parts.len().saturating_sub(1));
+        if wanted == 0 {
             #[cfg(task_times)]
             return super::task_times::time_parts(parts, work);
             #[cfg(not(task_times))]
             return parts.for_each(work);
+        }
+        let first = parts.next();
+        let parts = Mutex::new(parts);
+        let from = |end: fn(&mut Parts) -> Option<Parts::Item>| {
+            let parts = &parts;
+            std::iter::from_fn(move || end(&mut lock(parts)))
         };
-        let (parts, helpers) = (Mutex::new(parts), AtomicUsize::new(0));
-        let take = |end: fn(&mut Parts) -> Option<Parts::Item>| {
-            let mut parts = lock(&parts);
-            end(&mut parts).map(|part| (part, parts.len()))
-        };
-        let leave = || {
-            self.leave_seat();
-            helpers.fetch_sub(1, Relaxed);
-        };
-        let help = || {
-            while let Some((part, _)) = take(Parts::next_back) {
-                work(part);
-            }
-            leave();
-        };
-        workers.scope(|scope| {
-            while let Some((part, left)) = take(Parts::next) {
-                let wanted = left.saturating_sub(helpers.load(Relaxed)).min(self.free_seats.load(Relaxed));
-                for _ in (0..wanted).take_while(|_| self.take_seat()) {
-                    helpers.fetch_add(1, Relaxed);
-                    if !workers.offer(scope, (self.threads, wanted), help) {
-                        leave();
-                    }
-                }
-                work(part);
-            }
-            linger(LONGEST_LINGER, || helpers.load(Relaxed) == 0);
-        });
+        let help = || from(Parts::next_back).for_each(&work);
+        self.workers.lend(wanted, help, || first.into_iter().chain(from(Parts::next)).for_each(&work));
+    }
+
+    /// Like [`share`](Self::share), for work that gives a result.
+    pub(in crate::codec) fn map<Part: Send, Made: Send, const COUNT: usize>(
+        &self,
+        parts: [Part; COUNT],
+        work: impl Fn(Part) -> Made + Sync,
+    ) -> [Made; COUNT] {
+        let mut results = [const { None }; COUNT];
+        self.share(parts.into_iter().zip(&mut results), |(part, result)| *result = Some(work(part)));
+        results.map(|result| result.expect("every part has been done"))
+    }
+}
+
+impl Drop for Crew {
+    fn drop(&mut self) {
+        self.workers.dismiss();
     }
 }

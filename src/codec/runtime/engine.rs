@@ -2,11 +2,14 @@
 //! frame, and tracking which pictures are corrupted.
 
 use std::collections::VecDeque;
+use std::sync::Mutex;
 use std::task::Waker;
+use std::time::Duration;
 
-use super::scheduler::Scheduler;
+use super::scheduler::{Effort, Scheduler};
 use super::tasks::Stages;
 use crate::codec::toolkit::canvas::SharedCanvas;
+use crate::codec::toolkit::pool::lock;
 use crate::codec::{Error, Format, Picture, Sent, Settings};
 
 /// Fewer frames are let into flight where they would hold more luma samples than this.
@@ -93,7 +96,12 @@ pub(in crate::codec) struct Engine<C: Codec> {
     /// So at first too: what comes before any key frame is predicted from a guess.
     references_corrupted: bool,
     last_picture: Option<Picture>,
+    /// The last picture, if it was passed over for being late. A repeat of it may still come in time.
+    /// The mutex only makes the engine `Sync`, which a packet need not be.
+    passed_over: Mutex<Option<(Job<C>, Role)>>,
 }
+
+type Job<C> = <<C as Codec>::Stages as Stages>::Job;
 
 impl<C: Codec> Engine<C> {
     pub(in crate::codec) fn new(codec: C, settings: &Settings) -> Box<Self> {
@@ -107,6 +115,7 @@ impl<C: Codec> Engine<C> {
             lost_packet: false,
             references_corrupted: true,
             last_picture: None,
+            passed_over: Mutex::new(None),
         })
     }
 
@@ -143,6 +152,8 @@ pub(in crate::codec) trait AnyEngine: Send + Sync {
     fn send(&mut self, packet: Packet, demand: Demand) -> Result<Sent, Error>;
     fn receive(&mut self, wait: Wait) -> Option<Result<Picture, Error>>;
     fn set_waker(&mut self, waker: Waker);
+    fn set_effort(&mut self, effort: Effort);
+    fn take_worked_time(&mut self) -> Duration;
     fn flush(&mut self);
     fn skip_to_key_frame(&mut self);
     fn report_loss(&mut self);
@@ -153,15 +164,22 @@ pub(in crate::codec) trait AnyEngine: Send + Sync {
 
 impl<C: Codec> AnyEngine for Engine<C> {
     fn send(&mut self, packet: Packet, demand: Demand) -> Result<Sent, Error> {
-        let origin = match self.codec.accept(packet).inspect_err(|_| self.lost_packet = true)? {
+        let accepted = self.codec.accept(packet).inspect_err(|_| self.lost_packet = true)?;
+        let accepted = match (accepted, lock(&self.passed_over).take()) {
+            (Accepted::Repeat(None), Some((job, role))) => Accepted::Picture(job, role),
+            (accepted, _) => accepted,
+        };
+        let origin = match accepted {
             Accepted::Header => return Ok(Sent::Header),
             Accepted::Orphan => return Ok(Sent::Skipped),
             Accepted::Repeat(_) if self.needs_key => return Ok(Sent::Skipped),
             Accepted::Repeat(damage) => Origin::Repeat(damage),
             Accepted::Picture(job, role) => {
-                let is_decodable = role.key || !self.needs_key;
-                let is_needed = role.reference || demand != Demand::Late;
-                if !is_decodable || !is_needed {
+                if self.needs_key && !role.key {
+                    return Ok(Sent::Skipped);
+                }
+                if demand == Demand::Late && !role.reference {
+                    *lock(&self.passed_over) = Some((job, role));
                     return Ok(Sent::Skipped);
                 }
                 self.needs_key = false;
@@ -170,7 +188,11 @@ impl<C: Codec> AnyEngine for Engine<C> {
             }
         };
         let token = if let Demand::Shown(token) = demand { token } else { None };
+        let is_repeat = matches!(origin, Origin::Repeat(_));
         self.pending.push_back(Pending { origin, token, after_loss: std::mem::take(&mut self.lost_packet) });
+        if is_repeat {
+            self.scheduler.wake();
+        }
         Ok(Sent::Picture)
     }
 
@@ -198,6 +220,14 @@ impl<C: Codec> AnyEngine for Engine<C> {
         self.scheduler.set_waker(waker);
     }
 
+    fn set_effort(&mut self, effort: Effort) {
+        self.scheduler.set_effort(effort);
+    }
+
+    fn take_worked_time(&mut self) -> Duration {
+        self.scheduler.take_worked_time()
+    }
+
     fn flush(&mut self) {
         self.scheduler.discard();
         self.pending.clear();
@@ -207,9 +237,11 @@ impl<C: Codec> AnyEngine for Engine<C> {
 
     fn skip_to_key_frame(&mut self) {
         self.needs_key = true;
+        *lock(&self.passed_over) = None;
     }
 
     fn report_loss(&mut self) {
+        *lock(&self.passed_over) = None;
         self.lost_packet = true;
     }
 

@@ -1,34 +1,55 @@
-//! Runs a decoder's tasks on the shared workers, and on the calling thread while that waits.
+//! Runs a decoder's tasks on its workers, and on the calling thread while that waits.
 
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::task::Waker;
+use std::time::Duration;
 
 use super::crew::Crew;
 use super::tasks::{Finished, Stages, Task, Tasks};
-use super::workers::{LONGEST_LINGER, Workers, linger};
 use crate::codec::toolkit::pool::lock;
+
+/// How a decoder uses its threads. Each step gives more speed, and costs more processor time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(not(feature = "plugin"), allow(dead_code, reason = "only the elements choose"))]
+pub(crate) enum Effort {
+    /// The caller decodes each picture when it asks for it. No worker is woken.
+    Alone,
+    /// The caller decodes each picture when it asks for it, and workers take parts of that picture.
+    Together,
+    /// Workers start on a packet as soon as it is sent, and several frames may be in flight.
+    Ahead,
+}
 
 struct State<S: Stages> {
     tasks: Tasks<S>,
+    effort: Effort,
     running: usize,
-    /// Workers that have a seat and have yet to arrive.
+    /// Workers that have been called to take tasks, and have not left again.
+    serving: usize,
+    /// Those of them that have yet to arrive.
     called: usize,
-    caller_sleeps: bool,
-    waker: Option<Waker>,
-    /// A lane is lost, so no frame will finish again.
+    /// The caller waits for a picture, and takes the next task that becomes ready.
+    caller_waits: bool,
+    /// In an `Arc`, so that none of the application's code runs while the state is locked.
+    waker: Option<Arc<Waker>>,
+    /// A task has panicked and taken a plane's references with it, so no frame will finish again.
     failed: bool,
     /// A panic in a task is handed to the caller, which would otherwise wait for ever.
     panic: Option<Box<dyn Any + Send>>,
 }
 
+impl<S: Stages> State<S> {
+    fn has_result(&self) -> bool {
+        self.tasks.has_finished() || self.failed
+    }
+}
+
 struct Shared<S: Stages> {
     state: Mutex<State<S>>,
-    /// What the caller sleeps on.
-    changed: Condvar,
-    /// How many tasks have ended, for the caller to watch while it is awake.
+    /// How many tasks have ended, for the caller to watch without the lock.
     ended: AtomicUsize,
     crew: Crew,
 }
@@ -36,82 +57,72 @@ struct Shared<S: Stages> {
 type Guard<'a, S> = MutexGuard<'a, State<S>>;
 
 impl<S: Stages> Shared<S> {
-    /// Runs a task once `unlock` has given the state up.
-    fn run<'a>(&'a self, mut state: Guard<'a, S>, task: Task<S>, unlock: impl FnOnce(Guard<'a, S>)) -> Guard<'a, S> {
+    /// Runs a task with the state unlocked.
+    fn run<'a>(&'a self, mut state: Guard<'a, S>, task: Task<S>) -> Guard<'a, S> {
         state.running += 1;
-        unlock(state);
+        drop(state);
         let done = catch_unwind(AssertUnwindSafe(|| task.run(&self.crew)));
         let mut state = lock(&self.state);
         state.running -= 1;
-        self.ended.fetch_add(1, Relaxed);
         match done {
             Ok(done) => state.tasks.complete(done),
             Err(panic) => (state.failed, state.panic) = (true, Some(panic)),
         }
+        self.ended.fetch_add(1, Relaxed);
+        if state.caller_waits {
+            self.crew.workers.announce();
+        }
         state
     }
 
-    /// Wakes the caller and calls workers, as far as there are tasks and seats for them.
-    fn find_threads(self: &Arc<Self>, mut state: Guard<S>) {
-        let mut unclaimed = state.tasks.ready().saturating_sub(state.called);
-        if unclaimed == 0 {
+    /// Calls a worker for each task that is ready and that no other thread is about to take.
+    fn call_workers(self: &Arc<Self>, state: &mut State<S>) {
+        if state.effort != Effort::Ahead {
             return;
         }
-        if state.caller_sleeps {
-            self.changed.notify_one();
-            unclaimed -= 1;
-        }
-        let Some(workers) = self.crew.workers() else { return };
-        let count = (0..unclaimed).take_while(|_| self.crew.take_seat()).count();
-        state.called += count;
-        drop(state);
-        for _ in 0..count {
+        let unclaimed = state.tasks.ready().saturating_sub(state.called + usize::from(state.caller_waits));
+        for _ in 0..unclaimed.min(self.crew.helpers().saturating_sub(state.serving)) {
             let shared = Arc::clone(self);
-            workers.spawn(self.crew.threads(), move || shared.serve(workers));
+            if self.crew.workers.spawn(move || shared.serve()) {
+                (state.serving, state.called) = (state.serving + 1, state.called + 1);
+            }
         }
     }
 
-    /// A worker's stay: it takes tasks until there are none, or until others need the thread.
-    fn serve(self: &Arc<Self>, workers: &Workers) {
+    /// A worker's stay: it takes tasks until there are none.
+    fn serve(self: &Arc<Self>) {
         let mut state = lock(&self.state);
         state.called -= 1;
         while let Some(task) = state.tasks.start() {
-            state = self.run(state, task, |state| self.find_threads(state));
-            self.announce(&state);
-            if workers.is_wanted() {
-                break;
+            self.call_workers(&mut state);
+            state = self.run(state, task);
+            if state.has_result() && state.waker.is_some() {
+                wake(state);
+                state = lock(&self.state);
             }
         }
-        self.crew.leave_seat();
-        self.find_threads(state);
+        state.serving -= 1;
     }
 
-    /// Tells the caller of what it may be waiting for.
-    fn announce(&self, state: &State<S>) {
-        let has_result = state.tasks.has_finished() || state.failed;
-        if state.caller_sleeps {
-            if has_result || state.tasks.is_empty() {
-                self.changed.notify_one();
-            }
-        } else if has_result && let Some(waker) = &state.waker {
-            waker.wake_by_ref();
-        }
-    }
-
-    /// Returns when something may have changed.
-    fn sleep<'a>(&'a self, state: Guard<'a, S>) -> Guard<'a, S> {
+    /// The caller helps with the tasks of others, or waits, until one of them has ended.
+    fn wait_for_a_task<'a>(&'a self, mut state: Guard<'a, S>) -> Guard<'a, S> {
         let ended = self.ended.load(Relaxed);
-        let has_changed = || self.ended.load(Relaxed) != ended;
+        state.caller_waits = true;
         drop(state);
-        linger(LONGEST_LINGER, has_changed);
+        self.crew.workers.help_until(|| self.ended.load(Relaxed) != ended);
         let mut state = lock(&self.state);
-        if has_changed() {
-            return state;
-        }
-        state.caller_sleeps = true;
-        state = self.changed.wait(state).unwrap_or_else(PoisonError::into_inner);
-        state.caller_sleeps = false;
+        state.caller_waits = false;
         state
+    }
+}
+
+/// Unlocks the state first, since the waker may call the decoder.
+fn wake<S: Stages>(state: Guard<S>) {
+    let waker = state.waker.clone();
+    drop(state);
+    if let Some(waker) = waker {
+        // The panic hook has reported a panic, and it is no reason to stop decoding.
+        let _ = catch_unwind(AssertUnwindSafe(move || waker.wake_by_ref()));
     }
 }
 
@@ -120,49 +131,72 @@ pub(super) struct Scheduler<S: Stages>(Arc<Shared<S>>);
 
 impl<S: Stages> Scheduler<S> {
     pub(super) fn new(threads: usize) -> Self {
-        let tasks = Tasks::new(threads);
-        let state =
-            State { tasks, running: 0, called: 0, caller_sleeps: false, waker: None, failed: false, panic: None };
-        Self(Arc::new(Shared {
-            state: Mutex::new(state),
-            changed: Condvar::new(),
-            ended: 0.into(),
-            crew: Crew::new(threads),
-        }))
+        let state = State {
+            tasks: Tasks::new(threads),
+            effort: Effort::Ahead,
+            running: 0,
+            serving: 0,
+            called: 0,
+            caller_waits: false,
+            waker: None,
+            failed: false,
+            panic: None,
+        };
+        Self(Arc::new(Shared { state: Mutex::new(state), ended: 0.into(), crew: Crew::new(threads) }))
     }
 
     pub(super) fn set_waker(&self, waker: Waker) {
-        lock(&self.0.state).waker = Some(waker);
+        let replaced = lock(&self.0.state).waker.replace(Arc::new(waker));
+        drop(replaced);
+    }
+
+    /// Wakes the waker for a picture that needs no task.
+    pub(super) fn wake(&self) {
+        wake(lock(&self.0.state));
+    }
+
+    pub(super) fn set_effort(&self, effort: Effort) {
+        lock(&self.0.state).effort = effort;
+        self.0.crew.set_alone(effort == Effort::Alone);
+    }
+
+    pub(super) fn take_worked_time(&self) -> Duration {
+        self.0.crew.workers.take_worked_time()
     }
 
     /// No more than `limit` frames are decoded ahead of the caller. A light one that has none to wait
-    /// for is decoded at once.
+    /// for is decoded at once, in place of being handed to a worker.
     pub(super) fn submit(&self, job: S::Job, limit: usize) {
         #[cfg(task_times)]
         if S::is_light(&job) {
             super::task_times::mark("light");
         }
         let mut state = lock(&self.0.state);
-        let is_idle = state.running == 0 && state.tasks.ready() == 0;
-        let is_done_here = is_idle && S::is_light(&job) && self.0.crew.workers().is_some();
-        state.tasks.limit = limit;
+        let (is_ahead, is_idle) = (state.effort == Effort::Ahead, state.running == 0 && state.tasks.ready() == 0);
+        let is_done_here = is_ahead && is_idle && self.0.crew.helpers() > 0 && S::is_light(&job);
+        state.tasks.limit = if is_ahead { limit } else { 1 };
         state.tasks.add(job);
-        if is_done_here {
-            while let Some(task) = state.tasks.start() {
-                state = self.0.run(state, task, drop);
-            }
-            self.0.announce(&state);
+        while is_done_here && let Some(task) = state.tasks.start() {
+            state = self.0.run(state, task);
         }
-        self.0.find_threads(state);
+        self.0.call_workers(&mut state);
+        // With no worker at it, the picture is there for the asking.
+        if state.serving == 0 || state.has_result() {
+            wake(state);
+        }
     }
 
-    /// The oldest frame, if it is finished. With `wait`, this thread works until it is.
+    /// The oldest frame, if it is finished. This thread works until it is, if it is to `wait` or if no
+    /// worker is there to do the work.
     pub(super) fn take(&self, wait: bool) -> Option<Finished<S>> {
         let mut state = lock(&self.0.state);
-        while wait && !state.tasks.has_finished() && !state.tasks.is_empty() && !state.failed {
+        while (wait || state.serving == 0) && !state.has_result() && !state.tasks.is_empty() {
             state = match state.tasks.start() {
-                Some(task) => self.0.run(state, task, |state| self.0.find_threads(state)),
-                None => self.0.sleep(state),
+                Some(task) => {
+                    self.0.call_workers(&mut state);
+                    self.0.run(state, task)
+                }
+                None => self.0.wait_for_a_task(state),
             };
         }
         if let Some(panic) = state.panic.take() {
@@ -170,7 +204,7 @@ impl<S: Stages> Scheduler<S> {
             resume_unwind(panic);
         }
         let finished = state.tasks.take_finished();
-        self.0.find_threads(state);
+        self.0.call_workers(&mut state);
         finished
     }
 
@@ -179,7 +213,7 @@ impl<S: Stages> Scheduler<S> {
         let mut state = lock(&self.0.state);
         state.tasks.discard();
         while state.running > 0 {
-            state = self.0.sleep(state);
+            state = self.0.wait_for_a_task(state);
         }
     }
 }

@@ -4,6 +4,8 @@
 //! *Reconstructing* a plane needs the same plane of the frame before and nothing else, so the
 //! planes form three independent lanes. Tasks own what they write: no picture is shared before it
 //! is finished, and the output cannot depend on the number of threads.
+//!
+//! Where only one frame may be in flight, it is one task instead, which splits itself among the crew.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -29,6 +31,17 @@ pub(in crate::codec) trait Stages: 'static {
     fn unpack(job: Self::Job, crew: &Crew) -> Self::Frame;
 
     fn reconstruct(lane: &mut Self::Lane, frame: &Self::Frame, plane: usize, crew: &Crew) -> SharedCanvas;
+
+    /// Both stages of a frame that has the crew to itself. A codec may overlap them, for the same result.
+    fn decode(job: Self::Job, lanes: &mut [Self::Lane; 3], crew: &Crew) -> (Self::Frame, [SharedCanvas; 3]) {
+        let is_light = Self::is_light(&job);
+        let frame = Self::unpack(job, crew);
+        let reconstruct = |(plane, lane)| Self::reconstruct(lane, &frame, plane, crew);
+        let [luma, blue, red] = lanes;
+        let lanes = [(0, luma), (1, blue), (2, red)];
+        let planes = if is_light { lanes.map(reconstruct) } else { crew.map(lanes, reconstruct) };
+        (frame, planes)
+    }
 }
 
 /// A frame with its three planes.
@@ -38,11 +51,13 @@ pub(super) type Finished<S> = (Arc<<S as Stages>::Frame>, [SharedCanvas; 3]);
 pub(super) enum Task<S: Stages> {
     Unpack { number: u64, job: S::Job },
     Reconstruct { number: u64, plane: usize, lane: S::Lane, frame: Arc<S::Frame> },
+    Whole { number: u64, job: S::Job, lanes: [S::Lane; 3] },
 }
 
 pub(super) enum Done<S: Stages> {
     Unpacked { number: u64, frame: Arc<S::Frame> },
     Reconstructed { number: u64, plane: usize, lane: S::Lane, canvas: SharedCanvas },
+    Whole { number: u64, lanes: [S::Lane; 3], finished: Finished<S> },
 }
 
 impl<S: Stages> Task<S> {
@@ -54,6 +69,10 @@ impl<S: Stages> Task<S> {
             Self::Reconstruct { number, plane, mut lane, frame } => {
                 let canvas = S::reconstruct(&mut lane, &frame, plane, crew);
                 Done::Reconstructed { number, plane, lane, canvas }
+            }
+            Self::Whole { number, job, mut lanes } => {
+                let (frame, planes) = S::decode(job, &mut lanes, crew);
+                Done::Whole { number, lanes, finished: (Arc::new(frame), planes) }
             }
         }
     }
@@ -150,7 +169,14 @@ impl<S: Stages> Tasks<S> {
         }
         let number = self.next_to_unpack;
         self.next_to_unpack += 1;
-        Some(Task::Unpack { number, job: self.slot(number)?.job.take()? })
+        let job = self.slot(number)?.job.take()?;
+        if self.limit > 1 || self.lanes.iter().any(Option::is_none) {
+            return Some(Task::Unpack { number, job });
+        }
+        debug_assert_eq!(self.next_in_lane, [number; 3], "with a limit of 1, all earlier frames have been taken");
+        (self.next_in_lane, self.lane_threads) = ([number + 1; 3], [thread; 3]);
+        let [luma, blue, red] = std::mem::take(&mut self.lanes);
+        Some(Task::Whole { number, job, lanes: [luma?, blue?, red?] })
     }
 
     pub(super) fn complete(&mut self, done: Done<S>) {
@@ -168,6 +194,14 @@ impl<S: Stages> Tasks<S> {
                 self.lanes[plane] = Some(lane);
                 if let Some(slot) = self.slot(number) {
                     slot.planes[plane] = Some(canvas);
+                }
+            }
+            Done::Whole { number, lanes, finished: (frame, planes) } => {
+                #[cfg(task_times)]
+                super::task_times::mark("whole");
+                self.lanes = lanes.map(Some);
+                if let Some(slot) = self.slot(number) {
+                    (slot.frame, slot.planes) = (Some(frame), planes.map(Some));
                 }
             }
         }

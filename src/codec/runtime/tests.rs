@@ -5,12 +5,12 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Condvar, Mutex};
 use std::task::Wake;
 use std::thread::{self, ThreadId};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::crew::Crew;
 use super::engine::{Accepted, AnyEngine, Codec, Demand, Engine, Packet, Role, Wait};
+use super::scheduler::Effort;
 use super::tasks::{Stages, Task, Tasks};
-use super::workers::Workers;
 use crate::codec::toolkit::canvas::{CanvasPool, SharedCanvas};
 use crate::codec::{Error, Format, Picture, Sent, Settings, Subsampling};
 
@@ -85,6 +85,8 @@ const SLOW: u8 = b's';
 const SOCIABLE: u8 = b'4';
 const PANICKING: u8 = b'!';
 const LIGHT: u8 = b'l';
+/// Its unpacking has two parts, which need each other to run at the same time.
+const SPLIT: u8 = b'2';
 
 impl Codec for Letters {
     type Stages = Self;
@@ -126,11 +128,12 @@ impl Stages for Letters {
         *letter == LIGHT
     }
 
-    fn unpack((letter, watch): Self::Job, _crew: &Crew) -> Self::Frame {
+    fn unpack((letter, watch): Self::Job, crew: &Crew) -> Self::Frame {
         watch.note(|counts| counts.unpacked += 1);
         match letter {
             SLOW => watch.wait_for(|counts| counts.released),
             SOCIABLE => watch.meet(4),
+            SPLIT => crew.share(0..2, |_| watch.meet(2)),
             PANICKING => panic!("as the packet asks"),
             _ => watch.work(),
         }
@@ -272,10 +275,104 @@ fn receiving_blocks_only_when_no_more_may_go_into_flight() {
     assert!(bench.take(Wait::Never).is_empty());
     bench.watch.note(|counts| counts.released = true);
     assert!(bench.engine.receive(Wait::IfFull).is_some() && bench.engine.delay() == 2);
+}
 
-    let mut alone = Bench::new(1, 0, 16);
-    alone.send("K");
-    assert!(alone.take(Wait::Never).is_empty() && alone.take(Wait::IfFull).len() == 1);
+#[test]
+fn polling_makes_progress_with_any_settings() {
+    for (threads, delay) in [(1, 0), (1, 4), (2, 0), (2, 1), (8, 0)] {
+        let mut bench = Bench::new(threads, delay, 16);
+        bench.engine.set_waker(Arc::clone(&bench.watch).into());
+        for letter in ["K", "i", "=", "l", "?", "i"] {
+            let mut woken = bench.watch.note(|counts| counts.woken);
+            bench.send(letter);
+            loop {
+                bench.watch.wait_for(|counts| counts.woken > woken);
+                woken = bench.watch.note(|counts| counts.woken);
+                if !bench.take(Wait::Never).is_empty() {
+                    break;
+                }
+            }
+        }
+    }
+}
+
+/// Takes the pictures itself, as far as the engine is not in use.
+struct Taker {
+    bench: Mutex<Bench>,
+    taken: Watch,
+}
+
+impl Wake for Taker {
+    fn wake(self: Arc<Self>) {
+        if let Ok(mut bench) = self.bench.try_lock() {
+            let count = bench.take(Wait::Never).len();
+            self.taken.note(|counts| counts.arrived += count);
+        }
+    }
+}
+
+#[test]
+fn a_waker_may_take_the_picture_itself() {
+    let bench = Bench::new(2, 0, 16);
+    let watch = Arc::clone(&bench.watch);
+    let taker = Arc::new(Taker { bench: Mutex::new(bench), taken: Watch::default() });
+    taker.bench.lock().unwrap().engine.set_waker(Arc::clone(&taker).into());
+    taker.bench.lock().unwrap().send("s");
+    watch.note(|counts| counts.released = true);
+    taker.taken.wait_for(|counts| counts.arrived == 1);
+}
+
+#[test]
+fn a_panic_in_a_waker_does_not_stop_the_decoder() {
+    struct Panicking(Arc<Watch>);
+    impl Wake for Panicking {
+        fn wake(self: Arc<Self>) {
+            Arc::clone(&self.0).wake();
+            panic!("as the test asks");
+        }
+    }
+    for threads in [1, 2] {
+        let mut bench = Bench::new(threads, 0, 16);
+        bench.engine.set_waker(Arc::new(Panicking(Arc::clone(&bench.watch))).into());
+        bench.send("K");
+        bench.watch.wait_for(|counts| counts.woken > 0);
+        bench.send("i=i");
+        assert_eq!(bench.drain(), "0 1 1= 2");
+    }
+}
+
+#[test]
+fn a_repeat_of_a_late_picture_is_that_picture() {
+    let mut bench = Bench::new(1, 0, 16);
+    bench.send("K");
+    let sent = [DISPOSABLE, REPEAT].map(|letter| bench.engine.send(Box::new([letter]), Demand::Late).unwrap());
+    bench.send("==");
+    assert_eq!((sent, &*bench.drain()), ([Sent::Skipped; 2], "0 1 1="));
+}
+
+#[test]
+fn alone_no_worker_is_used_and_together_they_take_parts() {
+    let mut bench = Bench::new(8, 0, 16);
+    bench.engine.set_effort(Effort::Alone);
+    bench.send("Kiii");
+    assert_eq!(bench.drain(), "0 1 2 3");
+    assert_eq!(bench.watch.note(|counts| counts.threads.clone()), HashSet::from([thread::current().id()]));
+    assert_eq!(bench.engine.take_worked_time(), Duration::ZERO);
+    bench.engine.set_effort(Effort::Together);
+    bench.send("2");
+    assert_eq!((bench.watch.note(|counts| counts.unpacked), &*bench.drain()), (4, "4"));
+}
+
+#[test]
+fn the_effort_may_change_with_frames_in_flight() {
+    let (mut bench, mut rng) = (Bench::new(3, 0, 16), fastrand::Rng::with_seed(1));
+    for _ in 0..300 {
+        for letter in "Kilini".chars() {
+            bench.engine.set_effort(rng.choice([Effort::Alone, Effort::Together, Effort::Ahead]).unwrap());
+            bench.send(&letter.to_string());
+        }
+        assert_eq!(bench.drain(), "0 1 2 3 4 4");
+    }
 }
 
 #[test]
@@ -312,7 +409,7 @@ fn a_panic_in_a_task_reaches_the_caller() {
 }
 
 #[test]
-fn shared_parts_are_each_done_once_and_by_no_more_threads_than_there_are_seats() {
+fn shared_parts_are_each_done_once_and_by_no_more_threads_than_the_crew_has() {
     for threads in [1, 2, 8] {
         let (crew, watch, mut parts) = (Crew::new(threads), Watch::default(), [0; 50]);
         for _ in 0..100 {
@@ -322,21 +419,43 @@ fn shared_parts_are_each_done_once_and_by_no_more_threads_than_there_are_seats()
             });
         }
         assert!(parts == [100; 50] && watch.note(|counts| counts.most_busy) <= threads);
-        assert_eq!(std::iter::from_fn(|| crew.take_seat().then_some(())).count(), threads - 1);
     }
 }
 
 #[test]
-fn idle_threads_join_in_on_parts() {
-    let (crew, seen) = (Crew::new(16), Mutex::new(HashSet::new()));
-    let share = || {
-        crew.share(0..8, |_| {
-            seen.lock().unwrap().insert(thread::current().id());
-            thread::yield_now();
+fn all_threads_join_in_on_parts_and_on_parts_of_parts() {
+    let (crew, watch) = (Crew::new(6), Watch::default());
+    crew.share(0..2, |_| crew.share(0..3, |_| watch.meet(6)));
+}
+
+#[test]
+fn a_panic_in_a_part_reaches_the_thread_that_shared_it() {
+    for panicking in [0, 1] {
+        let (crew, watch) = (Crew::new(2), Watch::default());
+        let work = |part| {
+            watch.meet(2);
+            assert_ne!(part, panicking, "as the test asks");
+        };
+        let panic = catch_unwind(AssertUnwindSafe(|| crew.share(0..2, work))).unwrap_err();
+        assert!(panic.downcast_ref::<String>().unwrap().contains("as the test asks"));
+        assert_eq!(crew.map([1, 2], |part| 2 * part), [2, 4]);
+    }
+}
+
+#[test]
+fn a_caller_in_a_rayon_pool_runs_none_of_that_pools_jobs() {
+    let pool = rayon_core::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+    let (other_job, watch) = (Arc::<Watch>::default(), Watch::default());
+    pool.install(|| {
+        let noted = Arc::clone(&other_job);
+        pool.spawn(move || noted.note(|counts| counts.released = true));
+        // The helper's part outlasts the caller's, so that the caller has to wait for it.
+        Crew::new(2).share(0..2, |part| {
+            watch.meet(2);
+            thread::sleep(part * Duration::from_millis(20));
         });
-        seen.lock().unwrap().len() > 1
-    };
-    assert!((0..100_000).any(|_| share()));
+        assert!(!other_job.note(|counts| counts.released));
+    });
 }
 
 #[test]
@@ -382,13 +501,21 @@ fn a_thread_keeps_to_its_lanes_and_unpacks_before_it_takes_anothers() {
 }
 
 #[test]
-fn workers_fall_asleep_when_there_is_nothing_to_do() {
-    let mut bench = Bench::new(4, 0, 16);
-    bench.send(&"Kiii".repeat(20));
-    assert_eq!(bench.take(Wait::Always).len(), 80);
-    let start = Instant::now();
-    while !Workers::get().unwrap().are_asleep() {
-        assert!(start.elapsed() < PATIENCE);
-        thread::yield_now();
+fn workers_end_when_there_is_nothing_to_do_and_new_ones_start_later() {
+    struct Farewell(Arc<Watch>);
+    impl Drop for Farewell {
+        fn drop(&mut self) {
+            self.0.note(|counts| counts.released = true);
+        }
+    }
+    thread_local!(static AT_EXIT: std::cell::Cell<Option<Farewell>> = const { std::cell::Cell::new(None) });
+    let crew = Crew::new(2);
+    for _ in 0..2 {
+        let watch = Arc::<Watch>::default();
+        crew.share(0..2, |part| {
+            watch.meet(2);
+            AT_EXIT.set((part == 1).then(|| Farewell(Arc::clone(&watch))));
+        });
+        watch.wait_for(|counts| counts.released);
     }
 }

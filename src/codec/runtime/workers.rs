@@ -1,207 +1,292 @@
-//! The threads that all decoders in the process share.
+//! The threads that work for one decoder, beside its caller.
 //!
-//! A thread starts when a job finds none free, and then stays. Jobs only compute: none waits for a
-//! caller or a pipeline, so no decoder can hold up another.
+//! A worker starts when there is work that no other is free for, and ends when it has had none for a
+//! while. The decoder's caller starts it, so it has the caller's priority and belongs to the caller's
+//! process, also after a `fork`. Workers only compute: none waits for the application or a pipeline.
 //!
-//! They are rayon's threads, which lets a job borrow. When they wake and sleep is decided here: the
-//! lender has to wait for such a job, so it goes only to a thread that is awake.
+//! There are two kinds of work. A *job* owns all that it needs, and nobody waits for it here. A *loan*
+//! is a function that borrows from the thread that lends it. The lender calls it too, so a loan gets
+//! done whether or not any helper comes in time.
 
 use std::collections::VecDeque;
-use std::num::NonZero;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-use std::sync::{LazyLock, Mutex, MutexGuard};
-use std::thread::{self, Thread};
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use rayon_core::{Scope, ThreadBuilder, ThreadPool, ThreadPoolBuilder};
+use super::sync::{AtomicUsize, Condvar, Mutex, MutexGuard, linger, lock, sleep, start_thread};
 
-use crate::codec::toolkit::pool::lock;
+/// No thread waits awake for longer than this.
+const LONGEST_LINGER: Duration = Duration::from_millis(2);
 
-/// More threads than this find nothing to do in one decoder.
-pub(in crate::codec) const MAX_THREADS: usize = 16;
-
-/// No thread waits awake for longer.
-pub(super) const LONGEST_LINGER: Duration = Duration::from_millis(2);
-
-/// For each time that a worker has worked it may linger for this many, which bounds the waste.
+/// A worker may linger for this many times as long as it has worked, which bounds the waste.
 const LINGER_PER_WORK: u32 = 2;
 
-/// A worker that has just woken lingers this long, for the offer that it was woken for.
+/// A worker that wakes too late for the loan that it was woken for lingers this long for the next.
 const FIRST_LINGER: Duration = Duration::from_micros(100);
 
-/// A lingering worker that has shown no sign of life for this long has lost its core.
-const HEARTBEAT: Duration = Duration::from_micros(20);
-
-/// `None` where the system has no threads.
-static WORKERS: LazyLock<Option<Workers>> = LazyLock::new(Workers::new);
-
-pub(in crate::codec) fn cores() -> usize {
-    static CORES: LazyLock<usize> = LazyLock::new(|| thread::available_parallelism().map_or(1, NonZero::get));
-    *CORES
-}
-
-/// Waits awake for at most `patience`, but gives way to any thread that wants the core. Waking from
-/// sleep takes tens of microseconds, and on a busy virtual machine often longer than a whole frame.
-pub(super) fn linger(patience: Duration, is_done: impl Fn() -> bool) {
-    let start = Instant::now();
-    while !is_done() && start.elapsed() < patience {
-        thread::yield_now();
-    }
-}
+/// A worker that has slept this long ends, so that a paused player keeps no threads.
+const LONGEST_SLEEP: Duration = Duration::from_secs(1);
 
 type Job = Box<dyn FnOnce() + Send>;
+
+struct Loan {
+    /// Loans are numbered from 1, in the order in which they are made.
+    number: u64,
+    help: Arc<dyn Fn(()) + Send + Sync>,
+    /// How many more threads could be of use.
+    wanted: usize,
+    /// How many threads are in `help` now, the lender aside.
+    helping: usize,
+}
 
 #[derive(Default)]
 struct State {
     jobs: VecDeque<Job>,
-    unstarted: Vec<ThreadBuilder>,
+    loans: Vec<Loan>,
+    loans_made: u64,
+    /// How many workers there are. Each is at work, free or asleep.
     started: usize,
-    /// How many threads are awake and have no job.
-    lingering: usize,
-    /// The last to fall asleep is woken first, since its cache is the warmest.
-    asleep: Vec<Thread>,
+    /// Workers that will look for work without being told: they linger, or are on their way.
+    free: usize,
+    asleep: usize,
+    /// Workers that have been told to wake, and have yet to notice. They count as free.
+    wake_ups: usize,
+    /// Threads that sleep in `help_until`.
+    waiting: usize,
+    /// How long the workers have worked since that was last asked for.
+    worked: Duration,
+    is_dismissed: bool,
 }
 
 impl State {
-    /// A thread that the system refuses only costs speed.
-    fn start_thread(&mut self) {
-        if let Some(worker) = self.unstarted.pop() {
-            self.started += usize::from(thread::Builder::new().name("rsvdec".into()).spawn(|| worker.run()).is_ok());
-        }
+    fn loan(&mut self, number: u64) -> &mut Loan {
+        self.loans.iter_mut().find(|loan| loan.number == number).expect("a loan stays until its helpers have left")
+    }
+
+    /// The oldest loan that wants help, of those that were made after loan `number`.
+    fn open_loan_after(&self, number: u64) -> Option<u64> {
+        self.loans.iter().find(|loan| loan.number > number && loan.wanted > 0).map(|loan| loan.number)
     }
 }
 
 pub(super) struct Workers {
-    pool: ThreadPool,
+    most: usize,
     state: Mutex<State>,
-    /// Whether any job waits.
-    is_wanted: AtomicBool,
-    birth: Instant,
-    /// When a lingering thread last looked for a job.
-    heartbeat: AtomicUsize,
+    /// Counts the changes that a thread may be waiting for. It changes only while the state is locked,
+    /// and lingering threads watch it without the lock.
+    news: AtomicUsize,
+    /// What workers with nothing to do sleep on.
+    wake_up: Condvar,
+    /// What threads in `help_until` sleep on.
+    announcement: Condvar,
 }
 
+type Guard<'a> = MutexGuard<'a, State>;
+
 impl Workers {
-    fn new() -> Option<Self> {
-        let mut state = State::default();
-        let builder = ThreadPoolBuilder::new().num_threads(cores().max(MAX_THREADS)).spawn_handler(|thread| {
-            state.unstarted.push(thread);
-            Ok(())
+    /// Starts no thread yet, and never more than `most` at once.
+    pub(super) fn new(most: usize) -> Arc<Self> {
+        let (state, news) = (Mutex::new(State::default()), AtomicUsize::new(0));
+        Arc::new(Self { most, state, news, wake_up: Condvar::new(), announcement: Condvar::new() })
+    }
+
+    /// Has a worker run `job`, which must not panic. Gives false, and drops the job, where there is no
+    /// worker and the system starts none.
+    pub(super) fn spawn(self: &Arc<Self>, job: impl FnOnce() + Send + 'static) -> bool {
+        let mut state = lock(&self.state);
+        state.jobs.push_back(Box::new(job));
+        self.find_workers(&mut state);
+        if state.started == 0 {
+            state.jobs.clear();
+        }
+        state.started > 0
+    }
+
+    /// Runs `own` on this thread, and meanwhile lets up to `wanted` other threads run `help`. It returns
+    /// when `own` has, and all those that have begun `help`. Once any call of `help` has returned, no
+    /// more are begun. A panic in either function is passed on to the caller.
+    pub(super) fn lend(self: &Arc<Self>, wanted: usize, help: impl Fn() + Sync, own: impl FnOnce()) {
+        let panic = std::sync::Mutex::new(None);
+        let keep_panic = |outcome: std::thread::Result<()>| {
+            if let (Err(payload), Ok(mut kept)) = (outcome, panic.lock()) {
+                *kept = Some(payload);
+            }
+        };
+        let help = |()| keep_panic(catch_unwind(AssertUnwindSafe(&help)));
+        // The scope makes the borrowing safe: it does not end while anyone still has the function.
+        scope_lock::lock_scope(|scope| {
+            let mut state = lock(&self.state);
+            state.loans_made += 1;
+            let number = state.loans_made;
+            state.loans.push(Loan { number, help: Arc::new(scope.fn_(&help)), wanted, helping: 0 });
+            self.find_workers(&mut state);
+            drop(state);
+
+            keep_panic(catch_unwind(AssertUnwindSafe(own)));
+
+            let mut state = lock(&self.state);
+            state.loan(number).wanted = 0;
+            state = self.help_after(number, state, |state| state.loan(number).helping == 0);
+            state.loans.retain(|loan| loan.number != number);
         });
-        let pool = builder.build().ok()?;
-        pool.spawn_broadcast(|_| Self::get().into_iter().for_each(Self::take_jobs));
-        state.start_thread();
-        let (is_wanted, heartbeat) = Default::default();
-        (state.started > 0).then(|| Self {
-            pool,
-            state: Mutex::new(state),
-            is_wanted,
-            birth: Instant::now(),
-            heartbeat,
-        })
+        if let Ok(Some(payload)) = panic.into_inner() {
+            resume_unwind(payload);
+        }
     }
 
-    pub(super) fn get() -> Option<&'static Self> {
-        WORKERS.as_ref()
+    /// Helps with loans until `is_done`. Whoever makes that true must then [`announce`](Self::announce) it.
+    pub(super) fn help_until(&self, is_done: impl Fn() -> bool) {
+        drop(self.help_after(0, lock(&self.state), |_| is_done()));
     }
 
-    /// The life of a thread.
-    fn take_jobs(&self) {
+    /// Has the threads in [`help_until`](Self::help_until) look again.
+    pub(super) fn announce(&self) {
+        self.tell_waiters(&lock(&self.state));
+    }
+
+    /// How long the workers have worked since the last call.
+    pub(super) fn take_worked_time(&self) -> Duration {
+        std::mem::take(&mut lock(&self.state).worked)
+    }
+
+    /// Has the workers end as soon as no job is left.
+    pub(super) fn dismiss(&self) {
+        let mut state = lock(&self.state);
+        state.is_dismissed = true;
+        self.tell_waiters(&state);
+        if state.asleep > 0 {
+            self.wake_up.notify_all();
+        }
+    }
+
+    fn tell_waiters(&self, state: &State) {
+        self.news.fetch_add(1, Relaxed);
+        if state.waiting > 0 {
+            self.announcement.notify_all();
+        }
+    }
+
+    /// Wakes or starts workers until as many are free as there is work for. A thread that the system
+    /// refuses only costs speed.
+    fn find_workers(self: &Arc<Self>, state: &mut State) {
+        self.tell_waiters(state);
+        let needed = state.jobs.len() + state.loans.iter().map(|loan| loan.wanted).sum::<usize>();
+        while state.free < needed {
+            if state.asleep > 0 {
+                (state.asleep, state.wake_ups) = (state.asleep - 1, state.wake_ups + 1);
+                self.wake_up.notify_one();
+            } else if state.started < self.most && self.start_worker() {
+                state.started += 1;
+            } else {
+                break;
+            }
+            state.free += 1;
+        }
+    }
+
+    fn start_worker(self: &Arc<Self>) -> bool {
+        let workers = Arc::clone(self);
+        start_thread(move || workers.live())
+    }
+
+    /// The life of a worker.
+    fn live(&self) {
         let (mut state, mut patience) = (lock(&self.state), FIRST_LINGER);
         loop {
-            let start = Instant::now();
-            while let Some(job) = state.jobs.pop_front() {
-                self.is_wanted.store(!state.jobs.is_empty(), Relaxed);
-                drop(state);
-                job();
-                state = lock(&self.state);
+            let (start, has_worked, has_news, is_woken);
+            start = Instant::now();
+            (state, has_worked) = self.work(state);
+            if has_worked {
+                let worked = start.elapsed();
+                state.worked += worked;
+                patience = LONGEST_LINGER.min(patience + worked * LINGER_PER_WORK);
+                continue;
             }
-            state.lingering += 1;
-            drop(state);
-            let end = Instant::now();
-            patience = LONGEST_LINGER.min(patience + (end - start) * LINGER_PER_WORK);
-            linger(patience, || {
-                self.heartbeat.store(self.now(), Relaxed);
-                self.is_wanted()
-            });
-            patience = patience.saturating_sub(end.elapsed());
-            state = lock(&self.state);
-            state.lingering -= 1;
-            if state.jobs.is_empty() && patience.is_zero() {
-                (state, patience) = (self.sleep(state), FIRST_LINGER);
+            if state.is_dismissed {
+                (state.free, state.started) = (state.free - 1, state.started - 1);
+                return;
+            }
+            (state, has_news) = self.linger_for_news(state, patience);
+            patience = patience.saturating_sub(start.elapsed());
+            if !has_news {
+                (state, is_woken) = self.sleep_until_needed(state);
+                if !is_woken {
+                    state.started -= 1;
+                    return;
+                }
+                patience = FIRST_LINGER;
             }
         }
     }
 
-    fn sleep<'a>(&'a self, mut state: MutexGuard<'a, State>) -> MutexGuard<'a, State> {
-        let own = thread::current();
-        state.asleep.push(own.clone());
-        while state.asleep.iter().any(|thread| thread.id() == own.id()) {
+    /// Does one piece of work as a free worker, and gives whether there was any. A job comes before a
+    /// loan, since it is a whole task that no thread has yet.
+    fn work<'a>(&'a self, mut state: Guard<'a>) -> (Guard<'a>, bool) {
+        if let Some(job) = state.jobs.pop_front() {
+            state.free -= 1;
             drop(state);
-            thread::park();
+            job();
             state = lock(&self.state);
+        } else if let Some(number) = state.open_loan_after(0) {
+            state.free -= 1;
+            state = self.help_with(number, state);
+        } else {
+            return (state, false);
         }
+        state.free += 1;
+        (state, true)
+    }
+
+    /// Gives false if the worker is no longer needed.
+    fn sleep_until_needed<'a>(&'a self, mut state: Guard<'a>) -> (Guard<'a>, bool) {
+        (state.free, state.asleep) = (state.free - 1, state.asleep + 1);
+        state = sleep(&self.wake_up, state, Some(LONGEST_SLEEP), |state| state.wake_ups > 0 || state.is_dismissed);
+        let is_woken = state.wake_ups > 0;
+        *(if is_woken { &mut state.wake_ups } else { &mut state.asleep }) -= 1;
+        (state, is_woken)
+    }
+
+    fn linger_for_news<'a>(&'a self, state: Guard<'a>, patience: Duration) -> (Guard<'a>, bool) {
+        let seen = self.news.load(Relaxed);
+        let has_news = || self.news.load(Relaxed) != seen;
+        drop(state);
+        linger(patience, has_news);
+        let state = lock(&self.state);
+        (state, has_news())
+    }
+
+    fn help_with<'a>(&'a self, number: u64, mut state: Guard<'a>) -> Guard<'a> {
+        let loan = state.loan(number);
+        (loan.wanted, loan.helping) = (loan.wanted - 1, loan.helping + 1);
+        let help = Arc::clone(&loan.help);
+        drop(state);
+        help(());
+        drop(help);
+        let mut state = lock(&self.state);
+        let loan = state.loan(number);
+        (loan.wanted, loan.helping) = (0, loan.helping - 1);
+        self.tell_waiters(&state);
         state
     }
 
-    /// In microseconds. It wraps.
-    fn now(&self) -> usize {
-        self.birth.elapsed().as_micros() as usize
-    }
-
-    /// Finds a thread for a job. Callers work too, so there is one thread less than there are cores,
-    /// unless a decoder is allowed more `threads`.
-    fn post(&self, mut state: MutexGuard<State>, threads: usize, job: Job) {
-        state.jobs.push_back(job);
-        self.is_wanted.store(true, Relaxed);
-        if state.jobs.len() <= state.lingering {
-            return;
+    /// Waits until `is_done`, and meanwhile helps with the loans made after loan `number`. An older
+    /// loan may be one that this thread is in the middle of, and its other parts may wait for that one.
+    fn help_after<'a>(&'a self, number: u64, mut state: Guard<'a>, is_done: impl Fn(&mut State) -> bool) -> Guard<'a> {
+        while !is_done(&mut state) {
+            if let Some(newer) = state.open_loan_after(number) {
+                state = self.help_with(newer, state);
+                continue;
+            }
+            let (seen, has_news);
+            seen = self.news.load(Relaxed);
+            (state, has_news) = self.linger_for_news(state, LONGEST_LINGER);
+            if !has_news {
+                state.waiting += 1;
+                state = sleep(&self.announcement, state, None, |_| self.news.load(Relaxed) != seen);
+                state.waiting -= 1;
+            }
         }
-        if let Some(thread) = state.asleep.pop() {
-            drop(state);
-            thread.unpark();
-        } else if state.started + 1 < threads.max(cores()) {
-            state.start_thread();
-        }
-    }
-
-    pub(super) fn spawn(&self, threads: usize, job: impl FnOnce() + Send + 'static) {
-        self.post(lock(&self.state), threads, Box::new(job));
-    }
-
-    /// Whether a job waits for a thread, so that a long one should end.
-    pub(super) fn is_wanted(&self) -> bool {
-        self.is_wanted.load(Relaxed)
-    }
-
-    #[cfg(test)]
-    pub(super) fn are_asleep(&self) -> bool {
-        let state = lock(&self.state);
-        state.asleep.len() == state.started
-    }
-
-    /// Runs `body` on this thread, and waits for the jobs that it has [offered](Self::offer).
-    pub(super) fn scope<'scope>(&self, body: impl FnOnce(&Scope<'scope>)) {
-        self.pool.in_place_scope(body);
-    }
-
-    /// Gives a job to a thread that can start it at once, and says whether there was one. If not, it
-    /// wakes threads for a later offer, until `wanted` are on their way.
-    pub(super) fn offer<'scope>(
-        &self,
-        scope: &Scope<'scope>,
-        (threads, wanted): (usize, usize),
-        job: impl FnOnce() + Send + 'scope,
-    ) -> bool {
-        let (heartbeat, state) = (self.heartbeat.load(Relaxed), lock(&self.state));
-        let is_watched = self.now().wrapping_sub(heartbeat) <= HEARTBEAT.as_micros() as usize;
-        let is_taken = is_watched && state.lingering > state.jobs.len();
-        if is_taken {
-            scope.spawn(|_| job());
-            self.post(state, threads, Box::new(|| _ = rayon_core::yield_now()));
-        } else if state.jobs.len().max(state.lingering) < wanted {
-            self.post(state, threads, Box::new(|| ()));
-        }
-        is_taken
+        state
     }
 }

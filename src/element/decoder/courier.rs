@@ -1,11 +1,15 @@
 //! The thread that pushes finished pictures while no input comes.
 //!
-//! It starts when a frame is first left in flight, so a decoder that keeps up has none.
+//! It starts when a frame is first left in flight, so a synchronous decoder has none.
 
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 
 use super::turn::{Turn, Turns};
+
+/// The application's callbacks run on the courier. They get as much stack as on a streaming thread, whose
+/// default on Linux is the largest of any system.
+const STACK_SIZE: usize = 8 << 20;
 
 #[derive(Default)]
 pub(super) struct Courier {
@@ -20,7 +24,7 @@ impl Courier {
         if self.thread.is_none() {
             let own = Arc::clone(turns);
             let run = move || std::iter::from_fn(|| own.take_for_courier()).for_each(deliver);
-            let thread = thread::Builder::new().name("rsvdec-courier".into()).spawn(run);
+            let thread = thread::Builder::new().name("rsvdec-courier".into()).stack_size(STACK_SIZE).spawn(run);
             self.thread = thread.ok().map(|thread| (thread, Arc::clone(turns)));
         }
         self.thread.is_some()

@@ -12,6 +12,7 @@ use super::negotiation::Offer;
 use super::output::field_flags;
 use super::stream::{Flow, Stream};
 use super::timing::is_late;
+use super::turned_away::{TurnedAway, spare_of};
 use crate::codec::{Decoder, Error, Format, Picture, Sent};
 use crate::element::{CAT, refuse};
 
@@ -22,6 +23,9 @@ impl<F: Flavour> Stream<'_, F> {
         loop {
             self.turns.will_look();
             let mut state = self.state();
+            if state.turned_away.is_some() {
+                return Ok(gst::FlowSuccess::Ok);
+            }
             let Some((waiting, picture)) = state.flight.take(patience) else { return flow };
             if let Some(Ok(picture)) = &picture {
                 state.downstream.follow(picture);
@@ -34,16 +38,20 @@ impl<F: Flavour> Stream<'_, F> {
                 self.element.release_frame(frame);
                 continue;
             }
-            flow = self.settle(frame, &waiting, picture);
-            let mut state = self.state();
-            if state.flushes != flushes {
+            let (is_courier, mut spare) = (patience == Patience::None, None);
+            flow = self.settle(frame, &waiting, picture, is_courier.then_some(&mut spare));
+            if self.state().flushes != flushes {
                 return flow;
             }
-            // A pad may be linked again for the next frame. After any other answer, a synchronous
-            // decoder would never have been given the frames that are in flight.
-            if let Err(answer) = flow
-                && answer != gst::FlowError::NotLinked
-            {
+            let Err(answer) = flow else { continue };
+            let turned_away = is_courier.then(|| TurnedAway::new(spare, answer, self.element.src_pad()));
+            let mut state = self.state();
+            if turned_away.is_some() {
+                gst::debug!(CAT, obj = self.element, "{answer:?}: keeping the picture until the input resumes");
+                state.turned_away = turned_away;
+            } else if answer != gst::FlowError::NotLinked {
+                // A pad may be linked again for the next frame. After any other answer, a synchronous
+                // decoder would never have been given the frames that are in flight.
                 gst::debug!(CAT, obj = self.element, "{answer:?}: giving up {} frames in flight", state.flight.len());
                 state.flight.abandon();
                 return flow;
@@ -51,26 +59,57 @@ impl<F: Flavour> Stream<'_, F> {
         }
     }
 
-    /// Delivers where no packet is at hand to take downstream's answer upstream. The next one does.
-    pub(super) fn deliver_between_packets(&self, patience: Patience) {
+    /// Leaves no frame in flight, so that a serialised event or query keeps its place among them.
+    pub(super) fn catch_up(&self) {
+        self.resume();
+        self.keep_answer(|| self.deliver(Patience::All));
+        // The first round ends at a refusal, and the frames that it has given up are still to be released.
+        self.keep_answer(|| self.deliver(Patience::All));
+    }
+
+    /// To be called when the streaming thread is back: settles a picture that the courier could not push.
+    pub(super) fn resume(&self) {
+        let Some(turned_away) = self.state().turned_away.take() else { return };
+        self.keep_answer(|| turned_away.offer_again(self.element.src_pad()));
+    }
+
+    /// Runs `push` where no packet is at hand to take downstream's answer upstream. The next one does.
+    fn keep_answer(&self, push: impl FnOnce() -> Flow) {
         let flushes = self.state().flushes;
-        let flow = self.deliver(patience);
-        // An application that has stopped the input may be exchanging the elements behind us.
-        let is_passing = matches!(flow, Err(gst::FlowError::NotLinked | gst::FlowError::Flushing));
+        let flow = push();
         let mut state = self.state();
-        if state.flushes == flushes && !is_passing {
-            state.unreported = state.unreported.or(flow.err());
+        // If these two answers still hold at the next packet, that packet gets them itself.
+        if let Err(answer) = flow
+            && !matches!(answer, gst::FlowError::NotLinked | gst::FlowError::Flushing)
+            && state.flushes == flushes
+        {
+            state.unreported.get_or_insert(answer);
+            state.flight.abandon();
         }
     }
 
     /// The courier's turn.
     pub(super) fn deliver_without_input(&self) {
         let before = self.state().flight.len();
-        self.deliver_between_packets(Patience::None);
+        self.keep_answer(|| self.deliver(Patience::None));
         let flight = &mut self.state().flight;
         if before > 0 && flight.len() == 0 {
             gst::debug!(CAT, obj = self.element, "the input has run dry: the courier has pushed the last picture");
             flight.pace.input_ran_dry(Instant::now());
+        }
+    }
+
+    /// Takes note of a gap, and sees to it that the base class can pass it on at once.
+    pub(super) fn prepare_for_gap(&self, gap: &gst::event::Gap) {
+        if !gap.gap_flags().contains(gst::GapFlags::DATA) {
+            let (start, duration) = gap.get();
+            self.state().timeline.note_gap(start, duration);
+        }
+        // Without caps, the base class would make some up. If ours are refused, it finds that out itself.
+        let _ = self.announce_format();
+        // Newer versions of the base class hold a gap back while they know of any unfinished frame.
+        if let Some(header) = self.take_header() {
+            let _ = self.element.drop_frame(header);
         }
     }
 
@@ -83,12 +122,19 @@ impl<F: Flavour> Stream<'_, F> {
         }
     }
 
-    fn settle(&self, frame: VideoCodecFrame, waiting: &Waiting, picture: Option<Result<Picture, Error>>) -> Flow {
+    /// Shows or drops a frame. `spare`, if given, gets [a second buffer](spare_of) of what is pushed.
+    fn settle(
+        &self,
+        frame: VideoCodecFrame,
+        waiting: &Waiting,
+        picture: Option<Result<Picture, Error>>,
+        spare: Option<&mut Option<gst::Buffer>>,
+    ) -> Flow {
         if let Some(header) = self.take_header() {
             self.element.release_frame(header);
         }
         match (picture.as_ref().map(Result::as_ref), &waiting.sent) {
-            (Some(Ok(picture)), _) => self.show(frame, picture),
+            (Some(Ok(picture)), _) => self.show(frame, picture, spare),
             (Some(Err(error)), _) | (None, Err(error)) => self.element.drop_frame(frame).and(self.report(error)),
             (None, Ok(Sent::Header)) => {
                 self.state().header = Some(waiting.number);
@@ -117,7 +163,7 @@ impl<F: Flavour> Stream<'_, F> {
         self.element.drop_frame(frame)
     }
 
-    fn show(&self, mut frame: VideoCodecFrame, picture: &Picture) -> Flow {
+    fn show(&self, mut frame: VideoCodecFrame, picture: &Picture, spare: Option<&mut Option<gst::Buffer>>) -> Flow {
         let flushes = self.state().flushes;
         let prepared = self.prepare(&frame, picture);
         // The application may have answered a message or the caps with a seek.
@@ -136,8 +182,13 @@ impl<F: Flavour> Stream<'_, F> {
             gst::debug!(CAT, obj = self.element, "the frame at {} is corrupted", frame.pts().display());
             frame.set_flags(VideoCodecFrameFlags::CORRUPTED);
         }
+        if let Some(spare) = spare {
+            *spare = spare_of(&buffer, &frame, self.element);
+        }
         frame.set_output_buffer(buffer);
-        self.element.finish_frame(frame)
+        let flow = self.element.finish_frame(frame);
+        self.reports.note_shown();
+        flow
     }
 
     /// Posts what is to be said of a picture, and gives its buffer unless it is late.
@@ -189,9 +240,9 @@ impl<F: Flavour> Stream<'_, F> {
         }
         state.agreed = None;
         let input = state.input.clone().ok_or(gst::FlowError::NotNegotiated)?;
-        let delay = state.flight.decoder.as_ref().map_or(0, Decoder::delay);
+        let latency = state.latency;
         drop(state);
-        let info = Offer { input, format, converted, delay }.negotiate::<F>(self.element)?;
+        let info = Offer { input, format, converted, latency }.negotiate::<F>(self.element)?;
         self.state().agreed = Some(((format, converted), info.clone()));
         Ok(info)
     }

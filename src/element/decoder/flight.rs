@@ -1,16 +1,22 @@
 //! The frames in flight: matches what comes out of the core with the base class's frames.
 
 use std::collections::VecDeque;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
+use super::load::{Cost, Load};
+use super::overload::Overload;
 use super::pace::Pace;
-use crate::codec::{Decoder, Error, Picture, Sent};
+use crate::codec::{Decoder, Effort, Error, Picture, Sent};
 
 /// A frame of the base class. All are finished or dropped in order, since it derives times from that.
 pub(super) struct Waiting {
     pub(super) number: u32,
     /// What the core made of its packet.
     pub(super) sent: Result<Sent, Error>,
+    /// How long it is shown, at the rate of play.
+    pub(super) period: Duration,
+    /// It ends before the segment starts, and is only decoded on the way to a seek's target.
+    pub(super) is_lead_in: bool,
     /// False once downstream has turned an earlier frame down.
     pub(super) is_wanted: bool,
 }
@@ -18,6 +24,7 @@ pub(super) struct Waiting {
 /// Which frames to wait for.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Patience {
+    /// The courier's: it pushes only what is finished.
     None,
     /// Those that leave no room for the next packet.
     ForRoom,
@@ -28,7 +35,11 @@ pub(super) enum Patience {
 pub(super) struct Flight {
     pub(super) decoder: Option<Decoder>,
     pub(super) pace: Pace,
+    pub(super) load: Load,
+    pub(super) overload: Overload,
     waiting: VecDeque<Waiting>,
+    /// What the last frame that was taken says in [`Waiting::is_lead_in`].
+    is_in_lead_in: bool,
 }
 
 impl Flight {
@@ -40,6 +51,17 @@ impl Flight {
         self.waiting.len()
     }
 
+    /// How the core is to use its threads now.
+    pub(super) fn effort(&self) -> Effort {
+        if self.pace.frames() > 1 {
+            Effort::Ahead
+        } else if self.is_in_lead_in || self.load.is_waited_for() {
+            Effort::Together
+        } else {
+            Effort::Alone
+        }
+    }
+
     /// Whether the newest frame may be left in flight. Headers and errors take effect at once.
     pub(super) fn may_go_ahead(&self) -> bool {
         let can_wait = |frame: &Waiting| matches!(frame.sent, Ok(Sent::Picture | Sent::Skipped));
@@ -48,16 +70,21 @@ impl Flight {
 
     /// The oldest frame and its picture, if it is to have one.
     pub(super) fn take(&mut self, patience: Patience) -> Option<(Waiting, Option<Result<Picture, Error>>)> {
+        let &Waiting { ref sent, period, is_lead_in, .. } = self.waiting.front()?;
         let mut picture = None;
-        if self.waiting.front()?.sent == Ok(Sent::Picture) {
-            let decoder = self.decoder.as_mut()?;
+        if *sent == Ok(Sent::Picture) {
+            self.is_in_lead_in = is_lead_in;
+            let (effort, decoder) = (self.effort(), self.decoder.as_mut()?);
+            decoder.set_effort(effort);
             let start = Instant::now();
             picture = Some(match patience {
                 Patience::None => decoder.try_receive(),
                 Patience::ForRoom if self.waiting.len() < self.pace.frames() => decoder.receive(),
                 Patience::ForRoom | Patience::All => decoder.drain(),
             }?);
-            self.pace.add_wait(start.elapsed());
+            let end = Instant::now();
+            self.pace.add_wait(end - start);
+            self.load.record(&Cost { start, end, workers: decoder.take_worked_time(), period });
         }
         Some((self.waiting.pop_front()?, picture))
     }
@@ -71,5 +98,6 @@ impl Flight {
         self.decoder.iter_mut().for_each(Decoder::flush);
         self.waiting.clear();
         self.pace = Pace::default();
+        self.load.pause();
     }
 }

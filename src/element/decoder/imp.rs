@@ -2,8 +2,8 @@
 
 use std::sync::{Arc, Mutex};
 
-use gst::EventType;
 use gst::subclass::prelude::*;
+use gst::{EventType, EventView};
 use gst_video::prelude::*;
 use gst_video::subclass::prelude::*;
 use gst_video::video_codec_state::Readable;
@@ -12,10 +12,11 @@ use gst_video::{VideoCodecFrame, VideoCodecState};
 use super::courier::Courier;
 use super::flight::Patience;
 use super::properties::Properties;
+use super::qos::{Reports, blank_report};
 use super::stream::{Flow, State, Stream};
 use super::turn::{Turn, Turns};
-use super::{Declared, Flavour, Screening, chain};
-use crate::element::{AUTHOR, CAT, is_live, pad_templates};
+use super::{Declared, Flavour, Screening, bindings};
+use crate::element::{AUTHOR, CAT, pad_templates};
 
 #[derive(Default)]
 pub(in crate::element) struct VideoDecoder<F> {
@@ -23,6 +24,7 @@ pub(in crate::element) struct VideoDecoder<F> {
     properties: Mutex<Properties>,
     turns: Arc<Turns>,
     courier: Mutex<Courier>,
+    reports: Reports,
     state: Mutex<State>,
 }
 
@@ -36,12 +38,13 @@ where
             element: element.upcast_ref(),
             flavour: &self.flavour,
             turns: &self.turns,
+            reports: &self.reports,
             state: &self.state,
         })
     }
 
     fn chain(&self, buffer: gst::Buffer, pass: &dyn Fn(gst::Buffer) -> Flow) -> Flow {
-        let _turn = self.turns.take()?;
+        let _turn = self.turns.take().ok_or(gst::FlowError::Flushing)?;
         match self.flavour.screen(&buffer) {
             Screening::Pass => {}
             Screening::Drop(reason) => {
@@ -75,20 +78,32 @@ where
     }
 
     /// The base class lets some events overtake frames in flight, and judges those by a new segment.
-    fn before_serialised(stream: &Stream<F>, kind: EventType) {
-        stream.deliver_between_packets(Patience::All);
-        match kind {
-            EventType::Eos => stream.post_unreported(),
-            // Frames that were given up just now must not outlive the decoder that has them.
-            EventType::Caps => stream.deliver_between_packets(Patience::All),
-            // What was past the end of one segment says nothing of the next.
-            EventType::Segment | EventType::StreamStart => {
-                stream.state().unreported.take_if(|flow| *flow == gst::FlowError::Eos);
+    fn before_serialised(&self, event: &gst::Event) {
+        self.with_stream(|stream| {
+            stream.catch_up();
+            match event.view() {
+                EventView::Eos(_) => stream.post_unreported(),
+                // What was past the end of one segment says nothing of the next.
+                EventView::Segment(_) | EventView::StreamStart(_) => {
+                    stream.state().unreported.take_if(|flow| *flow == gst::FlowError::Eos);
+                }
+                EventView::Gap(gap) => stream.prepare_for_gap(gap),
+                _ => {}
             }
-            // The base class would make caps up. If these are refused, it finds that out itself.
-            EventType::Gap => _ = stream.announce_format(),
-            _ => {}
+        });
+        if event.type_() == EventType::StreamStart && self.reports.start_stream() {
+            gst::debug!(CAT, imp = self, "a new stream: forgetting how late the last one was");
+            self.parent_src_event(blank_report());
         }
+    }
+
+    fn apply_report(&self, report: gst::Event, stream: u64) -> bool {
+        let is_handled = self.parent_src_event(report);
+        // A new stream may have started on the streaming thread just before the base class stored it.
+        if self.reports.stream() != stream {
+            self.parent_src_event(blank_report());
+        }
+        is_handled
     }
 }
 
@@ -117,7 +132,7 @@ where
         element.set_needs_format(true);
         element.set_use_default_pad_acceptcaps(true);
         element.sink_pad().set_pad_flags(gst::PadFlags::ACCEPT_TEMPLATE);
-        chain::wrap(element.sink_pad(), |parent, buffer, pass| {
+        bindings::wrap_chain(element.sink_pad(), |parent, buffer, pass| {
             Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), |this| this.chain(buffer, pass))
         });
     }
@@ -151,6 +166,7 @@ where
 {
     fn start(&self) -> Result<(), gst::ErrorMessage> {
         self.turns.open();
+        self.reports.start_stream();
         self.parent_start()
     }
 
@@ -167,8 +183,7 @@ where
     /// where a refusal would only say "not negotiated".
     fn set_format(&self, state: &VideoCodecState<'static, Readable>) -> Result<(), gst::LoggableError> {
         let properties = *self.properties.lock().unwrap();
-        let settings = properties.settings(|| is_live(self.obj().sink_pad()));
-        self.with_stream(|stream| stream.set_format(state, &settings));
+        self.with_stream(|stream| stream.set_format(state, properties));
         self.parent_set_format(state)
     }
 
@@ -197,23 +212,29 @@ where
             }
             _ if !event.is_serialized() => return self.parent_sink_event(event),
             EventType::FlushStop => self.turns.take_after_flush(),
-            kind => self.turns.take().inspect(|_| self.with_stream(|stream| Self::before_serialised(stream, kind))),
+            _ => self.turns.take().inspect(|_| self.before_serialised(&event)),
         };
         self.flavour.observe(&event);
-        turn.is_ok() && self.parent_sink_event(event)
+        turn.is_some() && self.parent_sink_event(event)
     }
 
     fn sink_query(&self, query: &mut gst::QueryRef) -> bool {
         if !query.is_serialized() {
             return self.parent_sink_query(query);
         }
-        let Ok(_turn) = self.turns.take() else { return false };
-        self.with_stream(|stream| stream.deliver_between_packets(Patience::All));
+        let Some(_turn) = self.turns.take() else { return false };
+        self.with_stream(|stream| stream.catch_up());
         self.parent_sink_query(query)
     }
 
     fn src_event(&self, event: gst::Event) -> bool {
-        if let gst::EventView::Seek(seek) = event.view() {
+        if let EventView::Qos(report) = event.view() {
+            return match self.reports.admit(report, self.obj().upcast_ref()) {
+                Some(stream) => self.apply_report(event, stream),
+                None => self.obj().sink_pad().push_event(event),
+            };
+        }
+        if let EventView::Seek(seek) = event.view() {
             gst::debug!(CAT, imp = self, "seek {:?}", seek.get());
             self.flavour.observe(&event);
             // Without a flush, upstream waits for its streaming thread, which may wait for the turn.

@@ -3,29 +3,37 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use gst::BufferFlags;
+use gst::{BufferFlags, ClockTime};
 use gst_video::prelude::*;
 use gst_video::video_codec_state::Readable;
 use gst_video::{VideoCodecFrame, VideoCodecFrameFlags, VideoCodecState};
 
 use super::Flavour;
+use super::bindings::set_deadline;
 use super::flight::{Patience, Waiting};
 use super::negotiation::frame_rate;
+use super::properties::Properties;
 use super::stream::{Flow, State, Stream};
-use super::timing::{Timeline, is_late, length_of};
-use crate::codec::{Error, Sent, Settings};
-use crate::element::CAT;
+use super::timing::{Timeline, is_late, is_lead_in, length_of, period_of};
+use crate::codec::{Error, Sent};
+use crate::element::{CAT, is_live};
 
 impl<F: Flavour> Stream<'_, F> {
-    pub(super) fn set_format(&self, input: &VideoCodecState<'static, Readable>, settings: &Settings) {
+    pub(super) fn set_format(&self, input: &VideoCodecState<'static, Readable>, properties: Properties) {
         let Some(caps) = input.caps().and_then(|caps| caps.structure(0)) else { return };
         gst::info!(CAT, obj = self.element, "input caps {}", summary(caps));
+        let (settings, is_delay_chosen) = (properties.settings(), properties.is_delay_chosen());
+        // No picture waits for a later packet, so a file gets none late. In a live stream, the latency is
+        // the time that the application has granted for decoding.
+        let has_latency = is_delay_chosen && is_live(self.element.sink_pad());
         let mut state = self.state();
         debug_assert_eq!(state.flight.len(), 0, "the caps event has drained the frames");
         (state.input, state.agreed) = (Some(input.clone()), None);
-        match self.flavour.open(caps, state.flight.decoder.take(), settings) {
+        match self.flavour.open(caps, state.flight.decoder.take(), &settings) {
             Ok(mut decoder) => {
-                let (threads, frames) = (settings.thread_count(), decoder.delay() + 1);
+                let (threads, frames) =
+                    (settings.thread_count(), if is_delay_chosen { decoder.delay() + 1 } else { 1 });
+                (state.is_delay_chosen, state.latency) = (is_delay_chosen, if has_latency { frames - 1 } else { 0 });
                 gst::info!(CAT, obj = self.element, "up to {threads} threads and {frames} frames in flight");
                 decoder.set_waker(Arc::clone(self.turns).into());
                 (state.flight.decoder, state.bad_caps, state.refused) = (Some(decoder), None, false);
@@ -41,6 +49,7 @@ impl<F: Flavour> Stream<'_, F> {
     /// `has_courier` is asked before a frame is left in flight.
     pub(super) fn chain(&self, pass: impl FnOnce() -> Flow, has_courier: impl FnOnce() -> bool) -> Flow {
         self.check_refusal()?;
+        self.resume();
         pass()?;
         let mut state = self.state();
         if let Some(flow) = state.unreported.take() {
@@ -71,7 +80,8 @@ impl<F: Flavour> Stream<'_, F> {
         if sent == Ok(Sent::Header) {
             state.timeline.was_header();
         }
-        state.flight.add(Waiting { number, sent, is_wanted: true });
+        let (period, is_lead_in) = (period_of(&state.timeline, &segment), is_lead_in(&frame, &segment));
+        state.flight.add(Waiting { number, sent, period, is_lead_in, is_wanted: true });
         Ok(gst::FlowSuccess::Ok)
     }
 
@@ -79,7 +89,8 @@ impl<F: Flavour> Stream<'_, F> {
     fn send(&self, frame: &mut VideoCodecFrame, segment: &gst::Segment) -> Option<Result<Sent, Error>> {
         let mut state = self.state();
         let State { flight, timeline, input: Some(caps), refused: false, .. } = &mut *state else { return None };
-        let decoder = flight.decoder.as_mut()?;
+        let (effort, decoder) = (flight.effort(), flight.decoder.as_mut()?);
+        decoder.set_effort(effort);
         let input = frame.input_buffer_owned().unwrap_or_default();
         if input.flags().contains(BufferFlags::CORRUPTED) {
             frame.set_flags(VideoCodecFrameFlags::CORRUPTED);
@@ -87,6 +98,11 @@ impl<F: Flavour> Stream<'_, F> {
         // `oggdemux` flags any jump in the numbers of pages, even where no packet is missing. In
         // reverse, the flag only marks where a piece of the file starts.
         let follows = timeline.stamp(frame, length_of(1, frame_rate(decoder.format(), caps)));
+        // The base class has set the deadline from the packet's own time, which AVI and RTP may leave out.
+        set_deadline(
+            frame,
+            segment.downcast_ref::<ClockTime>().and_then(|segment| segment.to_running_time(frame.pts())),
+        );
         let is_jump = input.flags() & (BufferFlags::DISCONT | BufferFlags::HEADER) == BufferFlags::DISCONT;
         if is_jump && !follows && segment.rate() > 0.0 {
             gst::debug!(CAT, obj = self.element, "discontinuity at {:?}: nothing before it is trusted", frame.pts());
@@ -102,12 +118,31 @@ impl<F: Flavour> Stream<'_, F> {
         Some(if is_late(self.element, frame) { decoder.send_late(packet) } else { decoder.send(packet) })
     }
 
+    /// Decides how many frames may be in flight from the next packet on.
     fn adjust_pace(&self) {
-        let flight = &mut self.state().flight;
-        let most = flight.decoder.as_ref().map_or(1, |decoder| decoder.delay() + 1);
+        let is_allowed = self.state().is_delay_chosen || self.is_overloaded();
+        let State { flight, logged_effort, .. } = &mut *self.state();
+        let most = flight.decoder.as_ref().filter(|_| is_allowed).map_or(1, |decoder| decoder.delay() + 1);
         if let Some(frames) = flight.pace.adjust(most, Instant::now()) {
             gst::debug!(CAT, obj = self.element, "keeping {frames} frames in flight");
         }
+        if logged_effort.replace(flight.effort()) != Some(flight.effort()) {
+            gst::debug!(CAT, obj = self.element, "use of threads: {:?}", flight.effort());
+        }
+    }
+
+    /// Whether the machine cannot keep up with a file, so that frames go into flight unasked.
+    fn is_overloaded(&self) -> bool {
+        let is_heavy = self.state().flight.load.is_heavy();
+        let is_late = self.reports.take_late() && is_heavy && !is_live(self.element.sink_pad());
+        let overload = &mut self.state().flight.overload;
+        let was_on = overload.is_on();
+        overload.update(is_late, is_heavy);
+        if overload.is_on() != was_on {
+            let news = if was_on { "has passed" } else { "begins: pictures are late, and decoding is slow" };
+            gst::info!(CAT, obj = self.element, "the overload {news}");
+        }
+        overload.is_on()
     }
 
     pub(super) fn finish(&self) -> Flow {
@@ -132,7 +167,7 @@ impl<F: Flavour> Stream<'_, F> {
         gst::debug!(CAT, obj = self.element, "flush: discarding {} frames in flight", state.flight.len());
         state.flight.flush();
         state.flushes += 1;
-        (state.timeline, state.unreported) = (Timeline::default(), None);
+        (state.timeline, state.unreported, state.turned_away) = (Timeline::default(), None, None);
     }
 
     fn check_refusal(&self) -> Flow {

@@ -1,23 +1,32 @@
 //! What all the decoder elements do alike.
 //!
 //! An element is [`VideoDecoder`] with its own [`Flavour`], which says what it accepts and how its
-//! core is set up. Packets take the `intake`, and pictures the `delivery`. Both run on the streaming
-//! thread; when that stays away, the `courier` takes its `turn` and delivers what is finished.
+//! core is set up. Packets take the `intake`, and pictures the `delivery`. By default both happen within
+//! a packet's push, and the `load` decides whether workers help.
+//!
+//! Frames stay in `flight` only where the application asks for that, or in an `overload`. The `pace`
+//! then says how many. When the streaming thread stays away, the `courier` takes its `turn` and
+//! delivers what is finished.
 
-mod chain;
+mod bindings;
 mod copies;
 mod courier;
 mod delivery;
 mod flight;
 mod imp;
 mod intake;
+mod load;
 mod negotiation;
 mod output;
+mod overload;
 mod pace;
 mod properties;
+mod qos;
 mod stream;
+mod sync;
 mod timing;
 mod turn;
+mod turned_away;
 
 use gst::prelude::*;
 use gst::subclass::prelude::*;

@@ -20,7 +20,7 @@ pub(super) struct Offer {
     /// The format that pictures are converted to, if they are.
     pub(super) converted: Option<VideoFormat>,
     /// In frames.
-    pub(super) delay: usize,
+    pub(super) latency: usize,
 }
 
 /// The stream's frame rate wins over the container's.
@@ -32,9 +32,9 @@ impl Offer {
     pub(super) fn negotiate<F: Flavour>(&self, element: &gst_video::VideoDecoder) -> Result<VideoInfo, gst::FlowError> {
         let info = self.describe::<F>().map_err(|_| gst::FlowError::NotNegotiated)?;
         let caps = self.caps_for::<F>(&info, element.src_pad()).map_err(|_| gst::FlowError::NotNegotiated)?;
-        let latency = length_of(self.delay, info.fps()).or(length_of(self.delay, fraction(FALLBACK_RATE)));
+        let latency = length_of(self.latency, info.fps()).or(length_of(self.latency, fraction(FALLBACK_RATE)));
         // Rounded up.
-        let latency = latency.unwrap_or_default() + ClockTime::from_nseconds((self.delay > 0).into());
+        let latency = latency.unwrap_or_default() + ClockTime::from_nseconds((self.latency > 0).into());
         gst::info!(CAT, obj = element, "output caps {caps}, with a latency of {latency}");
         element.set_latency(latency, latency);
 

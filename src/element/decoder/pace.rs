@@ -1,4 +1,4 @@
-//! How many frames to keep in flight: more than one only while the pipeline waits for the decoder.
+//! How many frames to keep in flight, where that is allowed: more than one only while the pipeline waits for the decoder.
 
 use std::time::{Duration, Instant};
 
@@ -44,8 +44,12 @@ impl Pace {
         *self = Self { frames: 1, since, waited: Duration::ZERO, packets: 0 };
     }
 
-    /// To be called after each packet. Gives the new number of frames if it changes.
+    /// To be called after each packet, with the `most` frames allowed now. Gives the new number of frames if it changes.
     pub(super) fn adjust(&mut self, most: usize, now: Instant) -> Option<usize> {
+        if self.frames > most {
+            *self = Self { frames: most, since: now, waited: Duration::ZERO, packets: 0 };
+            return Some(most);
+        }
         self.packets = self.packets.saturating_add(usize::from(self.frames > 1));
         let Some(elapsed) = now.checked_duration_since(self.since) else {
             self.waited = Duration::ZERO;

@@ -7,8 +7,8 @@ use crate::codec::Settings;
 const THREADS: &str = "n-threads";
 const MAX_FRAME_DELAY: &str = "max-frame-delay";
 
-/// A `max-frame-delay` that depends on whether the stream is live.
-const BY_LIVENESS: i64 = -1;
+/// The `max-frame-delay` that adds no delay, unless the machine cannot keep up without.
+const AUTOMATIC: i64 = -1;
 
 #[derive(Clone, Copy)]
 pub(super) struct Properties {
@@ -18,7 +18,7 @@ pub(super) struct Properties {
 
 impl Default for Properties {
     fn default() -> Self {
-        Self { threads: 0, max_frame_delay: BY_LIVENESS }
+        Self { threads: 0, max_frame_delay: AUTOMATIC }
     }
 }
 
@@ -27,17 +27,18 @@ impl Properties {
         vec![
             glib::ParamSpecUInt::builder(THREADS)
                 .nick("Number of threads")
-                .blurb("Number of threads to decode with (0 = one for each core)")
+                .blurb("Most threads to decode with (0 = one for each core)")
                 .mutable_ready()
                 .build(),
             glib::ParamSpecInt64::builder(MAX_FRAME_DELAY)
                 .nick("Maximum frame delay")
                 .blurb(
-                    "Most frames in flight (1 = no delay, 0 = to suit the threads, -1 = 1 if upstream is live, else 0)",
+                    "Most frames in flight (1 = no delay, 0 = as many as suit the threads, for batch jobs, \
+                     -1 = no delay unless the machine cannot keep up)",
                 )
-                .minimum(BY_LIVENESS)
+                .minimum(AUTOMATIC)
                 .maximum(u32::MAX.into())
-                .default_value(BY_LIVENESS)
+                .default_value(AUTOMATIC)
                 .mutable_ready()
                 .build(),
         ]
@@ -61,8 +62,14 @@ impl Properties {
         }
     }
 
-    pub(super) fn settings(self, is_live: impl FnOnce() -> bool) -> Settings {
-        let max_frame_delay = u32::try_from(self.max_frame_delay).unwrap_or_else(|_| is_live().into());
+    /// Whether the application has chosen how many frames may be in flight.
+    pub(super) fn is_delay_chosen(self) -> bool {
+        self.max_frame_delay != AUTOMATIC
+    }
+
+    /// With no delay chosen, the core is ready for as many frames as suit its threads, for an overload.
+    pub(super) fn settings(self) -> Settings {
+        let max_frame_delay = u32::try_from(self.max_frame_delay).unwrap_or(0);
         Settings { threads: self.threads, max_frame_delay, ..Settings::default() }
     }
 }

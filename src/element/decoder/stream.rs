@@ -7,15 +7,23 @@ use gst_video::{VideoCodecState, VideoFormat, VideoInfo};
 
 use super::flight::Flight;
 use super::output::Downstream;
+use super::qos::Reports;
 use super::timing::Timeline;
 use super::turn::Turns;
-use crate::codec::{Error, Format};
+use super::turned_away::TurnedAway;
+use crate::codec::{Effort, Error, Format};
 
 pub(super) type Flow = Result<gst::FlowSuccess, gst::FlowError>;
 
 #[derive(Default)]
 pub(super) struct State {
     pub(super) flight: Flight,
+    /// Whether the application has set `max-frame-delay`.
+    pub(super) is_delay_chosen: bool,
+    /// The latency to report, in frames.
+    pub(super) latency: usize,
+    /// How the threads were used when that was last logged.
+    pub(super) logged_effort: Option<Effort>,
     pub(super) timeline: Timeline,
     pub(super) downstream: Downstream,
     pub(super) input: Option<VideoCodecState<'static, Readable>>,
@@ -27,6 +35,8 @@ pub(super) struct State {
     pub(super) flushes: u64,
     /// An answer from downstream that no packet has taken upstream yet.
     pub(super) unreported: Option<gst::FlowError>,
+    /// While it waits to be offered again, the courier pushes nothing.
+    pub(super) turned_away: Option<TurnedAway>,
     pub(super) has_decoded: bool,
     /// Whether a warning has gone out since the last sound picture.
     pub(super) has_warned: bool,
@@ -41,6 +51,7 @@ pub(super) struct Stream<'a, F> {
     pub(super) element: &'a gst_video::VideoDecoder,
     pub(super) flavour: &'a F,
     pub(super) turns: &'a Arc<Turns>,
+    pub(super) reports: &'a Reports,
     pub(super) state: &'a Mutex<State>,
 }
 

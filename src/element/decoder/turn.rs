@@ -4,10 +4,11 @@
 //! keep their order. Unlike a lock, the turn can be taken again by its holder, and a flush ends the
 //! wait for it. Whatever downstream does in a push can therefore come back into the element.
 
-use std::sync::{Arc, Condvar, Mutex, MutexGuard};
+use std::sync::Arc;
 use std::task::Wake;
-use std::thread::{self, ThreadId};
-use std::time::{Duration, Instant};
+use std::time::Duration;
+
+use super::sync::{Condvar, Instant, Mutex, MutexGuard, ThreadId, current_thread};
 
 /// A streaming thread that is back within this time was only fetching the next packet. Leaving the
 /// pictures to it spares a change of threads for each.
@@ -43,29 +44,31 @@ impl Turns {
         self.state.lock().unwrap()
     }
 
-    /// Waits for the turn, or until a flush starts.
-    pub(super) fn take(&self) -> Result<Turn<'_>, gst::FlowError> {
+    /// Waits for the turn. `None` if a flush has ended the wait.
+    pub(super) fn take(&self) -> Option<Turn<'_>> {
         self.take_unless(|state| state.flushing)
     }
 
     /// Waits for the turn in order to end a flush.
-    pub(super) fn take_after_flush(&self) -> Result<Turn<'_>, gst::FlowError> {
+    pub(super) fn take_after_flush(&self) -> Option<Turn<'_>> {
         self.take_unless(|_| false).inspect(|_| self.state().flushing = false)
     }
 
-    fn take_unless(&self, gives_up: fn(&State) -> bool) -> Result<Turn<'_>, gst::FlowError> {
-        let (mut state, own) = (self.state(), Some(thread::current().id()));
+    fn take_unless(&self, gives_up: fn(&State) -> bool) -> Option<Turn<'_>> {
+        let (mut state, own) = (self.state(), Some(current_thread()));
         if state.holder == own {
-            return Ok(Turn(None));
+            return Some(Turn(None));
         }
         state.queue += 1;
-        state = self.freed.wait_while(state, |state| state.holder.is_some() && !gives_up(state)).unwrap();
+        while state.holder.is_some() && !gives_up(&state) {
+            state = self.freed.wait(state).unwrap();
+        }
         state.queue -= 1;
         if state.holder.is_some() {
-            return Err(gst::FlowError::Flushing);
+            return None;
         }
         state.holder = own;
-        Ok(Turn(Some(self)))
+        Some(Turn(Some(self)))
     }
 
     /// Waits until a picture is due and the streaming thread stays away. `None` once closed.
@@ -80,7 +83,7 @@ impl Turns {
             } else if !grace.is_zero() {
                 state = self.courier_called.wait_timeout(state, grace).unwrap().0;
             } else {
-                state.holder = Some(thread::current().id());
+                state.holder = Some(current_thread());
                 return Some(Turn(Some(self)));
             }
         }

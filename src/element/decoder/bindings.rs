@@ -1,6 +1,6 @@
-//! A way around the base class's chain function, which has no virtual method.
+//! Two things that GStreamer's C interface allows and its Rust bindings do not.
 
-#![allow(unsafe_code, reason = "the bindings can neither read a pad's chain function nor safely replace it")]
+#![allow(unsafe_code, reason = "the bindings cannot wrap a pad's chain function or set a frame's deadline")]
 
 use glib::translate::*;
 use gst::prelude::*;
@@ -8,8 +8,8 @@ use gst::prelude::*;
 use super::stream::Flow;
 
 /// Has `wrapper` called for each buffer, with the pad's present chain function to pass it to.
-/// The pad must be new.
-pub(super) fn wrap(
+/// The base class has no virtual method for that. The pad must be new.
+pub(super) fn wrap_chain(
     pad: &gst::Pad,
     wrapper: impl Fn(Option<&gst::Object>, gst::Buffer, &dyn Fn(gst::Buffer) -> Flow) -> Flow + Send + Sync + 'static,
 ) {
@@ -24,4 +24,11 @@ pub(super) fn wrap(
     };
     // SAFETY: a new pad is not streaming.
     unsafe { pad.set_chain_function(outer) };
+}
+
+/// Sets the running time that the base class judges a frame's lateness by.
+pub(super) fn set_deadline(frame: &mut gst_video::VideoCodecFrame, deadline: Option<gst::ClockTime>) {
+    let raw: *mut gst_video::ffi::GstVideoCodecFrame = frame.to_glib_none().0;
+    // SAFETY: the field is public, and `frame` keeps the structure alive and holds the stream lock.
+    unsafe { (*raw).deadline = deadline.into_glib() };
 }

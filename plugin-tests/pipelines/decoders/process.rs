@@ -1,0 +1,135 @@
+//! The decoders' threads as the operating system sees them. Each test has a process of its own.
+
+use std::hint::black_box;
+use std::time::Duration;
+
+use gst::ClockTime;
+
+use super::harness::{Harness, Packets};
+use crate::parts::*;
+use crate::support::*;
+
+/// The nice values of this process's threads of that name.
+fn threads_named(name: &str) -> Vec<i32> {
+    let niceness = |task: std::io::Result<std::fs::DirEntry>| {
+        let status = std::fs::read_to_string(task.ok()?.path().join("stat")).ok()?;
+        // It is field 19, and the name in brackets is field 2.
+        status.split_once(&format!("({name}) "))?.1.split(' ').nth(16)?.parse().ok()
+    };
+    std::fs::read_dir("/proc/self/task").unwrap().filter_map(niceness).collect()
+}
+
+/// Pushes frames until `is_done`, and gives whether that came about.
+fn push_until(harness: &mut Harness, is_done: impl Fn(&Harness) -> bool) -> bool {
+    (0..500).any(|_| {
+        harness.push(10);
+        is_done(harness)
+    })
+}
+
+#[test]
+fn workers_start_in_a_batch_job_and_not_while_the_clock_paces_the_stream() {
+    if !is_alone("decoders::process::workers_start_in_a_batch_job_and_not_while_the_clock_paces_the_stream") {
+        return;
+    }
+    let streams = EACH_CODEC.into_iter().chain(["dsv2/2026-720p.dsv"]);
+    let start = |(name, threads)| Harness::new(&Packets::of(name), &format!("n-threads={threads}"), false);
+    let mut players: Vec<_> = with_threads(streams).map(start).collect();
+    // Like a player, they fill a short queue at once, and then get a packet in each period.
+    for number in 0..12 {
+        for player in &mut players {
+            player.period = ClockTime::from_mseconds(400);
+            player.push(if number == 0 { 5 } else { 1 });
+        }
+        assert_eq!((threads_named("rsvdec"), threads_named("rsvdec-courier")), (vec![], vec![]));
+        std::thread::sleep(Duration::from_millis(200));
+    }
+    let batch = players.last_mut().unwrap();
+    assert!(push_until(batch, |_| !threads_named("rsvdec").is_empty()));
+    assert_eq!(threads_named("rsvdec-courier").len(), 0);
+}
+
+#[test]
+fn workers_help_on_the_way_to_a_seeks_target() {
+    if !is_alone("decoders::process::workers_help_on_the_way_to_a_seeks_target") {
+        return;
+    }
+    let run = Run::new(&format!("{} n-threads=2", decoded("dsv2/2026-720p.dsv"))).paused();
+    assert_eq!(threads_named("rsvdec").len(), 0);
+    let (last_frame, seen) = (ClockTime::from_mseconds(82), Counter::default());
+    let counted = seen.clone();
+    on_buffers(&run.pad("decoder", "src"), move |_, _, _| {
+        _ = (!threads_named("rsvdec").is_empty()).then(|| counted.add())
+    });
+    run.seek(1.0, gst::SeekFlags::FLUSH | gst::SeekFlags::ACCURATE, last_frame, None);
+    run.settle();
+    assert_eq!(seen.get(), 1);
+}
+
+#[test]
+fn workers_have_the_priority_of_their_own_pipeline() {
+    if !is_alone("decoders::process::workers_have_the_priority_of_their_own_pipeline") {
+        return;
+    }
+    // SAFETY: it takes and gives plain numbers. On Linux it concerns the calling thread alone.
+    let nice = |increment| unsafe { libc::nice(increment) };
+    for (name, threads) in EACH_CODEC.into_iter().flat_map(|name| [(name, 2), (name, 8)]) {
+        let (packets, properties) = (Packets::of(name), format!("n-threads={threads} max-frame-delay=0"));
+        let run_at = |increment| {
+            let (own, mut harness) = (nice(increment), Harness::new(&packets, &properties, false));
+            assert!(push_until(&mut harness, |_| threads_named("rsvdec").contains(&own)), "{name} at nice {own}");
+            harness
+        };
+        let _background = std::thread::scope(|scope| scope.spawn(|| run_at(1)).join().unwrap());
+        run_at(0);
+    }
+}
+
+#[test]
+fn a_callback_has_the_stack_of_a_streaming_thread() {
+    if !is_alone("decoders::process::a_callback_has_the_stack_of_a_streaming_thread") {
+        return;
+    }
+    /// As much as a 1080p frame in 4:4:4.
+    #[inline(never)]
+    fn use_stack() {
+        black_box(&mut [0u8; 3 * 1920 * 1080]);
+    }
+    for (name, properties) in with_settings(EACH_CODEC) {
+        let (mut fed, by_courier) = (HandFed::with(name, &properties), Counter::default());
+        let (counted, has_courier) = (by_courier.clone(), keeps_frames_in_flight(&properties));
+        on_buffers(&fed.run.pad("decoder", "src"), move |number, _, _| {
+            (number == 0 || is_courier()).then(use_stack);
+            is_courier().then(|| counted.add());
+        });
+        let sent = fed.send_bursts(|| !has_courier || by_courier.get() > 0);
+        assert_eq!(fed.finish().sums(), looped(name, sent), "{name} with {properties}");
+    }
+}
+
+#[test]
+fn after_a_fork_no_frame_is_held_back() {
+    if !is_alone("decoders::process::after_a_fork_no_frame_is_held_back") {
+        return;
+    }
+    let streams = EACH_CODEC.map(Packets::of);
+    let decode_all = || {
+        for (packets, properties) in with_settings(&streams) {
+            let mut harness = Harness::new(packets, &properties, false);
+            harness.push(40);
+            assert!(harness.arrived.reaches(40), "{} with {properties}", packets.name);
+            assert_eq!(sums(&harness.finish()), looped(packets.name, 40));
+        }
+    };
+    decode_all();
+    let mut status = 0;
+    // SAFETY: no pipeline runs, so no other thread holds a lock that the child needs.
+    unsafe {
+        let child = libc::fork();
+        if child == 0 {
+            libc::_exit(std::panic::catch_unwind(std::panic::AssertUnwindSafe(decode_all)).is_err().into());
+        }
+        assert_eq!(libc::waitpid(child, &mut status, 0), child);
+    }
+    assert_eq!(status, 0);
+}
