@@ -87,8 +87,8 @@ impl<V: Version> Codec for Asv<V> {
         !packet.is_empty()
     }
 
-    fn present(&mut self, frame: &Frame, planes: [SharedCanvas; 3]) -> Result<Picture, Error> {
-        Ok(Picture::new(self.stream.format, (0, 0), planes, frame.fault.map(|(_, fault)| fault)))
+    fn present(&mut self, frame: &Frame, planes: [SharedCanvas; 3]) -> Picture {
+        Picture::new(self.stream.format, (0, 0), planes, frame.fault.map(|(_, fault)| fault))
     }
 
     fn format(&self) -> Option<Format> {

@@ -178,9 +178,9 @@ impl Codec for Dsv2 {
         false
     }
 
-    fn present(&mut self, frame: &Frame, planes: [SharedCanvas; 3]) -> Result<Picture, Error> {
+    fn present(&mut self, frame: &Frame, planes: [SharedCanvas; 3]) -> Picture {
         self.guess_matters |= frame.is_contested.load(Relaxed);
-        Ok(Picture::new(frame.context.metadata.format, (0, 0), planes, frame.fault))
+        Picture::new(frame.context.metadata.format, (0, 0), planes, frame.fault)
     }
 
     fn format(&self) -> Option<Format> {

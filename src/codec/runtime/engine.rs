@@ -48,8 +48,7 @@ pub(in crate::codec) trait Codec: Send + Sync + 'static {
     fn is_key(packet: &[u8]) -> bool;
 
     /// Turns finished planes into a picture, with its damage.
-    fn present(&mut self, frame: &<Self::Stages as Stages>::Frame, planes: [SharedCanvas; 3])
-    -> Result<Picture, Error>;
+    fn present(&mut self, frame: &<Self::Stages as Stages>::Frame, planes: [SharedCanvas; 3]) -> Picture;
 
     fn format(&self) -> Option<Format>;
 }
@@ -126,16 +125,13 @@ impl<C: Codec> Engine<C> {
     }
 
     /// Marks a new picture as corrupted if it is, and passes that on to those predicted from it.
-    fn judge(&mut self, picture: Result<Picture, Error>, role: Role) -> Result<Picture, Error> {
-        let is_sound = picture.as_ref().is_ok_and(|picture| picture.damage.is_none());
-        let corrupted = !is_sound || (self.references_corrupted && !role.key);
+    fn judge(&mut self, mut picture: Picture, role: Role) -> Picture {
+        picture.corrupted = picture.damage.is_some() || (self.references_corrupted && !role.key);
         if role.reference {
-            self.references_corrupted = corrupted;
+            self.references_corrupted = picture.corrupted;
         }
-        let mut picture = picture?;
-        picture.corrupted = corrupted;
         picture.repeat = self.last_picture.as_ref().is_some_and(|last| last.shares_memory_with(&picture));
-        Ok(picture)
+        picture
     }
 
     /// The last picture again. It is the wrong one if a packet was lost or is unreadable.
@@ -204,7 +200,7 @@ impl<C: Codec> AnyEngine for Engine<C> {
                 let (frame, planes) = self.scheduler.take(must_wait)?;
                 self.references_corrupted |= after_loss;
                 let picture = self.codec.present(&frame, planes);
-                self.judge(picture, role)
+                Ok(self.judge(picture, role))
             }
             Origin::Repeat(ref damage) => {
                 self.references_corrupted |= after_loss;

@@ -109,9 +109,9 @@ impl Codec for Letters {
         packet == [KEY]
     }
 
-    fn present(&mut self, frame: &(u8, Arc<Watch>), planes: [SharedCanvas; 3]) -> Result<Picture, Error> {
+    fn present(&mut self, frame: &(u8, Arc<Watch>), planes: [SharedCanvas; 3]) -> Picture {
         let fault = (frame.0 == DAMAGED).then_some("damaged");
-        Ok(Picture::new(Format::new(1, 1, Subsampling::Yuv444), (0, 0), planes, fault))
+        Picture::new(Format::new(1, 1, Subsampling::Yuv444), (0, 0), planes, fault)
     }
 
     fn format(&self) -> Option<Format> {

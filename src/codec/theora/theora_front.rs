@@ -93,8 +93,8 @@ impl Codec for Theora {
         !packet.is_empty() && read_frame_header(packet).is_ok_and(|header| header.key)
     }
 
-    fn present(&mut self, frame: &Frame, planes: [SharedCanvas; 3]) -> Result<Picture, Error> {
-        Ok(frame.picture(planes))
+    fn present(&mut self, frame: &Frame, planes: [SharedCanvas; 3]) -> Picture {
+        frame.picture(planes)
     }
 
     fn format(&self) -> Option<Format> {

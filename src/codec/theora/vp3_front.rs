@@ -60,8 +60,8 @@ impl Codec for Vp3 {
         read_frame_header(packet).is_ok_and(|header| header.key)
     }
 
-    fn present(&mut self, frame: &Frame, planes: [SharedCanvas; 3]) -> Result<Picture, Error> {
-        Ok(frame.picture(planes))
+    fn present(&mut self, frame: &Frame, planes: [SharedCanvas; 3]) -> Picture {
+        frame.picture(planes)
     }
 
     fn format(&self) -> Option<Format> {
