@@ -196,8 +196,8 @@ impl Decoder {
         self.engine().is_key(packet)
     }
 
-    /// Discards the frames in flight, as for a seek. Headers are kept, and nothing comes out
-    /// before the next key frame.
+    /// Discards the frames in flight, as for a seek. Headers are kept, but no picture is, and
+    /// nothing comes out before the next key frame.
     pub fn flush(&mut self) {
         self.engine_mut().flush();
     }

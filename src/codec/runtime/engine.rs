@@ -30,6 +30,8 @@ pub(in crate::codec) struct Role {
 /// What a packet turned out to be.
 pub(in crate::codec) enum Accepted<Job> {
     Header,
+    /// A header that starts another stream, in which the pictures before it are no references.
+    NewStream,
     Picture(Job, Role),
     /// The previous picture again; the error says that it stands in for an unreadable one.
     Repeat(Option<Error>),
@@ -37,12 +39,14 @@ pub(in crate::codec) enum Accepted<Job> {
     Orphan,
 }
 
+type JobOf<C> = <<C as Codec>::Stages as Stages>::Job;
+
 /// The part of a codec that sees every packet and picture in order, on the calling thread.
 pub(in crate::codec) trait Codec: Send + Sync + 'static {
     type Stages: Stages;
 
     /// Reads no more of a packet than it takes to know what it is.
-    fn accept(&mut self, packet: Packet) -> Result<Accepted<<Self::Stages as Stages>::Job>, Error>;
+    fn accept(&mut self, packet: Packet) -> Result<Accepted<JobOf<Self>>, Error>;
 
     /// Whether a packet holds a picture that needs no earlier one.
     fn is_key(packet: &[u8]) -> bool;
@@ -75,7 +79,7 @@ pub(in crate::codec) enum Wait {
 struct Pending {
     origin: Origin,
     token: Option<u64>,
-    /// A packet just before this one was lost.
+    /// A packet just before this one was lost, or the references were.
     after_loss: bool,
 }
 
@@ -92,12 +96,12 @@ pub(in crate::codec) struct Engine<C: Codec> {
     pending: VecDeque<Pending>,
     needs_key: bool,
     lost_packet: bool,
+    /// The last picture, if it was passed over for being late. It is needed after all if the next
+    /// packet repeats it. The mutex is never locked: it makes a job `Sync`.
+    late_picture: Option<Mutex<(JobOf<C>, Role)>>,
     /// So at first too: what comes before any key frame is predicted from a guess.
     references_corrupted: bool,
     last_picture: Option<Picture>,
-    /// The last picture, if it was passed over for being late. A repeat of it may still come in time.
-    /// The mutex only makes the engine `Sync`, which a packet need not be.
-    passed_over: Mutex<Option<(Job<C>, Role)>>,
 }
 
 type Job<C> = <<C as Codec>::Stages as Stages>::Job;
@@ -112,9 +116,9 @@ impl<C: Codec> Engine<C> {
             pending: VecDeque::new(),
             needs_key: false,
             lost_packet: false,
+            late_picture: None,
             references_corrupted: true,
             last_picture: None,
-            passed_over: Mutex::new(None),
         })
     }
 
@@ -122,6 +126,15 @@ impl<C: Codec> Engine<C> {
     fn limit(&self) -> usize {
         let area = self.codec.format().map_or(1, |format| u64::from(format.width) * u64::from(format.height));
         self.frames_in_flight.min((SAMPLES_IN_FLIGHT / area).max(2) as usize)
+    }
+
+    /// What the codec makes of a packet, except that the repeat of a late picture is that picture.
+    fn accept(&mut self, packet: Packet) -> Result<Accepted<JobOf<C>>, Error> {
+        let late_picture = self.late_picture.take().and_then(|picture| picture.into_inner().ok());
+        Ok(match (self.codec.accept(packet)?, late_picture) {
+            (Accepted::Repeat(None), Some((job, role))) => Accepted::Picture(job, role),
+            (accepted, _) => accepted,
+        })
     }
 
     /// Marks a new picture as corrupted if it is, and passes that on to those predicted from it.
@@ -160,24 +173,25 @@ pub(in crate::codec) trait AnyEngine: Send + Sync {
 
 impl<C: Codec> AnyEngine for Engine<C> {
     fn send(&mut self, packet: Packet, demand: Demand) -> Result<Sent, Error> {
-        let accepted = self.codec.accept(packet).inspect_err(|_| self.lost_packet = true)?;
-        let accepted = match (accepted, lock(&self.passed_over).take()) {
-            (Accepted::Repeat(None), Some((job, role))) => Accepted::Picture(job, role),
-            (accepted, _) => accepted,
-        };
-        let origin = match accepted {
+        let origin = match self.accept(packet).inspect_err(|_| self.report_loss())? {
             Accepted::Header => return Ok(Sent::Header),
+            Accepted::NewStream => {
+                self.report_loss();
+                return Ok(Sent::Header);
+            }
             Accepted::Orphan => return Ok(Sent::Skipped),
             Accepted::Repeat(_) if self.needs_key => return Ok(Sent::Skipped),
             Accepted::Repeat(damage) => Origin::Repeat(damage),
+            Accepted::Picture(_, role) if self.needs_key && !role.key => {
+                // The key frame that ends the wait may be no reference, and then does not replace this one.
+                self.lost_packet |= role.reference;
+                return Ok(Sent::Skipped);
+            }
+            Accepted::Picture(job, role) if demand == Demand::Late && !role.reference => {
+                self.late_picture = Some(Mutex::new((job, role)));
+                return Ok(Sent::Skipped);
+            }
             Accepted::Picture(job, role) => {
-                if self.needs_key && !role.key {
-                    return Ok(Sent::Skipped);
-                }
-                if demand == Demand::Late && !role.reference {
-                    *lock(&self.passed_over) = Some((job, role));
-                    return Ok(Sent::Skipped);
-                }
                 self.needs_key = false;
                 self.scheduler.submit(job, self.limit());
                 Origin::Scheduled(role)
@@ -228,17 +242,18 @@ impl<C: Codec> AnyEngine for Engine<C> {
         self.scheduler.discard();
         self.pending.clear();
         self.last_picture = None;
+        self.report_loss();
         self.skip_to_key_frame();
     }
 
     fn skip_to_key_frame(&mut self) {
         self.needs_key = true;
-        *lock(&self.passed_over) = None;
+        self.late_picture = None;
     }
 
     fn report_loss(&mut self) {
-        *lock(&self.passed_over) = None;
         self.lost_packet = true;
+        self.late_picture = None;
     }
 
     fn delay(&self) -> usize {

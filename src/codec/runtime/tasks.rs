@@ -191,7 +191,8 @@ impl<S: Stages> Tasks<S> {
             Done::Reconstructed { number, plane, lane, canvas } => {
                 #[cfg(task_times)]
                 super::task_times::mark(plane);
-                self.lanes[plane] = Some(lane);
+                let is_discarded = self.index_of(number).is_none();
+                self.lanes[plane] = Some(if is_discarded { S::Lane::default() } else { lane });
                 if let Some(slot) = self.slot(number) {
                     slot.planes[plane] = Some(canvas);
                 }
@@ -221,10 +222,12 @@ impl<S: Stages> Tasks<S> {
         Some((frame?, [y?, u?, v?]))
     }
 
-    /// Forgets all frames. The lanes are left at some frame among them.
+    /// Forgets all frames, and the lanes' references, since timing decides which frame a lane has
+    /// reached. A lane that a task has now forgets them when it comes back.
     pub(super) fn discard(&mut self) {
         let next = self.oldest + self.slots.len() as u64;
         self.slots.clear();
+        self.lanes.iter_mut().flatten().for_each(|lane| *lane = S::Lane::default());
         (self.oldest, self.next_to_unpack, self.next_in_lane) = (next, next, [next; 3]);
     }
 }

@@ -48,7 +48,7 @@ impl Theora {
     }
 
     /// Headers that repeat the current ones leave the stream and its references alone.
-    fn read_header(&mut self, kind: u8, body: &[u8]) -> Result<(), Error> {
+    fn read_header(&mut self, kind: u8, body: &[u8]) -> Result<Accepted<Job>, Error> {
         match (kind, &self.identification) {
             (IDENTIFICATION, _) => {
                 let read = Identification::read(body, &self.limits);
@@ -67,10 +67,11 @@ impl Theora {
                 let stream = Stream::new(identification.geometry, setup, Runs::Long, self.processor);
                 self.playback = Some(Playback::new(stream));
                 self.setup = body.to_vec();
+                return Ok(Accepted::NewStream);
             }
             _ => {}
         }
-        Ok(())
+        Ok(Accepted::Header)
     }
 }
 
@@ -81,8 +82,7 @@ impl Codec for Theora {
         if let [kind @ IDENTIFICATION..=u8::MAX, rest @ ..] = (*packet).as_ref()
             && let Some(body) = rest.strip_prefix(b"theora")
         {
-            self.read_header(*kind, body).map_err(|error| error.into_damage_if(self.has_played))?;
-            return Ok(Accepted::Header);
+            return self.read_header(*kind, body).map_err(|error| error.into_damage_if(self.has_played));
         }
         let playback = self.playback.as_mut().ok_or(Error::MissingHeaders)?;
         self.has_played = true;
