@@ -9,7 +9,6 @@ use std::time::Duration;
 use super::scheduler::{Effort, Scheduler};
 use super::tasks::Stages;
 use crate::codec::toolkit::canvas::SharedCanvas;
-use crate::codec::toolkit::pool::lock;
 use crate::codec::{Error, Format, Picture, Sent, Settings};
 
 /// Fewer frames are let into flight where they would hold more luma samples than this.
@@ -55,6 +54,12 @@ pub(in crate::codec) trait Codec: Send + Sync + 'static {
     fn present(&mut self, frame: &<Self::Stages as Stages>::Frame, planes: [SharedCanvas; 3]) -> Picture;
 
     fn format(&self) -> Option<Format>;
+
+    /// The luma samples that a picture of this format takes. A codec whose frames can be much larger
+    /// than what they show must count them whole.
+    fn coded_area(&self) -> u64 {
+        self.format().map_or(0, |format| u64::from(format.width) * u64::from(format.height))
+    }
 }
 
 /// What the caller wants of a packet's picture.
@@ -79,6 +84,7 @@ pub(in crate::codec) enum Wait {
 struct Pending {
     origin: Origin,
     token: Option<u64>,
+    coded_area: u64,
     /// A packet just before this one was lost, or the references were.
     after_loss: bool,
 }
@@ -94,6 +100,8 @@ pub(in crate::codec) struct Engine<C: Codec> {
     scheduler: Scheduler<C::Stages>,
     frames_in_flight: usize,
     pending: VecDeque<Pending>,
+    /// No pending picture has a larger coded area.
+    largest_area: u64,
     needs_key: bool,
     lost_packet: bool,
     /// The last picture, if it was passed over for being late. It is needed after all if the next
@@ -104,8 +112,6 @@ pub(in crate::codec) struct Engine<C: Codec> {
     last_picture: Option<Picture>,
 }
 
-type Job<C> = <<C as Codec>::Stages as Stages>::Job;
-
 impl<C: Codec> Engine<C> {
     pub(in crate::codec) fn new(codec: C, settings: &Settings) -> Box<Self> {
         let threads = settings.thread_count();
@@ -114,6 +120,7 @@ impl<C: Codec> Engine<C> {
             scheduler: Scheduler::new(threads),
             frames_in_flight: settings.frames_in_flight(threads),
             pending: VecDeque::new(),
+            largest_area: 0,
             needs_key: false,
             lost_packet: false,
             late_picture: None,
@@ -122,10 +129,22 @@ impl<C: Codec> Engine<C> {
         })
     }
 
-    /// How many frames of the current size may be in flight.
+    /// How many frames may be in flight.
     fn limit(&self) -> usize {
-        let area = self.codec.format().map_or(1, |format| u64::from(format.width) * u64::from(format.height));
-        self.frames_in_flight.min((SAMPLES_IN_FLIGHT / area).max(2) as usize)
+        self.frames_in_flight.min((SAMPLES_IN_FLIGHT / self.largest_area.max(1)).max(2) as usize)
+    }
+
+    /// Adds the picture of the packet that has just been accepted to those that will come out.
+    fn promise(&mut self, origin: Origin, demand: Demand) {
+        let (token, coded_area) =
+            (if let Demand::Shown(token) = demand { token } else { None }, self.codec.coded_area());
+        // Only a short queue is searched, or sending far ahead would take quadratic time.
+        if self.pending.len() <= self.frames_in_flight {
+            self.largest_area = self.pending.iter().map(|pending| pending.coded_area).max().unwrap_or(0);
+        }
+        self.largest_area = self.largest_area.max(coded_area);
+        let after_loss = std::mem::take(&mut self.lost_packet);
+        self.pending.push_back(Pending { origin, token, coded_area, after_loss });
     }
 
     /// What the codec makes of a packet, except that the repeat of a late picture is that picture.
@@ -173,7 +192,7 @@ pub(in crate::codec) trait AnyEngine: Send + Sync {
 
 impl<C: Codec> AnyEngine for Engine<C> {
     fn send(&mut self, packet: Packet, demand: Demand) -> Result<Sent, Error> {
-        let origin = match self.accept(packet).inspect_err(|_| self.report_loss())? {
+        match self.accept(packet).inspect_err(|_| self.report_loss())? {
             Accepted::Header => return Ok(Sent::Header),
             Accepted::NewStream => {
                 self.report_loss();
@@ -181,7 +200,10 @@ impl<C: Codec> AnyEngine for Engine<C> {
             }
             Accepted::Orphan => return Ok(Sent::Skipped),
             Accepted::Repeat(_) if self.needs_key => return Ok(Sent::Skipped),
-            Accepted::Repeat(damage) => Origin::Repeat(damage),
+            Accepted::Repeat(damage) => {
+                self.promise(Origin::Repeat(damage), demand);
+                self.scheduler.wake();
+            }
             Accepted::Picture(_, role) if self.needs_key && !role.key => {
                 // The key frame that ends the wait may be no reference, and then does not replace this one.
                 self.lost_packet |= role.reference;
@@ -193,22 +215,16 @@ impl<C: Codec> AnyEngine for Engine<C> {
             }
             Accepted::Picture(job, role) => {
                 self.needs_key = false;
+                self.promise(Origin::Scheduled(role), demand);
                 self.scheduler.submit(job, self.limit());
-                Origin::Scheduled(role)
             }
-        };
-        let token = if let Demand::Shown(token) = demand { token } else { None };
-        let is_repeat = matches!(origin, Origin::Repeat(_));
-        self.pending.push_back(Pending { origin, token, after_loss: std::mem::take(&mut self.lost_packet) });
-        if is_repeat {
-            self.scheduler.wake();
         }
         Ok(Sent::Picture)
     }
 
     fn receive(&mut self, wait: Wait) -> Option<Result<Picture, Error>> {
         let must_wait = wait == Wait::Always || (wait == Wait::IfFull && self.pending.len() >= self.limit());
-        let Pending { ref origin, token, after_loss } = *self.pending.front()?;
+        let Pending { ref origin, token, after_loss, .. } = *self.pending.front()?;
         let picture = match *origin {
             Origin::Scheduled(role) => {
                 let (frame, planes) = self.scheduler.take(must_wait)?;

@@ -100,6 +100,11 @@ impl Codec for Theora {
     fn format(&self) -> Option<Format> {
         self.playback.as_ref().map(Playback::format)
     }
+
+    fn coded_area(&self) -> u64 {
+        let (columns, rows) = self.identification.map_or((0, 0), |header| header.geometry.macroblocks);
+        16 * 16 * u64::from(columns) * u64::from(rows)
+    }
 }
 
 /// Section 7.1.
