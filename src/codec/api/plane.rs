@@ -58,8 +58,10 @@ impl Plane {
     ///
     /// # Panics
     ///
-    /// The target is too small.
+    /// The stride is less than the width, or the target is too small. Nothing is written then.
+    #[track_caller]
     pub fn copy_to(&self, target: &mut [u8], stride: usize, held: &mut Edition) {
+        assert_fits(target, stride, (self.width, self.height));
         let serial = self.canvas.serial;
         let behind = distance(std::mem::replace(&mut held.0, serial), serial);
         let mut copy = |columns, rows| self.copy_area(columns, rows, target, stride);
@@ -91,6 +93,17 @@ impl Plane {
             target[row * stride..][columns.clone()].copy_from_slice(&source[row * self.stride()..][columns.clone()]);
         }
     }
+}
+
+/// Panics unless `target` holds `height` rows of `length` bytes, `stride` bytes apart and not overlapping.
+#[track_caller]
+pub(in crate::codec) fn assert_fits(target: &[u8], stride: usize, (length, height): (usize, usize)) {
+    let needed = (height - 1).saturating_mul(stride).saturating_add(length);
+    assert!(
+        (stride >= length || height == 1) && target.len() >= needed,
+        "{height} rows of {length} bytes do not fit in {} bytes with a stride of {stride}",
+        target.len()
+    );
 }
 
 impl AsRef<[u8]> for Plane {

@@ -1,5 +1,6 @@
 //! From the BC2 colour space to sRGB (14.11).
 
+use crate::codec::api::plane::assert_fits;
 use crate::codec::toolkit::simd::{Processor, dispatch};
 use crate::codec::{Picture, SampleRange};
 
@@ -37,11 +38,13 @@ const BATCH: usize = 64;
 ///
 /// # Panics
 ///
-/// The target is too small.
+/// The stride is less than three times the width, or the target is too small. Nothing is written then.
+#[track_caller]
 pub fn bc2_to_rgb(picture: &Picture, target: &mut [u8], stride: usize) {
     let (format, processor) = (picture.format(), Processor::detect(None));
     let ((across, down), is_full) = (format.subsampling.shifts(1), format.range == Some(SampleRange::Full));
     let [brightness, chroma @ ..] = picture.planes();
+    assert_fits(target, stride, (3 * brightness.width(), brightness.height()));
     let mut widened = [(); 2].map(|()| vec![0; brightness.width().next_multiple_of(1 << across)]);
     for (y, brightness) in brightness.rows().enumerate() {
         for (widened, plane) in widened.iter_mut().zip(chroma).filter(|_| y % (1 << down) == 0) {
