@@ -8,12 +8,11 @@ use crate::codec::{Error, SimdLevel};
 /// How a [`Decoder`](crate::codec::Decoder) works. Only the limits have any effect on its output.
 ///
 /// ```
-/// use gstrsvdec::codec::Settings;
+/// use gstrsvdec::codec::{Decoder, Settings};
 ///
-/// let mut settings = Settings::default();
-/// settings.threads = 4;
-/// settings.max_frame_delay = 1; // Each picture can be taken right after its packet.
-/// settings.limits.max_area = 1920 * 1088;
+/// // Each picture can be taken right after its packet.
+/// let settings = Settings::default().with_threads(4).with_max_frame_delay(1);
+/// assert_eq!(Decoder::theora(&settings).delay(), 0);
 /// ```
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -31,6 +30,30 @@ pub struct Settings {
 }
 
 impl Settings {
+    /// Sets [`threads`](Self::threads).
+    #[must_use]
+    pub fn with_threads(self, threads: u32) -> Self {
+        Self { threads, ..self }
+    }
+
+    /// Sets [`max_frame_delay`](Self::max_frame_delay).
+    #[must_use]
+    pub fn with_max_frame_delay(self, max_frame_delay: u32) -> Self {
+        Self { max_frame_delay, ..self }
+    }
+
+    /// Sets [`limits`](Self::limits).
+    #[must_use]
+    pub fn with_limits(self, limits: Limits) -> Self {
+        Self { limits, ..self }
+    }
+
+    /// Sets [`max_simd`](Self::max_simd).
+    #[must_use]
+    pub fn with_max_simd(self, max_simd: SimdLevel) -> Self {
+        Self { max_simd: Some(max_simd), ..self }
+    }
+
     pub(crate) fn thread_count(&self) -> usize {
         let threads = if self.threads == 0 { cores() } else { self.threads as usize };
         threads.min(MAX_THREADS)
@@ -49,10 +72,9 @@ impl Settings {
 /// The largest coded picture that a decoder accepts. It checks before it allocates.
 ///
 /// ```
-/// use gstrsvdec::codec::{Decoder, Settings};
+/// use gstrsvdec::codec::{Decoder, Limits, Settings};
 ///
-/// let mut settings = Settings::default();
-/// settings.limits.max_side = 1024;
+/// let settings = Settings::default().with_limits(Limits::default().with_max_side(1024));
 /// assert!(Decoder::asv1(1280, 720, &[], &settings).is_err());
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -67,6 +89,18 @@ pub struct Limits {
 impl Limits {
     /// Kernels count on strides and coordinates that fit 16 bits.
     const LONGEST_SIDE: u32 = 16384;
+
+    /// Sets [`max_side`](Self::max_side).
+    #[must_use]
+    pub fn with_max_side(self, max_side: u32) -> Self {
+        Self { max_side, ..self }
+    }
+
+    /// Sets [`max_area`](Self::max_area).
+    #[must_use]
+    pub fn with_max_area(self, max_area: u64) -> Self {
+        Self { max_area, ..self }
+    }
 
     fn side(&self) -> u32 {
         self.max_side.min(Self::LONGEST_SIDE)

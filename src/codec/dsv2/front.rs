@@ -18,8 +18,7 @@ use crate::codec::{Error, Format, Limits, Picture, Settings};
 /// ```
 /// use gstrsvdec::codec::{Decoder, Settings, dsv2};
 ///
-/// let mut options = dsv2::Options::default();
-/// options.post_sharpen = true;
+/// let options = dsv2::Options::default().with_post_sharpen(true);
 /// let decoder = Decoder::dsv2(&options, &Settings::default());
 /// assert_eq!(decoder.format(), None);
 /// ```
@@ -36,6 +35,32 @@ pub struct Options {
     pub force_revision: bool,
     /// Sharpens the luma of every picture, for display only.
     pub post_sharpen: bool,
+}
+
+impl Options {
+    /// Sets [`assumed_revision`](Self::assumed_revision).
+    #[must_use]
+    pub fn with_assumed_revision(self, assumed_revision: Revision) -> Self {
+        Self { assumed_revision, ..self }
+    }
+
+    /// Sets [`revision_is_known`](Self::revision_is_known).
+    #[must_use]
+    pub fn with_revision_is_known(self, revision_is_known: bool) -> Self {
+        Self { revision_is_known, ..self }
+    }
+
+    /// Sets [`force_revision`](Self::force_revision).
+    #[must_use]
+    pub fn with_force_revision(self, force_revision: bool) -> Self {
+        Self { force_revision, ..self }
+    }
+
+    /// Sets [`post_sharpen`](Self::post_sharpen).
+    #[must_use]
+    pub fn with_post_sharpen(self, post_sharpen: bool) -> Self {
+        Self { post_sharpen, ..self }
+    }
 }
 
 pub(in crate::codec) struct Dsv2 {
