@@ -1,5 +1,6 @@
 //! The one interface to all codecs.
 
+use std::any::Any;
 use std::fmt;
 use std::task::Waker;
 use std::time::Duration;
@@ -78,6 +79,14 @@ impl Decoder {
         }
     }
 
+    fn send_for(&mut self, packet: impl AsRef<[u8]> + Send + 'static, demand: Demand) -> Result<Sent, Error> {
+        if let Kind::Dsv2(engine) = &mut self.0 {
+            // A reader's packet knows its revision, for which the format's bytes have no field.
+            engine.codec.prepare_for((&packet as &dyn Any).downcast_ref());
+        }
+        self.engine_mut().send(Box::new(packet), demand)
+    }
+
     fn as_theora(&self) -> Option<&Theora> {
         if let Kind::Theora(engine) = &self.0 { Some(&engine.codec) } else { None }
     }
@@ -115,7 +124,7 @@ impl Decoder {
     }
 
     /// A DSV2 decoder. Send it one picture at a time, with any metadata packet in front of it or
-    /// on its own. [`dsv2::Packets`] cuts a file up that way.
+    /// on its own. [`dsv2::Reader`] cuts a file up that way.
     pub fn dsv2(options: &dsv2::Options, settings: &Settings) -> Self {
         Self(Kind::Dsv2(Engine::new(Dsv2::new(options, settings), settings)))
     }
@@ -141,7 +150,7 @@ impl Decoder {
     /// The packet gave no picture. Unless the error [is fatal](Error::is_fatal), go on with the
     /// next. A damaged packet that does give a picture is reported by [`Picture::damage`].
     pub fn send(&mut self, packet: impl AsRef<[u8]> + Send + 'static) -> Result<Sent, Error> {
-        self.engine_mut().send(Box::new(packet), Demand::Shown(None))
+        self.send_for(packet, Demand::Shown(None))
     }
 
     /// Like [`send`](Self::send), with a timestamp or any other number that comes back as the
@@ -151,7 +160,7 @@ impl Decoder {
     ///
     /// As for `send`.
     pub fn send_with_token(&mut self, packet: impl AsRef<[u8]> + Send + 'static, token: u64) -> Result<Sent, Error> {
-        self.engine_mut().send(Box::new(packet), Demand::Shown(Some(token)))
+        self.send_for(packet, Demand::Shown(Some(token)))
     }
 
     /// Like [`send`](Self::send), for a picture that is too late to be shown. It is decoded only
@@ -161,7 +170,7 @@ impl Decoder {
     ///
     /// As for `send`.
     pub fn send_late(&mut self, packet: impl AsRef<[u8]> + Send + 'static) -> Result<Sent, Error> {
-        self.engine_mut().send(Box::new(packet), Demand::Late)
+        self.send_for(packet, Demand::Late)
     }
 
     /// The next picture, or why it cannot be shown. `None` asks for another packet.

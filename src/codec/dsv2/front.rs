@@ -8,6 +8,7 @@ use super::file::evidence::Evidence;
 use super::file::packet::{HEADER_LENGTH, Kind, Metadata, PacketHeader, PictureKind};
 use super::revision::Year;
 use super::stages::{Context, Dsv2Stages, Frame, Job, Stream};
+use crate::codec::api::error::Fault;
 use crate::codec::runtime::engine::{Accepted, Codec, Packet, Role};
 use crate::codec::toolkit::canvas::SharedCanvas;
 use crate::codec::toolkit::simd::Processor;
@@ -26,7 +27,8 @@ use crate::codec::{Error, Format, Limits, Picture, Settings};
 #[non_exhaustive]
 pub struct Options {
     /// The revision until a picture shows otherwise. The first pictures may not, and yet depend on
-    /// it, so look ahead with [`Packets::revision`](super::Packets::revision) where that is possible.
+    /// it. A [`Reader`](super::Reader) looks ahead for that, and then this serves only the runs of the
+    /// encoder that do not show their revision.
     pub assumed_revision: Revision,
     /// Says that `assumed_revision` is no guess. Otherwise, until a picture tells 2025 from 2026,
     /// each is decoded both ways, for [`Decoder::dsv2_guess_matters`](crate::codec::Decoder::dsv2_guess_matters).
@@ -63,7 +65,15 @@ impl Options {
     }
 }
 
+/// The fault of a packet that should have been cut up.
+const SEVERAL_PICTURES: Fault = "the packet holds more than one picture, so it must be cut up first";
+
 pub(in crate::codec) struct Dsv2 {
+    /// The caller's options.
+    chosen: Options,
+    /// What a `Reader` has seen of the current packet's run by looking ahead.
+    seen_ahead: Option<Evidence>,
+    /// The two together: the options in force.
     options: Options,
     limits: Limits,
     processor: Processor,
@@ -80,6 +90,8 @@ pub(in crate::codec) struct Dsv2 {
 impl Dsv2 {
     pub(in crate::codec) fn new(options: &Options, settings: &Settings) -> Self {
         Self {
+            chosen: options.clone(),
+            seen_ahead: None,
             options: options.clone(),
             limits: settings.limits,
             processor: Processor::detect(settings.max_simd),
@@ -92,14 +104,34 @@ impl Dsv2 {
         }
     }
 
-    /// What pictures have shown of the revision stands until another one is assumed or forced.
     pub(in crate::codec) fn set_options(&mut self, options: &Options) {
+        self.chosen = options.clone();
+        self.update_options();
+    }
+
+    /// Called before each packet, with the packet if it is a `Reader`'s.
+    pub(in crate::codec) fn prepare_for(&mut self, packet: Option<&super::Packet>) {
+        self.seen_ahead = packet.map(|packet| packet.evidence);
+        self.update_options();
+    }
+
+    /// What pictures have shown of the revision stands until another one is assumed or forced.
+    fn update_options(&mut self) {
+        let mut options = self.chosen.clone();
+        // A reader's finding beats the caller's assumption, which beats a reader's guess.
+        if let Some(evidence) = self.seen_ahead
+            && !options.force_revision
+            && (evidence.finding().is_some() || options.assumed_revision == Revision::default())
+        {
+            options.assumed_revision = evidence.revision();
+            options.revision_is_known |= !evidence.is_guess();
+        }
         let choice = |options: &Options| (options.assumed_revision, options.force_revision);
-        if choice(options) != choice(&self.options) {
+        if choice(&options) != choice(&self.options) {
             self.evidence = Evidence::assuming(options.assumed_revision);
             self.reopen_revision();
         }
-        self.options = options.clone();
+        self.options = options;
     }
 
     fn reopen_revision(&mut self) {
@@ -173,12 +205,27 @@ impl Dsv2 {
     }
 }
 
+/// The pictures that the size fields lead to.
+fn pictures_in(mut bytes: &[u8]) -> impl Iterator<Item = PictureKind> {
+    let headers = std::iter::from_fn(move || {
+        let header = PacketHeader::read(bytes)?;
+        bytes = bytes.get(header.size.max(HEADER_LENGTH)..).unwrap_or_default();
+        Some(header)
+    });
+    headers.filter_map(|header| if let Kind::Picture(kind) = header.kind { Some(kind) } else { None })
+}
+
 impl Codec for Dsv2 {
     type Stages = Dsv2Stages;
 
     fn accept(&mut self, packet: Packet) -> Result<Accepted<Job>, Error> {
         let bytes = (*packet).as_ref();
         let Some((kind, start)) = self.find_picture(bytes)? else { return Ok(Accepted::Header) };
+        let fault = pictures_in(bytes).nth(1).map(|_| SEVERAL_PICTURES);
+        // At the start it is most likely a whole file, which must not pass for a film of one picture.
+        if let Some(fault) = fault.filter(|_| !self.has_played) {
+            return Err(Error::Damaged(fault.into()));
+        }
         if !self.options.force_revision {
             self.evidence.read_picture(kind.inter, &bytes[start..]);
         }
@@ -189,18 +236,13 @@ impl Codec for Dsv2 {
         self.has_reference |= kind.reference;
         self.has_played = true;
         let (revision, rival, post_sharpen) = (self.revision(), self.rival(), self.options.post_sharpen);
+        let role = Role { key: !kind.inter, reference: kind.reference };
         let context = Context { stream, metadata, kind, revision, rival, post_sharpen };
-        Ok(Accepted::Picture(Job { context, packet, start }, Role { key: !kind.inter, reference: kind.reference }))
+        Ok(Accepted::Picture(Job { context, packet, start, fault }, role))
     }
 
-    fn is_key(mut packet: &[u8]) -> bool {
-        while let Some(header) = PacketHeader::read(packet) {
-            if let Kind::Picture(kind) = header.kind {
-                return !kind.inter;
-            }
-            packet = packet.get(header.size.max(HEADER_LENGTH)..).unwrap_or_default();
-        }
-        false
+    fn is_key(packet: &[u8]) -> bool {
+        pictures_in(packet).next().is_some_and(|kind| !kind.inter)
     }
 
     fn present(&mut self, frame: &Frame, planes: [SharedCanvas; 3]) -> Picture {

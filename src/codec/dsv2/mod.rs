@@ -1,17 +1,15 @@
 //! DSV2 (Digital Subband Video 2), bitstream 2.8, in its revisions of June 2025, September 2025 and 2026.
 //!
+//! A [`Reader`] cuts a `.dsv` file into packets for [`Decoder::dsv2`](crate::codec::Decoder::dsv2), and seeks in it.
+//!
 //! ```
 //! use gstrsvdec::codec::{Decoder, Error, Limits, Settings, dsv2};
 //!
 //! fn count_pictures(file: &[u8]) -> Result<usize, Error> {
-//!     let mut options = dsv2::Options::default();
-//!     let mut decoder = Decoder::dsv2(&options, &Settings::default());
-//!     let (mut packets, mut count) = (dsv2::Packets::new(file, Limits::default()), 0);
-//!     while let Some(packet) = packets.next() {
-//!         // The decoder follows the revision unaided, but cannot look ahead.
-//!         options.assumed_revision = packets.revision();
-//!         decoder.set_dsv2_options(&options);
-//!         decoder.send(packet?.to_vec())?;
+//!     let mut decoder = Decoder::dsv2(&dsv2::Options::default(), &Settings::default());
+//!     let mut count = 0;
+//!     for packet in dsv2::Reader::new(file, Limits::default()) {
+//!         decoder.send(packet?)?;
 //!         count += std::iter::from_fn(|| decoder.receive()).count();
 //!     }
 //!     Ok(count + std::iter::from_fn(|| decoder.drain()).count())
@@ -39,6 +37,7 @@ mod bc2;
 
 pub use bc2::bc2_to_rgb;
 pub use file::packets::Packets;
+pub use file::reader::{Packet, Reader};
 pub(super) use front::Dsv2;
 pub use front::Options;
 pub use revision::Revision;

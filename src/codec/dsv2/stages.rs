@@ -61,6 +61,8 @@ pub(in crate::codec) struct Job {
     pub(super) packet: Packet,
     /// Where the picture's own bytes start in the packet.
     pub(super) start: usize,
+    /// What is wrong with the packet around the picture.
+    pub(super) fault: Option<Fault>,
 }
 
 /// What a picture adds to its prediction.
@@ -113,12 +115,12 @@ impl Stages for Dsv2Stages {
     type Frame = Frame;
     type Lane = Lane;
 
-    fn unpack(Job { context, packet, start }: Job, crew: &Crew) -> Frame {
+    fn unpack(Job { context, packet, start, fault: packet_fault }: Job, crew: &Crew) -> Frame {
         let bytes = &(*packet).as_ref()[start..];
         let (body, fault) = unpack_as(context.revision, &context, bytes, crew);
         let rival = context.rival.filter(|_| fault.is_none()).map(|rival| unpack_as(rival, &context, bytes, crew));
         let rival = rival.and_then(|(body, fault)| fault.is_none().then(|| Box::new(body)));
-        Frame { context, body, fault, rival, is_contested: AtomicBool::new(false) }
+        Frame { context, body, fault: packet_fault.or(fault), rival, is_contested: AtomicBool::new(false) }
     }
 
     fn reconstruct(Lane(reference): &mut Lane, frame: &Frame, plane: usize, crew: &Crew) -> SharedCanvas {

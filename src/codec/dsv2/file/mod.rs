@@ -1,7 +1,9 @@
 //! Reading a `.dsv` file: finding its packets and its revision, without decoding any picture.
 
+mod clock;
 pub(crate) mod evidence;
 pub(crate) mod framing;
 pub(crate) mod look_ahead;
 pub(crate) mod packet;
 pub(super) mod packets;
+pub(super) mod reader;
