@@ -13,6 +13,7 @@ const MARKER: &[u8] = b"\xfePKT";
 pub struct Case {
     /// Modulo 5: Theora, VP3, ASV1, ASV2 or DSV2.
     pub codec: u8,
+    /// Theora and DSV2 state their own. For them it only decides how the fuzz targets are set up.
     pub size: (u16, u16),
     /// For DSV2, its bits switch sharpening on and force a revision.
     pub quantiser: u8,
@@ -62,13 +63,22 @@ impl Case {
 
     /// Every picture that comes out. It goes on after any error, fatal or not.
     pub fn decode(&self, settings: &Settings) -> Vec<Picture> {
-        let Ok(mut decoder) = self.decoder(settings) else { return Vec::new() };
-        let mut pictures = Vec::new();
-        for packet in &self.packets {
-            let _ = decoder.send(packet.clone());
-            pictures.extend(std::iter::from_fn(|| decoder.receive()).flatten());
-        }
-        pictures.extend(std::iter::from_fn(|| decoder.drain()).flatten());
-        pictures
+        self.pictures(settings).collect()
+    }
+
+    /// The same one at a time, so that the decoder can recycle those that are dropped.
+    pub fn pictures(&self, settings: &Settings) -> impl Iterator<Item = Picture> {
+        let (mut decoder, mut packets) = (self.decoder(settings).ok(), self.packets.iter());
+        let outcomes = std::iter::from_fn(move || {
+            let decoder = decoder.as_mut()?;
+            loop {
+                if let Some(outcome) = decoder.receive() {
+                    return Some(outcome);
+                }
+                let Some(packet) = packets.next() else { return decoder.drain() };
+                let _ = decoder.send(packet.clone());
+            }
+        });
+        outcomes.flatten()
     }
 }

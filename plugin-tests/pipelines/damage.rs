@@ -143,9 +143,13 @@ fn asv_keeps_the_macroblocks_before_a_cut_and_fills_in_from_the_picture_before()
 #[test]
 fn fuzz_seeds_are_sound_streams() {
     let folder = std::env::var_os("RSVDEC_SEED_FOLDER").map(std::path::PathBuf::from);
-    for name in all_streams().into_iter().filter(|name| !name.contains("chained") && !name.contains("1080p")) {
+    for name in all_streams().into_iter().filter(|name| !name.contains("chained") && !name.contains("2304x1296")) {
         let mut case = case_of(&name);
-        case.packets.truncate(if case.codec == 0 { 6 } else { 3 });
+        // Three frames at least, so that a canvas is recycled, and more of the small ones.
+        let least = if case.codec == 0 { 6 } else { 3 };
+        while case.packets.len() > least && (case.packets.len() > least + 5 || case.to_bytes().len() > 20_000) {
+            case.packets.pop();
+        }
         let seed = case.to_bytes();
         let pictures = Case::from_bytes(&seed).unwrap().decode(&Settings::default());
         assert!(matches(&pictures[0], &expected(&name)[0]), "{name}");
