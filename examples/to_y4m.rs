@@ -17,18 +17,20 @@ fn main() -> std::process::ExitCode {
 fn convert() -> Result<()> {
     let file = std::fs::read(std::env::args_os().nth(1).ok_or("usage: to_y4m FILE > OUT.y4m")?)?;
     let settings = Settings::default();
-    let (mut decoder, packets) = if file.starts_with(b"OggS") {
-        (Decoder::theora(&settings), theora_packets(&file))
+    if file.starts_with(b"OggS") {
+        decode(Decoder::theora(&settings), theora_packets(&file).into_iter().map(Ok))
     } else {
-        let mut options = dsv2::Options::default();
-        options.assumed_revision = dsv2::Revision::detect(&file).unwrap_or_default();
-        let packets = dsv2::Packets::new(&file, settings.limits).map(|packet| Ok(packet?.to_vec()));
-        (Decoder::dsv2(&options, &settings), packets.collect::<Result<_>>()?)
-    };
+        decode(Decoder::dsv2(&dsv2::Options::default(), &settings), dsv2::Reader::new(file, settings.limits))
+    }
+}
 
+fn decode<P: AsRef<[u8]> + Send + 'static>(
+    mut decoder: Decoder,
+    packets: impl Iterator<Item = std::result::Result<P, codec::Error>>,
+) -> Result<()> {
     let mut y4m = Y4m { out: BufWriter::new(std::io::stdout().lock()), format: None };
     for packet in packets {
-        decoder.send(packet).map(drop).or_else(warn_unless_fatal)?;
+        decoder.send(packet?).map(drop).or_else(warn_unless_fatal)?;
         while let Some(picture) = decoder.receive() {
             y4m.take(picture)?;
         }

@@ -1,10 +1,60 @@
 //! What the cores tell a program that brings its own demuxer.
 
-use gstrsvdec::codec::{Decoder, Edition, Matrix, SampleRange, Sent, Settings};
+mod dsv2_files;
+mod in_flight;
+mod interruptions;
+mod manual;
+mod random_calls;
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use gstrsvdec::codec::{Decoder, Edition, Limits, Matrix, Picture, SampleRange, Sent, Settings, SimdLevel, dsv2};
+
+use crate::dsv2_support::picture_offsets;
 use crate::support::*;
 
 const STILL_DSV2: &str = "dsv2/mostly-still.dsv";
+
+fn on_threads(threads: u32) -> Settings {
+    Settings::default().with_threads(threads)
+}
+
+fn drained(decoder: &mut Decoder) -> Vec<Picture> {
+    std::iter::from_fn(|| decoder.drain()).map(Result::unwrap).collect()
+}
+
+#[track_caller]
+fn assert_exact(pictures: &[Picture], sums: &[String], what: &str) {
+    assert_eq!(pictures.len(), sums.len(), "{what}");
+    let is_exact = |(picture, sum): (&Picture, &String)| matches(picture, sum) && !picture.is_corrupted();
+    assert_eq!(pictures.iter().zip(sums).position(|pair| !is_exact(pair)), None, "{what}");
+}
+
+/// A DSV2 packet whose picture no longer becomes the reference.
+fn disposable(packet: &[u8]) -> Vec<u8> {
+    let mut copy = packet.to_vec();
+    copy[picture_offsets(packet)[0] + 5] &= !2;
+    copy
+}
+
+#[test]
+fn each_builder_method_sets_its_own_field() {
+    let limits = Limits::default().with_max_side(3).with_max_area(4);
+    let settings = on_threads(1).with_max_frame_delay(2).with_limits(limits).with_max_simd(SimdLevel::Plain);
+    let Settings { threads, max_frame_delay, limits: Limits { max_side, max_area, .. }, max_simd, .. } = settings;
+    assert_eq!((threads, max_frame_delay, max_side, max_area, max_simd), (1, 2, 3, 4, Some(SimdLevel::Plain)));
+
+    let june = || dsv2::Options::default().with_assumed_revision(dsv2::Revision::June2025);
+    let options =
+        [june().with_revision_is_known(true), june().with_force_revision(true), june().with_post_sharpen(true)];
+    for (number, options) in options.into_iter().enumerate() {
+        let switches = [options.revision_is_known, options.force_revision, options.post_sharpen];
+        assert_eq!(
+            (options.assumed_revision, switches),
+            (dsv2::Revision::June2025, [0, 1, 2].map(|own| own == number))
+        );
+    }
+}
 
 #[test]
 fn a_decoder_can_be_shared_between_threads() {
@@ -21,7 +71,7 @@ fn a_picture_has_its_packets_token_and_says_if_it_is_a_repeat() {
         for (packet, token) in case.packets.iter().zip(0..) {
             decoder.send_with_token(packet.clone(), token).unwrap();
         }
-        let pictures: Vec<_> = std::iter::from_fn(|| decoder.drain()).map(Result::unwrap).collect();
+        let pictures = drained(&mut decoder);
         assert_eq!(pictures.len(), sums.len());
         for (number, picture) in pictures.iter().enumerate() {
             let packet = case.packets.len() - sums.len() + number;
@@ -109,6 +159,25 @@ fn a_copy_is_brought_up_to_date_from_any_picture_of_any_stream() {
 }
 
 #[test]
+fn a_target_whose_rows_overlap_or_end_early_is_refused_untouched() {
+    let picture = case_of("dsv2/2026-bc2.dsv").decode(&Settings::default()).remove(0);
+    let (width, height) = picture.format().plane_size(0);
+    let copy = |target: &mut [u8], stride| picture.planes()[0].copy_to(target, stride, &mut Edition::default());
+    let convert = |target: &mut [u8], stride| dsv2::bc2_to_rgb(&picture, target, stride);
+    for (write, row) in [(&copy as &dyn Fn(&mut [u8], usize), width), (&convert, 3 * width)] {
+        // The last row needs no padding.
+        let least = (height - 1) * (row + 5) + row;
+        write(&mut vec![0; least], row + 5);
+        for (length, stride) in [(least, row - 1), (least, 0), (least - 1, row + 5), (least, usize::MAX)] {
+            let mut target = vec![0; length];
+            let panic = catch_unwind(AssertUnwindSafe(|| write(&mut target, stride))).unwrap_err();
+            assert!(panic.downcast_ref::<String>().unwrap().contains(&format!("stride of {stride}")));
+            assert!(target.iter().all(|&byte| byte == 0));
+        }
+    }
+}
+
+#[test]
 fn only_what_has_changed_is_copied() {
     let folder = tempfile::tempdir().unwrap();
     let options = "-f lavfi -i color=gray:size=640x240,drawbox=w=16:h=16:t=fill:c=red:enable=gte(n\\,2) -frames:v 3 -c:v libtheora -q:v 8";
@@ -136,8 +205,6 @@ fn only_what_has_changed_is_copied_from_dsv2() {
 /// Canvases come back after any number of pictures, some of them from pictures that nothing refers to.
 #[test]
 fn dsv2_is_exact_whatever_its_recycled_canvases_hold() {
-    const KIND: usize = 5;
-    const DISPOSABLE_INTER: u8 = 5;
     for name in [STILL_DSV2, "dsv2/1080p.dsv", "dsv2/2026-1080p.dsv"] {
         let (case, mut rng, mut held) = (case_of(name), fastrand::Rng::with_seed(1), Vec::new());
         let mut decoder = case.decoder(&Settings::default()).unwrap();
@@ -147,9 +214,7 @@ fn dsv2_is_exact_whatever_its_recycled_canvases_hold() {
             held.push(decoder.drain().unwrap().unwrap());
             assert!(matches(held.last().unwrap(), &sum), "{name}");
             if rng.bool() {
-                let mut stray = inter[rng.usize(..inter.len())].clone();
-                stray[KIND] = DISPOSABLE_INTER;
-                decoder.send(stray).unwrap();
+                decoder.send(disposable(inter[rng.usize(..inter.len())])).unwrap();
                 held.push(decoder.drain().unwrap().unwrap());
             }
             held.retain(|_| rng.bool());

@@ -1,4 +1,4 @@
-//! The example that plays to RGBA, and the samples in the manual.
+//! The example that plays to RGBA.
 
 #[expect(dead_code, reason = "its `main` is not called")]
 #[path = "../../examples/to_rgba.rs"]
@@ -8,7 +8,6 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use gst_video::prelude::*;
-use gstrsvdec::codec::{Decoder, Error, Picture, Settings};
 
 use crate::support::*;
 use to_rgba::Video;
@@ -60,35 +59,4 @@ fn the_rgba_example_plays_and_seeks_to_the_right_frames() {
             frames[number..].iter().take(2).for_each(|frame| assert_next(&mut video, frame, name));
         }
     }
-}
-
-fn play(packets: Vec<Vec<u8>>, mut show: impl FnMut(Picture)) -> Result<(), Error> {
-    let mut decoder = Decoder::theora(&Settings::default());
-    let pass_over = |error: Error| if error.is_fatal() { Err(error) } else { Ok(()) };
-    for packet in packets {
-        decoder.send(packet).map(drop).or_else(pass_over)?;
-        while let Some(picture) = decoder.receive() {
-            picture.map(&mut show).or_else(pass_over)?;
-        }
-    }
-    while let Some(picture) = decoder.drain() {
-        picture.map(&mut show).or_else(pass_over)?;
-    }
-    Ok(())
-}
-
-#[test]
-fn the_sample_in_the_manual_goes_on_after_damage() {
-    let sample = include_str!("../../docs/embedding.md").split("```").find(|part| part.contains("fn play(")).unwrap();
-    assert!(include_str!("examples.rs").contains(&sample[sample.find("fn play(").unwrap()..]), "the copy differs");
-
-    let name = "theora/420.ogv";
-    let ((_, mut packets), sums, key) = (packets_of(name), expected(name), key_frames(name)[1]);
-    // Among the pictures, a packet that makes no sense. Before the headers, a picture.
-    packets[4] = vec![0xff; 100];
-    packets.insert(0, packets[3].clone());
-    let mut pictures = Vec::new();
-    play(packets, |picture| pictures.push(picture)).unwrap();
-    let after_damage = &pictures[pictures.len() - (sums.len() - key)..];
-    assert!(after_damage.iter().zip(&sums[key..]).all(|(picture, sum)| matches(picture, sum)));
 }

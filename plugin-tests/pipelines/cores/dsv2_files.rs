@@ -1,0 +1,120 @@
+//! A `.dsv` file in memory, through the cores alone.
+
+use std::time::Duration;
+
+use gstrsvdec::codec::dsv2::{Options, Packets, Reader, Revision};
+use gstrsvdec::codec::{Decoder, Error, Limits, Picture, Settings};
+
+use super::{assert_exact, drained};
+use crate::dsv2_support::*;
+use crate::support::*;
+
+const JUNE: &str = "dsv2/june-420.dsv";
+const SEPTEMBER: &str = "dsv2/420-mid.dsv";
+const AUGUST: &str = "dsv2/2026-black-lead-in.dsv";
+
+fn decoder() -> Decoder {
+    Decoder::dsv2(&Options::default(), &Settings::default())
+}
+
+fn reader(file: &[u8]) -> Reader<&[u8]> {
+    Reader::new(file, Limits::default())
+}
+
+fn decode(file: &[u8], options: &Options) -> (Vec<Picture>, Decoder) {
+    let mut decoder = Decoder::dsv2(options, &Settings::default());
+    reader(file).for_each(|packet| _ = decoder.send(packet.unwrap()).unwrap());
+    (drained(&mut decoder), decoder)
+}
+
+#[test]
+fn a_reader_gives_the_times_that_the_parser_gives() {
+    let mut file = ["dsv2/ntsc-anamorphic.dsv", SEPTEMBER, "dsv2/joined-format-change.dsv"].map(read).concat();
+    // The pictures after this gap take their time, but cannot be decoded.
+    let offsets = picture_offsets(&file);
+    file.drain(offsets[6]..offsets[7]);
+    let times: Vec<_> = reader(&file).map(|packet| packet.unwrap().time()).collect();
+    assert!(times.len() < offsets.len() - 1);
+    assert_eq!(times, Vec::from_iter(play_file(&file).iter().map(|frame| Duration::from(frame.time.unwrap()))));
+}
+
+#[test]
+fn a_reader_passes_over_damage_as_the_parser_does() {
+    let (sound, offsets) = (read(JUNE), picture_offsets(&read(JUNE)));
+    // The sizes of the first metadata packet and of the first two pictures.
+    for at in [0, offsets[0], offsets[1]].map(|packet| packet + 13) {
+        let mut file = [&sound[..], b"rubbish", &sound].concat();
+        file[at] ^= 0x10;
+        assert_exact(&decode(&file, &Options::default()).0, &[JUNE; 2].map(expected).concat(), &format!("byte {at}"));
+    }
+}
+
+#[test]
+fn a_reader_ends_with_the_reason_why_a_file_cannot_be_decoded() {
+    let file = read("unsupported/version-2.7.dsv");
+    let mut reader = reader(&file);
+    assert_eq!(reader.seek(Duration::from_secs(1)), Duration::ZERO);
+    assert!(matches!(&reader.collect::<Vec<_>>()[..], [Err(Error::Unsupported(text))] if text.contains("2.7")));
+}
+
+#[test]
+fn the_callers_revision_serves_where_a_reader_finds_none_or_it_is_forced() {
+    let (file, sums) = (read(JUNE), expected(JUNE));
+    let (first_picture, june) =
+        (&file[..picture_offsets(&file)[1]], Options::default().with_assumed_revision(Revision::June2025));
+    assert!(!matches(&decode(first_picture, &Options::default()).0[0], &sums[0]));
+    assert_exact(&decode(first_picture, &june).0, &sums[..1], "assumed without evidence");
+    assert_exact(&decode(&read(SEPTEMBER), &june).0, &expected(SEPTEMBER), "assumed against the evidence");
+    assert!(!matches(&decode(&file, &Options::default().with_force_revision(true)).0[0], &sums[0]));
+}
+
+#[test]
+fn a_readers_guess_is_still_reported() {
+    // The mean term is a multiple of the transform's gain in both years: 32 x 3200 and 25 x 4096.
+    assert!(decode(&flat_run(102_400), &Options::default()).1.dsv2_guess_matters());
+    assert!(!decode(&read(AUGUST), &Options::default()).1.dsv2_guess_matters());
+}
+
+#[test]
+fn a_seek_gives_only_the_packets_that_are_needed() {
+    let file = [SEPTEMBER, "dsv2/intra-only.dsv"].map(read).concat();
+    let times: Vec<_> = reader(&file).map(|packet| packet.unwrap().time()).collect();
+    let (keys, film) = (key_frames(SEPTEMBER), expected(SEPTEMBER).len());
+    let (mut reader, last_key) = (reader(&file), *keys.last().unwrap());
+    let mut after_seek =
+        |time| (reader.seek(time), Vec::from_iter(reader.by_ref().map(|packet| packet.unwrap().time())));
+    assert_eq!(after_seek(times[keys[1] + 1]), (times[keys[1] + 1], times[keys[1]..].to_vec()));
+    // The intra-only pictures are no references, so those before the target are left out.
+    let last = *times.last().unwrap();
+    assert_eq!(after_seek(Duration::MAX), (last, [&times[last_key..film], &[last]].concat()));
+}
+
+#[test]
+fn packets_know_the_revision_before_the_first_is_taken() {
+    let cases = [(JUNE, Revision::June2025), (SEPTEMBER, Revision::September2025), (AUGUST, Revision::August2026)];
+    for (name, revision) in cases {
+        let file = [&b"rubbish"[..], &read(name)].concat();
+        assert_eq!(Packets::new(&file, Limits::default()).revision(), revision, "{name}");
+    }
+}
+
+#[test]
+fn a_whole_file_as_one_packet_is_an_error() {
+    for name in [JUNE, SEPTEMBER, AUGUST, "dsv2/intra-only.dsv"] {
+        let outcome = decoder().send(read(name));
+        assert!(matches!(&outcome, Err(Error::Damaged(text)) if text.contains("more than one picture")), "{outcome:?}");
+    }
+}
+
+#[test]
+fn a_second_picture_in_a_later_packet_is_reported_as_damage() {
+    let (packets, sums, mut decoder) = (case_of(SEPTEMBER).packets, expected(SEPTEMBER), decoder());
+    let end_marker = [&b"DSV2\x08\x10"[..], &[0; 8]].concat();
+    for packet in [[&packets[0][..], &end_marker].concat(), packets[1..3].concat(), packets[3].clone()] {
+        decoder.send(packet).unwrap();
+    }
+    let pictures = drained(&mut decoder);
+    assert!(matches(&pictures[0], &sums[0]) && !pictures[0].is_corrupted());
+    assert!(matches(&pictures[1], &sums[1]) && pictures[2].is_corrupted());
+    assert!(pictures[1].damage().unwrap().to_string().contains("more than one picture"));
+}
