@@ -58,7 +58,7 @@ fn ffmpegs_asv_streams_give_ffmpegs_frames() {
             lines.map(|line| format!("{} {width}x{height} I420", line.rsplit(' ').next().unwrap())).collect();
         assert_eq!(theirs.len(), 3);
         assert_eq!(
-            play(&format!("filesrc location=\"{}\" ! avidemux ! asv{version}dec", clip.display())).sums(),
+            play(&format!("{} ! asv{version}dec", demuxed(clip.to_str().unwrap()))).sums(),
             theirs,
             "seed {seed}"
         );

@@ -1,22 +1,14 @@
 //! Nothing leaks and nothing grows.
 
+mod process;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use gst::prelude::*;
 
 use crate::parts::*;
 use crate::support::*;
-
-fn process_status(field: &str) -> usize {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap();
-    status
-        .lines()
-        .find_map(|line| line.strip_prefix(field))
-        .unwrap()
-        .split_whitespace()
-        .next()
-        .unwrap()
-        .parse()
-        .unwrap()
-}
 
 #[test]
 fn a_thousand_starts_and_stops_leak_no_memory_and_no_threads() {
@@ -28,11 +20,11 @@ fn a_thousand_starts_and_stops_leak_no_memory_and_no_threads() {
             .for_each(|number| drop(Run::new(&format!("{} n-threads=3", decoded(EACH_CODEC[number % 5]))).paused()))
     };
     cycle(100);
-    let (kilobytes, threads) = (process_status("VmRSS:"), process_status("Threads:"));
+    let (kilobytes, threads) = (process::kilobytes(), process::threads());
     cycle(1000);
     // GLib keeps a few idle threads, and the workers stay. One leaked picture a cycle would be 38 MB.
-    assert!(process_status("Threads:") <= threads + 4);
-    assert!(process_status("VmRSS:") < kilobytes + 6000, "from {kilobytes} to {} kB", process_status("VmRSS:"));
+    assert!(process::threads() <= threads + 4);
+    assert!(process::kilobytes() < kilobytes + 6000, "from {kilobytes} to {} kB", process::kilobytes());
 }
 
 #[test]
@@ -47,11 +39,16 @@ fn memory_does_not_grow_with_the_stream() {
             let looped = buffers.iter().cycle().take(loops * buffers.len()).cloned();
             let run = Run::fed(&caps, looped, &format!("{} n-threads=2 {IN_FLIGHT}", decoder_for(name)));
             run.element("sink").set_property("signal-handoffs", false);
+            let peak = Arc::<AtomicUsize>::default();
+            let so_far = Arc::clone(&peak);
+            on_buffers(&run.pad("sink", "sink"), move |_, _, _| {
+                so_far.fetch_max(process::kilobytes(), Ordering::Relaxed);
+            });
             assert_eq!(run.play().error, None);
-            process_status("VmHWM:")
+            peak.load(Ordering::Relaxed)
         };
         let short = peak_after(10);
-        assert!(peak_after(100) < short + 3000, "{name}");
+        assert!((1..short + 3000).contains(&peak_after(100)), "{name}");
     }
 }
 
@@ -66,9 +63,9 @@ fn fifty_paused_players_take_little_more_than_with_theoradec() {
     drop(Run::new(&decoded(EACH_CODEC[0])).paused());
     // Both sets stay, or the second would live in the memory that the first has freed.
     let [(_ours, own, threads), (_theirs, stock, _)] = ["rstheoradec n-threads=16", "theoradec"].map(|decoder| {
-        let before = process_status("VmRSS:");
+        let before = process::kilobytes();
         let players = [(); 50].map(|()| Run::new(&format!("{} ! {decoder}", demuxed(clip.to_str().unwrap()))).paused());
-        (players, process_status("VmRSS:") - before, process_status("Threads:"))
+        (players, process::kilobytes() - before, process::threads())
     });
     println!("{own} kB and {threads} threads, against {stock} kB");
     assert!(2 * own <= 3 * stock && threads <= 120, "{own} kB and {threads} threads, against {stock} kB");

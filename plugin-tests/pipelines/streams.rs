@@ -1,17 +1,46 @@
 //! Every test stream gives exact pictures, with the right caps and times.
 
-use gst::ClockTime;
 use gst::prelude::*;
+use gst::{ClockTime, Rank};
 
 use crate::support::*;
 
+/// Whether the processor is one that the manual says has vector code.
+fn has_vector_code() -> bool {
+    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+    return is_x86_feature_detected!("sse4.2");
+    #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
+    return cfg!(all(target_arch = "aarch64", target_endian = "little"));
+}
+
+fn autoplugged(name: &str) -> Run {
+    Run::new(&format!("filesrc location=\"{}\" ! decodebin name=bin ! identity name=after", data(name).display()))
+}
+
+fn is_decoder(factory: &gst::ElementFactory) -> bool {
+    factory.has_type(gst::ElementFactoryType::DECODER | gst::ElementFactoryType::MEDIA_VIDEO)
+}
+
+/// Has `decodebin` pass over every other decoder, whatever the ranks on this processor.
+fn allow_only(decoder: &'static str, decodebin: &gst::Element) {
+    decodebin.connect("autoplug-select", false, move |values| {
+        let factory = values[3].get::<gst::ElementFactory>().unwrap();
+        let answers = gst::glib::EnumClass::with_type(gst::glib::Type::from_name("GstAutoplugSelectResult")?)?;
+        answers.to_value_by_nick(if is_decoder(&factory) && factory.name() != decoder { "skip" } else { "try" })
+    });
+}
+
+#[track_caller]
+fn chosen_decoder(run: &Run) -> String {
+    let mut factories = run.pipeline.iterate_recurse().into_iter().flatten().filter_map(|element| element.factory());
+    factories.find(is_decoder).unwrap().name().into()
+}
+
 #[test]
-fn autoplugging_picks_our_decoders_and_every_frame_is_exact() {
+fn every_stream_is_autoplugged_and_every_frame_is_exact() {
     for name in all_streams() {
-        let run = Run::new(&format!(
-            "filesrc location=\"{}\" ! decodebin name=bin ! identity name=after",
-            data(&name).display()
-        ));
+        let run = autoplugged(&name);
+        allow_only(decoder_for(&name), &run.element("bin"));
         // A chained file gets a new pad for each link.
         let after = run.pad("after", "sink");
         run.element("bin").connect_pad_added(move |_, pad| _ = pad.link(&after));
@@ -22,11 +51,7 @@ fn autoplugging_picks_our_decoders_and_every_frame_is_exact() {
             }
         });
         let outcome = run.play();
-        let mut elements = run.pipeline.iterate_recurse().into_iter().flatten();
-        assert!(
-            elements.any(|element| element.factory().is_some_and(|factory| factory.name() == decoder_for(&name))),
-            "{name}"
-        );
+        assert_eq!(chosen_decoder(&run), decoder_for(&name), "{name}");
         assert!(outcome.warnings.is_empty() && outcome.frames.iter().all(|frame| !frame.corrupted), "{name}");
         assert_eq!(outcome.sums(), expected(&name), "{name}");
     }
@@ -74,14 +99,29 @@ fn caps_describe_the_picture_fully() {
 }
 
 #[test]
-fn elements_have_their_ranks_and_name_their_codec() {
+fn elements_name_their_codec() {
     for (name, codec) in EACH_CODEC.into_iter().zip(["Theora", "On2 VP3", "ASUS V1", "ASUS V2", "DSV2"]) {
         let tags = play(&decoded(name)).tags;
         assert!(
             tags.iter().any(|tags| tags.get::<gst::tags::VideoCodec>().is_some_and(|tag| tag.get() == codec)),
             "{name}"
         );
-        let rank = gst::ElementFactory::find(decoder_for(name)).unwrap().rank();
-        assert_eq!(rank, gst::Rank::PRIMARY + i32::from(codec == "Theora"));
     }
+}
+
+#[test]
+fn ranks_follow_the_processor() {
+    init();
+    let asv = if cfg!(target_arch = "arm") { Rank::MARGINAL } else { Rank::PRIMARY };
+    let (theora, vp3) =
+        if has_vector_code() { (Rank::PRIMARY + 1, Rank::PRIMARY) } else { (Rank::SECONDARY, Rank::MARGINAL) };
+    let ranks = EACH_CODEC.map(|name| gst::ElementFactory::find(decoder_for(name)).unwrap().rank());
+    assert_eq!(ranks, [theora, vp3, asv, asv, Rank::PRIMARY]);
+}
+
+#[test]
+fn autoplugging_picks_our_decoders_unless_a_stock_one_may_be_faster() {
+    let [theora, vp3] = if has_vector_code() { ["rstheoradec", "rsvp3dec"] } else { ["theoradec", "avdec_vp3"] };
+    let chosen = EACH_CODEC.map(|name| chosen_decoder(&autoplugged(name).paused()));
+    assert_eq!(chosen, [theora, vp3, "asv1dec", "asv2dec", "dsv2dec"]);
 }

@@ -1,5 +1,6 @@
 //! Runs pipelines and describes what comes out of them.
 
+use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::{Arc, Mutex, Once};
@@ -28,8 +29,10 @@ pub fn init() {
     });
 }
 
+/// With forward slashes on Windows too, since a backslash is an escape in a pipeline's description.
 pub fn data(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("data").join(name)
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("data").join(name);
+    path.to_str().unwrap().replace(std::path::MAIN_SEPARATOR, "/").into()
 }
 
 pub fn read(name: &str) -> Vec<u8> {
@@ -297,15 +300,26 @@ pub fn key_frames(name: &str) -> Vec<usize> {
     (0..frames.len()).filter(|&number| is_key(name, &frames[number])).collect()
 }
 
+/// The link is a hard one, because Windows allows few users a symbolic one. So a new build needs a new link.
+fn link_plugin_into(folder: &Path) {
+    let name = format!("{DLL_PREFIX}gstrsvdec{DLL_SUFFIX}");
+    let (built, link) = (std::env::current_exe().unwrap().with_file_name(&name), folder.join(&name));
+    let modified = |path: &Path| path.metadata().and_then(|file| file.modified()).ok();
+    if modified(&link) != modified(&built) {
+        _ = std::fs::remove_file(&link);
+    }
+    std::fs::create_dir_all(folder).unwrap();
+    if let Err(error) = std::fs::hard_link(built, link) {
+        assert_eq!(error.kind(), std::io::ErrorKind::AlreadyExists);
+    }
+}
+
 /// One of GStreamer's programs, with the plugin that was built for these tests.
 pub fn tool(program: &str) -> Command {
     // A folder of its own, since GStreamer would try to load every library beside it.
     let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("plugin");
-    std::fs::create_dir_all(&folder).unwrap();
-    let plugin = std::env::current_exe().unwrap().with_file_name("libgstrsvdec.so");
-    if let Err(error) = std::os::unix::fs::symlink(plugin, folder.join("libgstrsvdec.so")) {
-        assert_eq!(error.kind(), std::io::ErrorKind::AlreadyExists);
-    }
+    static ONCE: Once = Once::new();
+    ONCE.call_once(|| link_plugin_into(&folder));
     let mut command = Command::new(program);
     command.env("GST_REGISTRY", folder.with_file_name("registry")).env("GST_PLUGIN_PATH", folder);
     command

@@ -150,7 +150,7 @@ impl<S: Vector> Term for i16x16<S> {
     fn scaled(self, index: usize) -> Self {
         let product = self.simd.multiply_high(self, Self::splat(self.simd, COSINES[index] as i16));
         // A factor past 15 bits was taken as 65536 less.
-        if COSINES[index] > i16::MAX.into() { product + self } else { product }
+        if COSINES[index] > i32::from(i16::MAX) { product + self } else { product }
     }
 }
 
