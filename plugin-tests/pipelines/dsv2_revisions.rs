@@ -113,6 +113,37 @@ fn a_guess_is_september_and_is_warned_of_once_if_it_changes_the_pictures() {
 }
 
 #[test]
+fn a_guess_between_june_and_september_is_warned_of_once_if_it_changes_the_pictures() {
+    let warnings = |file: &[u8], is_live: bool, revision: &str| {
+        let run = piped(file, 4096, &format!("dsv2parse ! dsv2dec revision={revision}"));
+        run.element("source").set_property("is-live", is_live);
+        let warnings = run.play().warnings;
+        assert!(warnings.iter().all(|warning| warning.contains("`revision`") && warning.contains("2025-06")));
+        warnings.len()
+    };
+    let (june, key_alone) = (read(JUNE), packets_of(SEPTEMBER).1.remove(0));
+    let june_key = &june[..picture_offsets(&june)[1]];
+    assert_eq!(warnings(&june_key.repeat(3), false, "auto"), 1);
+    assert_eq!(warnings(&june_key.repeat(3), false, "2025-06"), 0);
+    // A live stream is given a second in which to show its month.
+    assert_eq!(warnings(&june_key.repeat(40), true, "auto"), 1);
+    assert_eq!(warnings(&read(SEPTEMBER), true, "auto"), 0);
+    // These take after a run that shows its month, or are the same in both.
+    assert_eq!(warnings(&[read(SEPTEMBER), key_alone].concat(), false, "auto"), 0);
+    let lossless = read("dsv2/lossless-420.dsv");
+    assert_eq!(warnings(&lossless[..picture_offsets(&lossless)[1]], false, "auto"), 0);
+}
+
+#[test]
+fn a_live_stream_that_turns_out_to_be_of_june_is_flagged_from_there_to_its_next_key() {
+    let run = piped(&read(JUNE), 100, "dsv2parse ! dsv2dec");
+    run.element("source").set_property("is-live", true);
+    let (frames, key) = (run.play().frames(), key_frames(JUNE)[1]);
+    assert!(frames.iter().enumerate().all(|(number, frame)| frame.corrupted == (1..key).contains(&number)));
+    assert_eq!(sums(&frames[key..]), expected(JUNE)[key..]);
+}
+
+#[test]
 fn a_later_picture_settles_the_run_without_a_warning() {
     let (first, later) = (flat_run(AMBIGUOUS_MEAN), flat_run(7 * 4096));
     let start = picture_offsets(&first)[0];

@@ -51,6 +51,36 @@ pub fn picture_offsets(file: &[u8]) -> Vec<usize> {
     (0..file.len() - 5).filter(|&at| file[at..].starts_with(b"DSV2\x08") && file[at + 5] & 4 != 0).collect()
 }
 
+/// The packets of a sound file.
+pub fn split(mut file: &[u8]) -> Vec<Vec<u8>> {
+    let next = || {
+        let size = u32::from_be_bytes(file.get(10..14)?.try_into().unwrap()).max(14);
+        file.split_off(..size as usize).map(<[u8]>::to_vec)
+    };
+    std::iter::from_fn(next).collect()
+}
+
+pub fn is_picture(packet: &[u8]) -> bool {
+    packet[5] & 4 != 0
+}
+
+/// The packets of a stream that many times over, numbered and linked as one run of the encoder.
+///
+/// Only the lowest bit of a frame number affects decoding, so the sums of an even number of pictures hold.
+pub fn one_run(name: &str, times: usize) -> Vec<Vec<u8>> {
+    let mut packets = split(&read(name));
+    packets.retain(|packet| packet[5] != 0x10);
+    let (mut packets, mut numbers, mut previous_size) = (vec![packets; times].concat(), 0u32.., 0u32);
+    for packet in &mut packets {
+        packet[6..10].copy_from_slice(&previous_size.to_be_bytes());
+        previous_size = packet.len() as u32;
+        if is_picture(packet) {
+            packet[14..18].copy_from_slice(&numbers.next().unwrap().to_be_bytes());
+        }
+    }
+    packets
+}
+
 pub fn piped(file: &[u8], piece: usize, description: &str) -> Run {
     Run::fed(
         &caps("video/x-dsv2"),

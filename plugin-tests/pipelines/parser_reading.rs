@@ -11,8 +11,6 @@ use crate::http::{Repeated, Server, Service};
 use crate::parser_support::*;
 use crate::support::*;
 
-const DOWNLOAD: &str = "! queue2 temp-template=/tmp/rsvdec-test-XXXXXX";
-
 fn duration_of(run: &Run) -> ClockTime {
     run.pipeline.query_duration().unwrap()
 }

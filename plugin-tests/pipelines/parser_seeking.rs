@@ -256,3 +256,17 @@ fn playbin_seeks_and_loops_over_http() {
         }
     }
 }
+
+#[test]
+fn a_key_unit_seek_plays_from_its_target_if_the_key_would_leave_nothing() {
+    let (origin, sums) = (Origin::disk(&film(1).0, ""), expected(STREAM));
+    let run = origin.decoded().paused();
+    let by_keys = SeekFlags::FLUSH | SeekFlags::KEY_UNIT;
+    // The keys are pictures 0, 7, 8 and 15.
+    for (first, end) in [(0, 5), (10, 13)] {
+        run.seek(-1.0, by_keys, time_of(first), Some(time_of(end)));
+        assert!(run.play().sums().iter().eq(sums[first..end].iter().rev()), "back from picture {end}");
+    }
+    run.seek(1.0, by_keys | SeekFlags::SNAP_AFTER, time_of(2), Some(time_of(5)));
+    assert_eq!(run.play().sums(), sums[2..5]);
+}

@@ -11,9 +11,22 @@ use crate::support::*;
 
 pub const EXACT: SeekFlags = SeekFlags::FLUSH.union(SeekFlags::ACCURATE);
 
+pub const DOWNLOAD: &str = "! queue2 temp-template=/tmp/rsvdec-test-XXXXXX";
+
 /// Both have 30 pictures a second.
 pub const STREAM: &str = "dsv2/420-mid.dsv";
 pub const JUNE_STREAM: &str = "dsv2/june-420.dsv";
+
+/// Only its first key has metadata. The others are at scene cuts.
+pub const KEYS_AT_CUTS: &str = "pipelines/keys-at-cuts.dsv";
+
+/// It has one key, and nearly all its other pictures have 59 bytes.
+pub const STILL_SCREEN: &str = "pipelines/still-screen.dsv";
+
+/// The number of the picture that starts nearest to `time`.
+pub fn number_at(time: ClockTime) -> usize {
+    (time.seconds_f64() * 30.0).round() as usize
+}
 
 /// When the picture of that number starts.
 pub fn time_of(number: usize) -> ClockTime {
@@ -28,6 +41,14 @@ pub fn film(times: usize) -> (Repeated, Vec<String>) {
 /// [`STREAM`], repeated to 2 GiB.
 pub fn huge_film() -> Repeated {
     Repeated::new(&read(STREAM), (2 << 30) / read(STREAM).len() as u64)
+}
+
+pub fn buffer(bytes: &[u8], time: Option<ClockTime>, is_discont: bool) -> gst::Buffer {
+    init();
+    let mut buffer = gst::Buffer::from_slice(bytes.to_vec());
+    buffer.make_mut().set_pts(time);
+    buffer.make_mut().set_flags(if is_discont { gst::BufferFlags::DISCONT } else { gst::BufferFlags::empty() });
+    buffer
 }
 
 /// A file, and a way to it.

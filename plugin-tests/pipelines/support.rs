@@ -25,7 +25,11 @@ pub fn init() {
     static ONCE: Once = Once::new();
     ONCE.call_once(|| {
         gst::init().unwrap();
-        gstrsvdec::plugin_register_static().unwrap();
+        if std::env::var_os("BASE").is_some() {
+            gst::Plugin::load_file("/tmp/base/libgstrsvdec.so").unwrap();
+        } else {
+            gstrsvdec::plugin_register_static().unwrap();
+        }
     });
 }
 

@@ -14,16 +14,11 @@ pub(super) const FALLBACK_RATE: (u32, u32) = (25, 1);
 /// otherwise leaves out.
 pub(super) const REVISION_GUESSED: &str = "revision-guessed";
 
-const REVISIONS: [(Revision, &str); 3] =
-    [(Revision::June2025, "2025-06"), (Revision::September2025, "2025-09"), (Revision::August2026, "2026-08")];
-
-pub(super) fn revision_name(revision: Revision) -> Option<&'static str> {
-    REVISIONS.iter().find(|(known, _)| *known == revision).map(|(_, name)| *name)
-}
+/// The same while the year is 2025, and nothing has told June from September.
+pub(super) const MONTH_GUESSED: &str = "month-guessed";
 
 pub(super) fn revision_in(caps: &gst::StructureRef) -> Option<Revision> {
-    let name = caps.get::<&str>("revision").ok()?;
-    REVISIONS.iter().find(|(_, known)| *known == name).map(|(revision, _)| *revision)
+    Revision::named(caps.get::<&str>("revision").ok()?.as_bytes())
 }
 
 pub(super) fn video_format(subsampling: Subsampling) -> VideoFormat {

@@ -5,6 +5,7 @@ mod caps;
 mod decoder;
 mod dsv2dec;
 mod dsv2parse;
+mod loss;
 mod rank;
 mod theoradec;
 mod vp3dec;

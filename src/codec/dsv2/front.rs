@@ -37,6 +37,8 @@ pub struct Options {
     pub force_revision: bool,
     /// Sharpens the luma of every picture, for display only.
     pub post_sharpen: bool,
+    /// `assumed_revision` is of the right year, but looking ahead has not told June from September.
+    pub(crate) month_is_guess: bool,
 }
 
 impl Options {
@@ -188,8 +190,13 @@ impl Dsv2 {
         Ok(None)
     }
 
-    /// The other year's revision, while it is open whether the choice matters.
-    fn rival(&self) -> Option<Revision> {
+    /// The revision that a guess has passed over, while it is open whether the choice matters.
+    fn rival(&self, inter: bool, body: &[u8]) -> Option<Revision> {
+        if self.options.month_is_guess && self.evidence.month_is_guess() && !self.options.force_revision {
+            let other =
+                if self.revision() == Revision::June2025 { Revision::September2025 } else { Revision::June2025 };
+            return (!self.guess_matters && self.evidence.month_may_matter(inter, body)).then_some(other);
+        }
         let is_open = self.evidence.is_guess() && !self.options.revision_is_known && !self.options.force_revision;
         let other = if self.revision().year() == Year::Of2026 { Revision::September2025 } else { Revision::August2026 };
         (is_open && !self.guess_matters).then_some(other)
@@ -235,7 +242,8 @@ impl Codec for Dsv2 {
         }
         self.has_reference |= kind.reference;
         self.has_played = true;
-        let (revision, rival, post_sharpen) = (self.revision(), self.rival(), self.options.post_sharpen);
+        let rival = self.rival(kind.inter, &bytes[start..]);
+        let (revision, post_sharpen) = (self.revision(), self.options.post_sharpen);
         let role = Role { key: !kind.inter, reference: kind.reference };
         let context = Context { stream, metadata, kind, revision, rival, post_sharpen };
         Ok(Accepted::Picture(Job { context, packet, start, fault }, role))

@@ -1,10 +1,5 @@
 //! The revisions that all call themselves 2.8.
 
-use super::file::evidence::Evidence;
-use super::file::framing::Framer;
-use super::file::look_ahead::LookAhead;
-use crate::codec::Limits;
-
 /// A revision of bitstream 2.8. Each decodes the others' streams wrongly.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -43,13 +38,16 @@ impl Revision {
         }
     }
 
-    /// The revision that the start of a `.dsv` file shows, if it shows one.
-    ///
-    /// It looks at no more than 300 pictures and 16 MiB. In a joined file, the answer is for the
-    /// first run of the encoder.
-    pub fn detect(mut file: &[u8]) -> Option<Self> {
-        let mut look_ahead = LookAhead::new(Framer::new(Limits::default()), Evidence::default());
-        look_ahead.run(&mut file, true).ok()?;
-        look_ahead.evidence.finding()
+    /// As in caps, in properties and in a metadata packet's note.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::June2025 => "2025-06",
+            Self::September2025 => "2025-09",
+            Self::August2026 => "2026-08",
+        }
+    }
+
+    pub(crate) fn named(name: &[u8]) -> Option<Self> {
+        [Self::June2025, Self::September2025, Self::August2026].into_iter().find(|own| own.name().as_bytes() == name)
     }
 }

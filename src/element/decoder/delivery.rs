@@ -264,6 +264,14 @@ impl<F: Flavour> Stream<'_, F> {
         Ok(gst::FlowSuccess::Ok)
     }
 
+    /// Counts a loss toward `max-errors`. The parser that found it has posted the warning.
+    pub(super) fn count_loss(&self, cause: &str) {
+        let (code, text) = (gst::StreamError::Decode, format!("Damaged video: {cause}."));
+        if gst_video::video_decoder_error!(self.element, 1, code, ("{}", text)).is_err() {
+            self.state().refused = true;
+        }
+    }
+
     pub(super) fn refuse(&self, error: &Error) -> gst::FlowError {
         gst::warning!(CAT, obj = self.element, "refusing the stream: {error}");
         let was_refused = std::mem::replace(&mut self.state().refused, true);

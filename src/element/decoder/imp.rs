@@ -16,7 +16,7 @@ use super::qos::{Reports, blank_report};
 use super::stream::{Flow, State, Stream};
 use super::turn::{Turn, Turns};
 use super::{Declared, Flavour, Screening, bindings};
-use crate::element::{AUTHOR, CAT, pad_templates};
+use crate::element::{AUTHOR, CAT, loss, pad_templates};
 
 #[derive(Default)]
 pub(in crate::element) struct VideoDecoder<F> {
@@ -214,6 +214,10 @@ where
             EventType::FlushStop => self.turns.take_after_flush(),
             _ => self.turns.take().inspect(|_| self.before_serialised(&event)),
         };
+        if let (Some(_), Some(cause)) = (&turn, loss::cause_in(&event)) {
+            self.with_stream(|stream| stream.count_loss(cause));
+            return true;
+        }
         self.flavour.observe(&event);
         turn.is_some() && self.parent_sink_event(event)
     }

@@ -5,7 +5,7 @@ use gst_video::{VideoColorMatrix, VideoColorRange, VideoColorimetry, VideoFormat
 
 use crate::codec::dsv2::{Options, Revision, bc2_to_rgb};
 use crate::codec::{Decoder, Error, Format, Matrix, SampleRange, Settings};
-use crate::element::caps::{DSV2, REVISION_GUESSED, revision_in, video_format};
+use crate::element::caps::{DSV2, MONTH_GUESSED, REVISION_GUESSED, revision_in, video_format};
 use crate::element::decoder::{Conversion, Flavour};
 
 const REVISION: &str = "revision";
@@ -34,6 +34,9 @@ struct Choices {
     in_caps: Option<Revision>,
     /// The caps name a revision, and do not call it a guess.
     is_known: bool,
+    month_is_guess: bool,
+    /// The caps have gone from September to June since the last packet.
+    has_turned_to_june: bool,
     has_warned: bool,
 }
 
@@ -61,34 +64,48 @@ impl Flavour for Dsv2 {
     /// The stream itself says what changes, so the core carries on.
     fn open(&self, caps: &gst::StructureRef, current: Option<Decoder>, settings: &Settings) -> Result<Decoder, Error> {
         let mut choices = self.0.lock().unwrap();
-        choices.in_caps = revision_in(caps);
+        let before = std::mem::replace(&mut choices.in_caps, revision_in(caps));
+        choices.has_turned_to_june =
+            [before, choices.in_caps] == [Revision::September2025, Revision::June2025].map(Some);
+        choices.month_is_guess = caps.get(MONTH_GUESSED) == Ok(true);
         choices.is_known = choices.in_caps.is_some() && caps.get(REVISION_GUESSED) != Ok(true);
         choices.has_warned &= current.is_some();
         Ok(current.unwrap_or_else(|| Decoder::dsv2(&Options::default(), settings)))
     }
 
     fn before_packet(&self, decoder: &mut Decoder) {
-        let Choices { revision, post_sharpen, in_caps, is_known, .. } = *self.0.lock().unwrap();
+        let choices = &mut *self.0.lock().unwrap();
+        let Choices { revision, post_sharpen, in_caps, is_known, month_is_guess, .. } = *choices;
         let forced = match revision {
             RevisionChoice::Auto => None,
             RevisionChoice::June2025 => Some(Revision::June2025),
             RevisionChoice::September2025 => Some(Revision::September2025),
             RevisionChoice::August2026 => Some(Revision::August2026),
         };
+        // Unless this packet is a key, its reference was decoded under the wrong revision.
+        if std::mem::take(&mut choices.has_turned_to_june) && forced.is_none() {
+            decoder.report_loss();
+        }
         decoder.set_dsv2_options(&Options {
             assumed_revision: forced.or(in_caps).unwrap_or_default(),
             revision_is_known: is_known,
             force_revision: forced.is_some(),
             post_sharpen,
+            month_is_guess,
         });
     }
 
     fn notice(&self, decoder: &mut Decoder) -> Option<String> {
-        let is_due = decoder.dsv2_guess_matters() && !std::mem::replace(&mut self.0.lock().unwrap().has_warned, true);
+        let choices = &mut *self.0.lock().unwrap();
+        let is_due = decoder.dsv2_guess_matters() && !std::mem::replace(&mut choices.has_warned, true);
+        let (question, values) = match choices.month_is_guess {
+            true => ("June or of September 2025", "2025-06"),
+            false => ("2025 or of 2026", "2026-08 or 2025-09"),
+        };
         is_due.then(|| {
             format!(
-                "Nothing in this DSV2 stream has shown whether it is of 2025 or of 2026, and the pictures depend on that. \
-                 If they look wrong, set the property `{REVISION}` of dsv2dec to 2026-08 or 2025-09."
+                "Nothing in this DSV2 stream has shown whether it is of {question}, and the pictures depend on that. \
+                 If they look wrong, set the property `{REVISION}` of dsv2dec to {values}."
             )
         })
     }

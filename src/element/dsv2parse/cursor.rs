@@ -4,51 +4,28 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use gst::ClockTime;
-use gst::prelude::*;
 
+use super::clock::Clock;
+use super::continuity::{Arrival, Continuity, Fault};
+use super::description::{Certainty, Description, MetadataPacket};
 use super::encoder_run::{Before, EncoderRun};
+use super::peek::{NUMBER_END, is_spliced_metadata, next_number, number_at};
+use super::picture::Picture;
 use super::window::{Onward, Stream};
 use crate::codec::dsv2::Revision;
 use crate::codec::dsv2::file::evidence::Evidence;
 use crate::codec::dsv2::file::framing::{Framer, Piece, Step};
-use crate::codec::dsv2::file::packet::{HEADER_LENGTH, PacketHeader};
-use crate::codec::{Error, Format, Limits};
-use crate::element::caps::{DSV2, FALLBACK_RATE, REVISION_GUESSED, fraction, revision_name};
+use crate::codec::dsv2::file::packet::{HEADER_LENGTH, Kind, PacketHeader, PictureKind};
+use crate::codec::{Error, Limits};
+use crate::element::caps::FALLBACK_RATE;
 
-/// Time comes from counting pictures, since frame numbers restart in joined files.
-#[derive(Clone, Copy)]
-struct Clock {
-    start: ClockTime,
-    pictures: u64,
-    rate: (u32, u32),
-}
+/// A live stream of 2025 has this many pictures in which to show its month, before that is called a guess.
+const PICTURES_TO_SHOW_MONTH: u8 = 30;
 
-impl Clock {
-    fn now(&self) -> ClockTime {
-        let elapsed =
-            ClockTime::SECOND.mul_div_floor(self.pictures.saturating_mul(self.rate.1.into()), self.rate.0.into());
-        self.start.saturating_add(elapsed.unwrap_or(ClockTime::MAX))
-    }
-}
-
-/// A picture packet that has been found.
 pub(super) struct Found {
-    offset: u64,
-    pub(super) length: usize,
+    pub(super) picture: Picture,
     /// For a key picture, the cursor that finds it again.
     pub(super) restart: Option<Box<Cursor>>,
-    pub(super) start: ClockTime,
-    pub(super) end: ClockTime,
-    /// Bytes or pictures before it were passed over.
-    after_gap: bool,
-    /// The metadata packet that goes in front of it.
-    metadata: Option<Arc<[u8]>>,
-}
-
-impl Found {
-    pub(super) fn is_key(&self) -> bool {
-        self.restart.is_some()
-    }
 }
 
 /// Why no picture was found.
@@ -66,6 +43,8 @@ pub(super) enum Stop {
     Refusal(Error),
     /// Upstream has given other bytes at this offset than it did before.
     Changed(u64),
+    /// Upstream has left this offset for a look at the end of the file, and does not go back.
+    NoWayBack(u64),
 }
 
 impl From<gst::FlowError> for Stop {
@@ -83,36 +62,28 @@ pub(super) enum Patience {
     Wait,
 }
 
-/// What a picture's caps say.
+/// What has become of the pictures so far.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) struct Description {
-    format: Format,
-    revision: Revision,
-    is_guess: bool,
-}
-
-impl Description {
-    pub(super) fn caps(&self) -> gst::Caps {
-        let Self { format, revision, is_guess } = *self;
-        gst::Caps::builder(DSV2)
-            .field("parsed", true)
-            .field("width", format.width as i32)
-            .field("height", format.height as i32)
-            .field("framerate", fraction(format.frame_rate.unwrap_or(FALLBACK_RATE)))
-            .field("pixel-aspect-ratio", fraction(format.pixel_aspect.unwrap_or((1, 1))))
-            .field_if_some("revision", revision_name(revision))
-            .field_if(REVISION_GUESSED, true, is_guess)
-            .build()
-    }
+enum Course {
+    /// None has been found yet. If anything has been passed over, this counts the pictures in it.
+    Starting(Option<u32>),
+    Sound,
+    /// A fault has been reported, and no key has come since.
+    Damaged,
+    /// The cursor has jumped, so pictures before the next key are no loss.
+    Jumped,
 }
 
 #[derive(Clone)]
 pub(super) struct Cursor {
     pub(super) offset: u64,
     framer: Framer,
-    clock: Clock,
-    metadata: Option<Arc<[u8]>>,
-    metadata_is_due: bool,
+    pub(super) clock: Clock,
+    continuity: Continuity,
+    course: Course,
+    metadata: Option<MetadataPacket>,
+    /// See [`Picture::metadata_link`].
+    metadata_link: Option<usize>,
     after_gap: bool,
     awaits_key: bool,
     /// What stood at `offset` when the cursor was last there.
@@ -120,6 +91,8 @@ pub(super) struct Cursor {
     run: Option<Arc<EncoderRun>>,
     /// The run's, with that of the pictures played since. None until the run has been asked.
     evidence: Option<Evidence>,
+    /// Those played since the metadata last changed.
+    pictures_played: u8,
 }
 
 impl Cursor {
@@ -127,29 +100,37 @@ impl Cursor {
         Self {
             offset,
             framer: Framer::new(Limits::default()),
-            clock: Clock { start: ClockTime::ZERO, pictures: 0, rate: FALLBACK_RATE },
+            clock: Clock::default(),
+            continuity: Continuity::default(),
+            course: Course::Starting(None),
             metadata: None,
-            metadata_is_due: false,
+            metadata_link: None,
             after_gap: true,
             awaits_key: false,
             known_header: None,
             run: None,
             evidence: None,
+            pictures_played: 0,
         }
     }
 
-    /// The time of the next picture.
+    /// The time of the next picture, unless some are missing before it.
     pub(super) fn time(&self) -> ClockTime {
         self.clock.now()
     }
 
-    pub(super) fn set_time(&mut self, start: ClockTime) {
-        self.clock = Clock { start, pictures: 0, ..self.clock };
+    /// For output that has left pictures out on purpose. The next one starts a run of its own, so
+    /// that whoever parses the output again takes the jump in frame numbers for no loss.
+    pub(super) fn after_jump(&self) -> Self {
+        Self { metadata_link: Some(0), after_gap: true, ..self.clone() }
     }
 
-    /// For going on elsewhere: the next picture carries its metadata, and the mark of a gap.
-    pub(super) fn after_jump(&self) -> Self {
-        Self { metadata_is_due: true, after_gap: true, ..self.clone() }
+    /// For input that goes on from anywhere, with nothing lost.
+    pub(super) fn expect_any_picture(&mut self) {
+        self.continuity = Continuity::default();
+        if !self.is_starting() {
+            self.course = Course::Jumped;
+        }
     }
 
     /// Passes over the pictures before the next key.
@@ -157,102 +138,247 @@ impl Cursor {
         self.awaits_key = true;
     }
 
-    pub(super) fn description(&self) -> Option<Description> {
-        let evidence = self.evidence.unwrap_or_default();
-        let (revision, is_guess) = (evidence.revision(), evidence.is_guess());
-        self.framer.metadata().map(|metadata| Description { format: metadata.format, revision, is_guess })
+    /// Takes the revision that upstream's caps state.
+    pub(super) fn give_revision(&mut self, revision: Option<Revision>) {
+        if std::mem::replace(&mut self.framer.given_revision, revision) != revision {
+            self.evidence.iter_mut().for_each(|evidence| evidence.read_statement(revision));
+        }
     }
 
-    /// Moves past the next picture.
-    pub(super) fn advance(&mut self, stream: &mut impl Stream, patience: Patience) -> Result<Found, Halt> {
-        let refusal = |error| Halt::Stop(Stop::Refusal(error));
+    pub(super) fn evidence(&self) -> Evidence {
+        self.evidence.unwrap_or_default()
+    }
+
+    pub(super) fn description(&self, patience: Patience) -> Option<Description> {
+        let evidence = self.evidence();
+        let may_yet_show = patience == Patience::BytesAtHand && self.pictures_played <= PICTURES_TO_SHOW_MONTH;
+        let certainty = match evidence.month_is_guess() {
+            _ if evidence.is_guess() => Certainty::YearGuessed,
+            true if may_yet_show => Certainty::MonthAwaited,
+            true => Certainty::MonthGuessed,
+            false => Certainty::Known,
+        };
+        let (format, metadata) = (self.framer.metadata()?.format, self.metadata.clone()?);
+        Some(Description { format, metadata, revision: evidence.revision(), certainty })
+    }
+
+    /// The packet of the picture that was just found. Its evidence corrects the revision.
+    pub(super) fn read_picture<'a>(&mut self, picture: &Picture, stream: &'a mut impl Stream) -> &'a [u8] {
+        let packet = stream.read_at(picture.offset, picture.length);
+        if let Some(evidence) = &mut self.evidence {
+            evidence.read_picture(!picture.is_key, packet.get(HEADER_LENGTH..).unwrap_or_default());
+        }
+        self.pictures_played = self.pictures_played.saturating_add(1);
+        packet
+    }
+
+    /// Moves past the next picture. `report` is told of each fault on the way, and of its time.
+    pub(super) fn advance(
+        &mut self,
+        stream: &mut impl Stream,
+        patience: Patience,
+        report: &mut impl FnMut(Fault, ClockTime),
+    ) -> Result<Found, Halt> {
         loop {
             if let (Some(run), None, true) = (&self.run, self.evidence, patience != Patience::None) {
                 self.evidence = Some(run.evidence(stream, patience == Patience::Wait).map_err(Halt::Need)?);
             }
-            let header = stream.read_at(self.offset, HEADER_LENGTH).first_chunk().copied();
-            if header.is_some() && self.known_header.take().is_some_and(|known| Some(known) != header) {
+            let start = stream.read_at(self.offset, HEADER_LENGTH).first_chunk().copied();
+            if start.is_some() && self.known_header.take().is_some_and(|known| Some(known) != start) {
                 return Err(Halt::Stop(Stop::Changed(self.offset)));
             }
-            let (before, at_end) = (self.clone(), stream.is_complete_from(self.offset));
-            let (piece, length) = match self.framer.next(&mut Onward(stream, self.offset), at_end) {
-                Ok(Step::Found(piece, length)) => (piece, length),
-                Ok(Step::Need(_)) if at_end => return Err(self.framer.refusal().map_or(Halt::End, refusal)),
-                Ok(Step::Need(needed)) => return Err(Halt::Need(self.offset..self.offset + needed as u64)),
-                Err(error) => return Err(refusal(error)),
+            let header = start.and_then(|start| PacketHeader::read(&start)).filter(PacketHeader::is_supported);
+            let number = number_at(stream, self.offset).map_err(Halt::Need)?;
+            let mut framer = self.framer.clone();
+            let (piece, length) = match self.next_piece(&mut framer, stream) {
+                Err(Halt::End) => return Err(self.end(report)),
+                next => next?,
             };
-            self.offset += length as u64;
-            match piece {
-                Piece::Metadata => self.take_metadata(&before, stream.read_at(before.offset, length)),
-                Piece::Filler => {}
-                // Now that it is at hand, the picture is met again as the first of a run.
-                Piece::Picture(kind) if !(kind.inter && self.awaits_key) => {
-                    return Ok(self.take_picture(Self { known_header: header, ..before }, !kind.inter));
-                }
-                Piece::Picture(_) | Piece::Orphan => {
-                    self.clock.pictures += 1;
-                    self.after_gap = true;
-                }
+            let packet = self.offset..self.offset + length as u64;
+            let is_picture = matches!(piece, Piece::Picture(_) | Piece::Orphan) || self.is_starting();
+            let (Some(header @ PacketHeader { kind: Kind::Picture(kind), .. }), true) = (header, is_picture) else {
+                self.pass_other(framer, &piece, header, packet, stream);
+                continue;
+            };
+
+            let (number, is_shown) = (number.unwrap_or_default(), matches!(piece, Piece::Picture(_)));
+            let is_spliced = self.arrive_at_picture(&header, number, packet.clone(), stream, report)?;
+            let restart = (is_shown && !kind.inter).then(|| Box::new(self.restart(start)));
+            (self.framer, self.offset) = (framer, packet.end);
+            if is_shown && !(kind.inter && self.awaits_key) {
+                let picture = self.take_picture(&header, kind, packet, is_spliced, report);
+                return Ok(Found { picture, restart });
             }
+            self.pass_over_picture(is_shown, report);
         }
     }
 
-    fn take_picture(&mut self, before: Self, is_key: bool) -> Found {
-        self.clock.pictures += 1;
-        self.awaits_key = false;
-        Found {
-            offset: before.offset,
-            length: (self.offset - before.offset) as usize,
-            start: before.time(),
-            end: self.time(),
-            after_gap: std::mem::take(&mut self.after_gap),
-            metadata: self.metadata.clone().filter(|_| std::mem::take(&mut self.metadata_is_due)),
-            restart: is_key.then(|| Box::new(before)),
+    fn is_starting(&self) -> bool {
+        matches!(self.course, Course::Starting(_))
+    }
+
+    /// `framer` moves past the piece. The cursor does not, since it may need more bytes to judge it.
+    fn next_piece(&self, framer: &mut Framer, stream: &mut impl Stream) -> Result<(Piece, usize), Halt> {
+        if is_spliced_metadata(stream, self.offset).map_err(Halt::Need)? {
+            return Ok((Piece::Filler, 1));
+        }
+        let (refusal, at_end) = (|error| Halt::Stop(Stop::Refusal(error)), stream.is_complete_from(self.offset));
+        match framer.next(&mut Onward(stream, self.offset), at_end).map_err(refusal)? {
+            Step::Found(piece, length) => Ok((piece, length)),
+            Step::Need(_) if at_end => Err(framer.refusal().map_or(Halt::End, refusal)),
+            Step::Need(needed) => Err(Halt::Need(self.offset..self.offset + needed as u64)),
         }
     }
 
-    fn take_metadata(&mut self, before: &Self, packet: &[u8]) {
-        let rate = self.framer.metadata().and_then(|metadata| metadata.format.frame_rate).unwrap_or(FALLBACK_RATE);
-        if rate != self.clock.rate {
-            self.clock = Clock { start: self.time(), pictures: 0, rate };
+    fn end(&mut self, report: &mut impl FnMut(Fault, ClockTime)) -> Halt {
+        let fault = match &mut self.course {
+            Course::Starting(passed_over) => passed_over.take().map(Fault::LateStart),
+            _ => self.continuity.pass_end(),
+        };
+        fault.into_iter().for_each(|fault| report(fault, self.time()));
+        Halt::End
+    }
+
+    /// Moves past a metadata packet, an end marker or junk.
+    fn pass_other(
+        &mut self,
+        framer: Framer,
+        piece: &Piece,
+        header: Option<PacketHeader>,
+        packet: Range<u64>,
+        stream: &mut impl Stream,
+    ) {
+        let (old_metadata, length) = (self.framer.metadata(), (packet.end - packet.start) as usize);
+        (self.framer, self.offset) = (framer, packet.end);
+        if stream.has_discont_in(packet.clone()) {
+            self.continuity.pass_discont();
         }
-        let starts_run = PacketHeader::read(packet).is_some_and(|header| header.starts_run());
-        if starts_run || self.framer.metadata() != before.framer.metadata() {
+        let Some(header) = header.filter(|header| header.kind == Kind::End || matches!(piece, Piece::Metadata)) else {
+            if let Course::Starting(passed_over) = &mut self.course {
+                passed_over.get_or_insert(0);
+            }
+            return self.continuity.pass_junk();
+        };
+        self.continuity.pass_packet(&header, length);
+        let Some(metadata) = self.framer.metadata().filter(|_| header.kind == Kind::Metadata) else { return };
+
+        self.clock.set_rate(metadata.format.frame_rate.unwrap_or(FALLBACK_RATE));
+        if Some(metadata) != old_metadata {
+            self.pictures_played = 0;
+        }
+        if header.starts_run() || Some(metadata) != old_metadata {
             let before = self.evidence.take().map_or(Before::PassedOver(self.run.as_ref()), Before::Read);
             self.run = Some(Arc::new(EncoderRun::new(self.framer.clone(), self.offset, before)));
         }
-        self.metadata = Some(with_true_size(packet).into());
-        self.metadata_is_due = true;
+        self.evidence.iter_mut().for_each(|evidence| evidence.read_statement(self.framer.stated_revision()));
+        self.metadata = Some(MetadataPacket::new(stream.read_at(packet.start, length)));
+        // The start of a run must go out, even if the pictures behind it do not.
+        self.metadata_link = Some(if self.metadata_link == Some(0) { 0 } else { header.previous_size });
     }
 
-    /// The buffer for the picture that was just found. Its evidence corrects the revision.
-    pub(super) fn buffer(&mut self, found: &Found, stream: &mut impl Stream) -> gst::Buffer {
-        let packet = stream.read_at(found.offset, found.length);
-        if let Some(evidence) = &mut self.evidence {
-            evidence.read_picture(!found.is_key(), packet.get(HEADER_LENGTH..).unwrap_or_default());
+    /// Sets the clock to the start of a picture, and reports what is missing before it. Gives
+    /// whether the packet may be the start of one and the end of another.
+    fn arrive_at_picture(
+        &mut self,
+        header: &PacketHeader,
+        number: u32,
+        packet: Range<u64>,
+        stream: &mut impl Stream,
+        report: &mut impl FnMut(Fault, ClockTime),
+    ) -> Result<bool, Halt> {
+        let stamp = stream.stamp_at(packet.start).filter(|&stamp| self.clock.is_new(stamp));
+        let has_discont_within = stream.has_discont_in(packet.start + 1..packet.end);
+        let mut continuity = self.continuity;
+        continuity.pass_packet(header, (packet.end - packet.start) as usize);
+        if stream.has_discont_in(packet.start..packet.start + 1) {
+            continuity.pass_discont();
         }
-        let mut buffer = gst::Buffer::from_mut_slice([found.metadata.as_deref().unwrap_or_default(), packet].concat());
-        let marked = buffer.make_mut();
-        marked.set_pts(found.start);
-        marked.set_dts(found.start);
-        marked.set_duration(found.end - found.start);
-        marked.set_offset(found.offset);
-        for (flag, applies) in
-            [(gst::BufferFlags::DELTA_UNIT, !found.is_key()), (gst::BufferFlags::DISCONT, found.after_gap)]
-        {
-            if applies {
-                marked.set_flags(flag);
+        let next_number = match has_discont_within || continuity.doubts(number) {
+            false => None,
+            true => match next_number(stream, packet.end) {
+                // A picture that has its own time may be live, and must not wait for the next.
+                Err(needed) if stamp.is_none() => return Err(Halt::Need(packet.start..needed.end)),
+                next => next.unwrap_or(None),
+            },
+        };
+        let is_key = matches!(header.kind, Kind::Picture(kind) if !kind.inter);
+        let is_on_time = stamp.map(|stamp| self.clock.leads_up_to(stamp));
+        let is_spliced = has_discont_within && next_number != Some(number.wrapping_add(1));
+        let is_number_lost = is_spliced && stream.has_discont_in(packet.start + 1..packet.start + NUMBER_END as u64);
+        let number = continuity.expected().filter(|_| is_number_lost).unwrap_or(number);
+        let fault = continuity.pass_picture(&Arrival { number, is_key, next_number, is_on_time });
+        if is_spliced {
+            continuity.pass_discont();
+        }
+        self.continuity = continuity;
+
+        if let Some(fault) = fault.filter(|_| !self.is_starting()) {
+            report(fault, self.time());
+            (self.course, self.after_gap) = (Course::Damaged, self.after_gap || is_key);
+        }
+        match (stamp, fault) {
+            (Some(stamp), _) => self.clock.follow(stamp),
+            (None, Some(Fault::Missing(count))) => self.let_time_pass(count),
+            _ => {}
+        }
+        Ok(is_spliced)
+    }
+
+    /// Unless upstream has given a time, the first picture that can be decoded starts at zero.
+    fn let_time_pass(&mut self, pictures: u32) {
+        if !self.is_starting() || self.clock.is_stamped() {
+            self.clock.count(pictures);
+        }
+    }
+
+    /// The cursor that finds the key picture at hand again, and none of the faults before it.
+    fn restart(&self, known_header: Option<[u8; HEADER_LENGTH]>) -> Self {
+        Self { known_header, continuity: Continuity::default(), course: Course::Jumped, ..self.after_jump() }
+    }
+
+    fn pass_over_picture(&mut self, is_decodable: bool, report: &mut impl FnMut(Fault, ClockTime)) {
+        match &mut self.course {
+            Course::Starting(passed_over) => *passed_over = Some(passed_over.unwrap_or(0).saturating_add(1)),
+            Course::Sound if !is_decodable => {
+                report(Fault::NoReference, self.time());
+                self.course = Course::Damaged;
             }
+            _ => {}
         }
-        buffer
+        self.let_time_pass(1);
+        self.after_gap = true;
     }
-}
 
-/// A copy of a whole packet with its size field put right, so that another can follow it.
-fn with_true_size(packet: &[u8]) -> Vec<u8> {
-    let mut copy = packet.to_vec();
-    if let Some(field) = copy.get_mut(HEADER_LENGTH - 4..HEADER_LENGTH) {
-        field.copy_from_slice(&(packet.len() as u32).to_be_bytes());
+    fn take_picture(
+        &mut self,
+        header: &PacketHeader,
+        kind: PictureKind,
+        packet: Range<u64>,
+        is_spliced: bool,
+        report: &mut impl FnMut(Fault, ClockTime),
+    ) -> Picture {
+        let (start, is_key) = (self.time(), !kind.inter);
+        if let Course::Starting(Some(passed_over)) = self.course {
+            report(Fault::LateStart(passed_over), start);
+        }
+        let is_corrupted = is_spliced || (kind.inter && self.course == Course::Damaged);
+        self.course = match self.course {
+            _ if is_spliced => Course::Damaged,
+            Course::Damaged if !(is_key && kind.reference) => Course::Damaged,
+            _ => Course::Sound,
+        };
+        self.clock.count(1);
+        self.awaits_key = false;
+        Picture {
+            offset: packet.start,
+            length: (packet.end - packet.start) as usize,
+            start,
+            end: self.time(),
+            is_key,
+            after_gap: std::mem::take(&mut self.after_gap),
+            is_corrupted,
+            // Every key carries the metadata, so that it can be decoded alone.
+            metadata_link: self.metadata_link.take().or(is_key.then_some(header.previous_size)),
+        }
     }
-    copy
 }

@@ -4,6 +4,7 @@ use gst::ClockTime;
 use gst::prelude::*;
 
 use super::cursor::{Cursor, Found};
+use super::survey::Estimate;
 
 /// A local file of up to this size is indexed before it plays, and so is this much growth.
 const ORDINARY_SIZE: u64 = 64 << 20;
@@ -36,7 +37,9 @@ pub(super) struct Index {
     /// As upstream last gave it.
     size: Option<u64>,
     /// See [`Self::is_worth_completing`].
-    survey_end: Option<u64>,
+    scouting_end: Option<u64>,
+    /// For the part that has not been seen.
+    estimate: Option<Estimate>,
 }
 
 impl Index {
@@ -47,10 +50,11 @@ impl Index {
         }
         // The last picture of a growing file may be met again, and longer.
         let is_new = |key: &&Cursor| self.keys.last().is_none_or(|last| last.offset < key.offset);
-        self.keys.extend(found.restart.as_deref().filter(is_new).map(Cursor::after_jump));
+        self.keys.extend(found.restart.as_deref().filter(is_new).cloned());
         (self.seen, self.is_complete) = ((after.time(), after.offset), false);
         self.pictures += 1;
-        if let Some(rate) = bitrate(found.length as u64, found.end - found.start) {
+        self.estimate.iter_mut().for_each(|estimate| estimate.correct(after.offset, after.time()));
+        if let Some(rate) = bitrate(found.picture.length as u64, found.picture.end - found.picture.start) {
             let (least, most) = self.extreme_bitrates.unwrap_or((rate, rate));
             self.extreme_bitrates = Some((least.min(rate), most.max(rate)));
         }
@@ -61,16 +65,23 @@ impl Index {
     pub(super) fn note_end(&mut self, end: &Cursor) {
         if end.offset >= self.seen.1 && self.size.is_none_or(|size| end.offset >= size) {
             (self.seen.0, self.size, self.is_complete) = (end.time(), Some(end.offset), true);
+            self.estimate = None;
         }
-        self.survey_end = Some(0);
+        self.scouting_end = Some(0);
+    }
+
+    pub(super) fn note_estimate(&mut self, mut estimate: Option<Estimate>) {
+        estimate.iter_mut().for_each(|estimate| _ = estimate.drop_milestones_to(self.seen.1));
+        self.size = self.size.max(estimate.as_ref().map(|estimate| estimate.size));
+        self.estimate = estimate;
     }
 
     /// Notes the size of the stream, which may have grown.
     pub(super) fn note_size(&mut self, size: Option<u64>) {
         let has_grown = self.is_complete && size > self.size;
-        if has_grown || self.survey_end.is_none() {
+        if has_grown || self.scouting_end.is_none() {
             let end = self.seen.1 + ORDINARY_SIZE;
-            self.survey_end = Some(if size.is_none_or(|size| size <= end) { end } else { 0 });
+            self.scouting_end = Some(if size.is_none_or(|size| size <= end) { end } else { 0 });
         }
         if has_grown || !self.is_complete {
             (self.size, self.is_complete) = (size, false);
@@ -79,7 +90,7 @@ impl Index {
 
     /// Whether what is missing is little enough to be read ahead, for an exact duration.
     pub(super) fn is_worth_completing(&self) -> bool {
-        self.survey_end.is_some_and(|end| self.seen.1 < end)
+        self.scouting_end.is_some_and(|end| self.seen.1 < end)
     }
 
     pub(super) fn seen_time(&self) -> ClockTime {
@@ -93,15 +104,21 @@ impl Index {
     /// An estimate, unless the index is complete.
     pub(super) fn duration(&self) -> Option<ClockTime> {
         self.exact_duration().or_else(|| {
-            let unseen = self.time_for(self.size?.saturating_sub(self.seen.1))?;
-            Some(self.seen.0.saturating_add(unseen))
+            let (time, offset) = self.surveyed().unwrap_or(self.seen);
+            let rest = self.time_for(self.size?.saturating_sub(offset))?;
+            Some(time.saturating_add(rest).max(self.seen.0))
         })
     }
 
-    /// The time and the bytes that averages go by: whole groups of pictures, where there are any.
+    /// The duration and the size of the file when it was surveyed, unless play is past that.
+    fn surveyed(&self) -> Option<(ClockTime, u64)> {
+        self.estimate.as_ref().map(|estimate| (estimate.duration(), estimate.size)).filter(|end| end.1 > self.seen.1)
+    }
+
+    /// The time and the bytes that averages go by: the survey's, or else whole groups of pictures.
     fn sample(&self) -> Option<(ClockTime, u64)> {
         let groups = self.keys.last().filter(|_| !self.is_complete && self.keys.len() > 1);
-        let (time, bytes) = groups.map_or(self.seen, |key| (key.time(), key.offset));
+        let (time, bytes) = self.surveyed().or(groups.map(|key| (key.time(), key.offset))).unwrap_or(self.seen);
         (time > ClockTime::ZERO && bytes > 0).then_some((time, bytes))
     }
 
@@ -121,9 +138,11 @@ impl Index {
         Some(Bitrates { average, least, most: most.max(average) })
     }
 
-    /// Lets go of the keys, for a stream that has no end and no way back.
-    pub(super) fn forget_keys(&mut self) {
-        self.keys.clear();
+    /// For a stream that has no way back. The first key and the last still give the average bitrate.
+    pub(super) fn forget_inner_keys(&mut self) {
+        if self.keys.len() > 2 {
+            self.keys.drain(1..self.keys.len() - 1);
+        }
     }
 
     /// Where to start for the picture at `time`: the last key up to there, or else the beginning.

@@ -7,23 +7,38 @@
 //! It is no `GstBaseParse`. To play backward, that class first reads the whole segment into memory.
 //! In push mode it drops a seek's flags, so that a segment seek ends the stream.
 
+// Reading a stream: a `cursor` moves through the bytes in a `window`, and finds pictures.
+mod clock;
+mod continuity;
 mod cursor;
+mod description;
 mod encoder_run;
-mod imp;
+mod peek;
+mod picture;
+mod window;
+
+// Playing it: what is known of the whole, which picture comes next, and what goes out with it.
 mod index;
 mod output;
 mod playback;
+mod seek;
+mod survey;
+
+// The element. `imp` hands its pads' work to `pull`, `push` and `queries`, which stand on `parser`.
+mod detour;
+mod imp;
+mod intake;
+mod parser;
 mod pull;
 mod push;
 mod queries;
-mod seek;
 mod type_finder;
-mod window;
+mod upstream;
 
 use gst::prelude::*;
 
 glib::wrapper! {
-    pub(super) struct Dsv2Parse(ObjectSubclass<imp::Dsv2Parse>) @extends gst::Element, gst::Object;
+    pub(super) struct Dsv2Parse(ObjectSubclass<parser::Dsv2Parse>) @extends gst::Element, gst::Object;
 }
 
 pub(super) fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {

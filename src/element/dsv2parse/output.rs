@@ -2,9 +2,13 @@
 
 use gst::ClockTime;
 
-use super::cursor::{Description, Found};
+use super::continuity::Fault;
+use super::description::Description;
 use super::index::{Bitrates, Index};
+use super::picture::Picture;
 use super::seek::Segment;
+use crate::codec::dsv2::Revision;
+use crate::element::loss;
 
 /// An estimate is announced again once it has moved by this part of itself.
 const NOTABLE_CHANGE: u64 = 100;
@@ -13,7 +17,13 @@ const NOTABLE_CHANGE: u64 = 100;
 pub(super) enum Item {
     Event(gst::Event),
     Picture(gst::Buffer),
-    DurationChanged,
+    Duration {
+        time: ClockTime,
+        is_exact: bool,
+    },
+    /// For the log: the revision from here on, and why.
+    Revision(Revision, &'static str),
+    Loss(Fault, ClockTime),
     /// Both a message and an event.
     SegmentDone(Option<ClockTime>, gst::Seqnum),
 }
@@ -34,6 +44,10 @@ pub(super) struct Output {
     description: Option<Description>,
     /// Events that must wait for the caps and the segment.
     held_events: Vec<gst::Event>,
+    /// The decoder is told of it before the next picture, or before the end.
+    unsent_loss: Option<Fault>,
+    /// What the log last said of the revision.
+    grounds: Option<(Revision, &'static str)>,
     upstream_tags: gst::TagList,
     tags_are_due: bool,
     bitrates: Option<Bitrates>,
@@ -51,6 +65,8 @@ impl Default for Output {
             elapsed: ClockTime::ZERO,
             description: None,
             held_events: Vec::new(),
+            unsent_loss: None,
+            grounds: None,
             upstream_tags: gst::TagList::new(),
             tags_are_due: true,
             bitrates: None,
@@ -75,12 +91,13 @@ impl Output {
     /// Downstream has forgotten the segment and the running time.
     pub(super) fn note_flush(&mut self) {
         (self.elapsed, self.segment_is_due) = (ClockTime::ZERO, true);
-        self.items.retain(|item| matches!(item, Item::DurationChanged));
+        self.items.retain(|item| matches!(item, Item::Duration { .. }));
+        self.unsent_loss = None;
         self.held_events.retain(|event| event.is_sticky());
     }
 
-    pub(super) fn is_past_stop(&self, found: &Found) -> bool {
-        self.segment.stop().is_some_and(|stop| found.start >= stop) && Some(found.start) > self.segment.start()
+    pub(super) fn is_past_stop(&self, time: ClockTime) -> bool {
+        self.segment.stop().is_some_and(|stop| time >= stop) && Some(time) > self.segment.start()
     }
 
     pub(super) fn wants_keys_only(&self) -> bool {
@@ -104,16 +121,16 @@ impl Output {
     fn announce(&mut self, description: Option<Description>) {
         // Only the first caps need come before the segment, and later ones could be stuck there.
         self.announce_segment();
-        if let Some(description) = description
-            && self.description.replace(description) != Some(description)
-        {
+        if let Some(description) = description.filter(|new| Some(new) != self.description.as_ref()) {
             self.items.push(Item::Event(gst::event::Caps::new(&description.caps())));
+            self.description = Some(description);
         }
         if self.description.is_none() {
             return;
         }
         self.announce_segment();
         self.items.extend(self.held_events.drain(..).map(Item::Event));
+        self.items.extend(self.unsent_loss.take().map(|fault| Item::Event(loss::event(&fault.to_string()))));
         if std::mem::take(&mut self.tags_are_due) {
             self.items.push(Item::Event(gst::event::Tag::new(self.tags())));
         }
@@ -148,7 +165,7 @@ impl Output {
             && self.duration.is_none_or(|announced| has_changed(announced, now))
         {
             self.duration = Some(now);
-            self.items.push(Item::DurationChanged);
+            self.items.push(Item::Duration { time: now, is_exact });
         }
         let has_changed = |announced: Bitrates, now: Bitrates| {
             is_outdated(announced.average.into(), now.average.into(), is_exact) || (is_exact && announced != now)
@@ -160,17 +177,30 @@ impl Output {
         }
     }
 
-    pub(super) fn add_picture(&mut self, found: &Found, buffer: gst::Buffer, description: Option<Description>) {
+    /// Has a warning posted. A loss that `is_error` also counts toward the decoder's `max-errors`.
+    pub(super) fn add_loss(&mut self, fault: Fault, time: ClockTime, is_error: bool) {
+        self.items.push(Item::Loss(fault, time));
+        self.unsent_loss = self.unsent_loss.or(is_error.then_some(fault));
+    }
+
+    /// Has it logged if it is news.
+    pub(super) fn note_revision(&mut self, revision: Revision, grounds: &'static str) {
+        if self.grounds.replace((revision, grounds)) != Some((revision, grounds)) {
+            self.items.push(Item::Revision(revision, grounds));
+        }
+    }
+
+    pub(super) fn add_picture(&mut self, picture: &Picture, buffer: gst::Buffer, description: Option<Description>) {
         // In reverse a decoder gathers a group until the next one comes, and would decode it under that
         // one's caps. A still frame makes it decode what it has.
-        if self.segment.rate() < 0.0 && found.is_key() && !self.segment_is_due && description != self.description {
+        if self.segment.rate() < 0.0 && picture.is_key && !self.segment_is_due && description != self.description {
             self.items.extend(
                 [true, false].map(|is_still| Item::Event(gst_video::StillFrameEvent::builder(is_still).build())),
             );
         }
         self.announce(description);
         self.items.push(Item::Picture(buffer));
-        self.move_to(if self.segment.rate() > 0.0 { found.end } else { found.start });
+        self.move_to(if self.segment.rate() > 0.0 { picture.end } else { picture.start });
     }
 
     /// The position stays within the segment. In reverse it only falls, though each group of
@@ -185,7 +215,7 @@ impl Output {
 
     /// Adds the events that no picture has brought along. `description` serves a stream without any.
     pub(super) fn catch_up(&mut self, description: Option<Description>) {
-        self.announce(self.description.or(description));
+        self.announce(self.description.clone().or(description));
     }
 
     /// A segment seek that was played out does not end the stream.

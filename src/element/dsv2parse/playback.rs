@@ -3,9 +3,11 @@
 
 use gst::ClockTime;
 
+use super::continuity::Fault;
 use super::cursor::{Cursor, Found, Halt, Patience, Stop};
 use super::index::Index;
 use super::output::Output;
+use super::picture::Picture;
 use super::seek::{Seek, Segment};
 use super::window::Window;
 
@@ -13,16 +15,31 @@ use super::window::Window;
 const MOST_KEPT: u64 = 64 << 20;
 
 /// How the bytes come.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub(super) enum Supply {
     /// Pulled, and cheap to hop through.
     Local,
     /// Pulled, from a source that says it is slow or sequential.
     Slow,
+    /// Pushed, by a source that can seek.
     #[default]
     Pushed,
+    /// Pushed, with no way back.
+    Piped,
     /// Pushed, and not to be kept waiting.
     Live,
+}
+
+impl std::fmt::Display for Supply {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.write_str(match self {
+            Self::Local => "a local file",
+            Self::Slow => "a slow source",
+            Self::Pushed => "a source that can seek",
+            Self::Piped => "a source that cannot seek",
+            Self::Live => "a live source",
+        })
+    }
 }
 
 #[derive(Default)]
@@ -132,8 +149,8 @@ impl Playback {
     /// Notes a picture that a cursor of the index has passed.
     pub(super) fn note_picture(&mut self, found: &Found, after: &Cursor) {
         self.index.note(found, after);
-        if self.supply == Supply::Live {
-            self.index.forget_keys();
+        if matches!(self.supply, Supply::Piped | Supply::Live) {
+            self.index.forget_inner_keys();
         }
         self.arrive_if_settled();
     }
@@ -153,14 +170,26 @@ impl Playback {
         }
     }
 
+    fn patience(&self) -> Patience {
+        if self.supply == Supply::Live { Patience::BytesAtHand } else { Patience::Wait }
+    }
+
     /// Goes on by at most one picture.
     pub(super) fn step(&mut self) -> Result<Progress, Stop> {
         if self.is_over() {
             return Ok(Progress::Over);
         }
-        let patience = if self.supply == Supply::Live { Patience::BytesAtHand } else { Patience::Wait };
-        let is_locating = matches!(self.phase, Phase::Locating(_));
-        let found = match self.cursor.advance(&mut self.window, patience) {
+        let (is_locating, patience, mut faults) =
+            (matches!(self.phase, Phase::Locating(_)), self.patience(), Vec::new());
+        let advanced = self.cursor.advance(&mut self.window, patience, &mut |fault, time| faults.push((fault, time)));
+        for (fault, time) in faults {
+            if !is_locating && self.is_in_range(time) {
+                // It is in the nature of a live stream to be joined late.
+                let is_error = !matches!((self.supply, fault), (Supply::Live, Fault::LateStart(_)));
+                self.output.add_loss(fault, time, is_error);
+            }
+        }
+        let found = match advanced {
             Ok(found) => Some(found),
             Err(Halt::End) => None,
             Err(Halt::Need(bytes)) => return Ok(self.prepare_for(bytes.start, bytes.end)),
@@ -174,8 +203,8 @@ impl Playback {
             }
         }
         if !is_locating {
-            match found.filter(|found| self.is_in_range(found)) {
-                Some(found) => self.play(&found),
+            match found.filter(|found| self.is_in_range(found.picture.start)) {
+                Some(found) => self.play(found.picture),
                 None => self.leave_range(),
             }
         }
@@ -200,26 +229,28 @@ impl Playback {
         Progress::Need(end)
     }
 
-    fn is_in_range(&self, found: &Found) -> bool {
+    fn is_in_range(&self, time: ClockTime) -> bool {
         match self.phase {
-            Phase::Reverse { group_end, .. } => found.start < group_end,
-            _ => !self.output.is_past_stop(found),
+            Phase::Reverse { group_end, .. } => time < group_end,
+            _ => !self.output.is_past_stop(time),
         }
     }
 
-    fn play(&mut self, found: &Found) {
-        let keys_only = self.output.wants_keys_only();
-        if keys_only && !found.is_key() {
+    fn play(&mut self, picture: Picture) {
+        let (keys_only, patience) = (self.output.wants_keys_only(), self.patience());
+        if keys_only && !picture.is_key {
             self.cursor = self.cursor.after_jump();
-            return self.output.move_to(found.start);
+            return self.output.move_to(picture.start);
         }
-        let buffer = self.cursor.buffer(found, &mut self.window);
-        self.output.add_picture(found, buffer, self.cursor.description());
+        let packet = self.cursor.read_picture(&picture, &mut self.window);
+        let (evidence, description) = (self.cursor.evidence(), self.cursor.description(patience));
+        self.output.note_revision(evidence.revision(), evidence.grounds());
+        self.output.add_picture(&picture, picture.buffer(packet, description.as_ref()), description);
 
-        let just_after = found.end.max(found.start.saturating_add(ClockTime::NSECOND));
+        let just_after = picture.end.max(picture.start.saturating_add(ClockTime::NSECOND));
         match &mut self.phase {
             _ if !keys_only => {}
-            Phase::Reverse { group_end, .. } => *group_end = found.start,
+            Phase::Reverse { group_end, .. } => *group_end = picture.start,
             _ => {
                 if let Some(next) = self.index.key_from(just_after).filter(|_| self.can_go_back()) {
                     self.cursor = next.clone();
@@ -246,7 +277,7 @@ impl Playback {
     pub(super) fn end_segment(&mut self) {
         self.phase = Phase::Over;
         self.output.review(&self.index);
-        self.output.catch_up(self.cursor.description());
+        self.output.catch_up(self.cursor.description(self.patience()));
         if !self.follows_upstream {
             self.output.end_segment();
         }

@@ -6,9 +6,11 @@ use gst::prelude::*;
 use gst::subclass::prelude::*;
 
 use super::cursor::{Halt, Patience, Stop};
-use super::imp::Dsv2Parse;
+use super::parser::Dsv2Parse;
 use super::playback::{Progress, Supply};
 use super::seek::Seek;
+use super::survey::{Effort, Survey};
+use super::upstream;
 use super::window::{Stream, Window};
 
 /// The least that is read after a jump, or from a slow source.
@@ -25,13 +27,23 @@ const LARGEST_READ: u64 = 4 << 20;
 const REFUSAL_DELAY: Duration = Duration::from_millis(200);
 
 /// None at the end of the file. A short read is no end: `appsrc` gives what it is given.
-fn pull(pad: &gst::Pad, offset: u64, length: u64) -> Result<Option<gst::MappedBuffer<gst::buffer::Readable>>, Stop> {
+fn pull(pad: &gst::Pad, offset: u64, length: u64) -> Result<Option<gst::Buffer>, Stop> {
     match pad.pull_range(offset, length.min(LARGEST_READ) as u32) {
-        Ok(buffer) if buffer.size() == 0 => Ok(None),
-        Ok(buffer) => Ok(Some(buffer.into_mapped_buffer_readable().map_err(|_| gst::FlowError::Error)?)),
+        Ok(buffer) => Ok(Some(buffer).filter(|buffer| buffer.size() > 0)),
         Err(gst::FlowError::Eos) => Ok(None),
         Err(flow) => Err(flow.into()),
     }
+}
+
+/// Extends `window` to `end`, or to the end of the file, with reads of at least `least` bytes.
+fn fill(window: &mut Window, pad: &gst::Pad, end: u64, least: u64) -> Result<(), Stop> {
+    while window.end() < end && !window.is_last {
+        match pull(pad, window.end(), least.max(end - window.end()))? {
+            Some(buffer) => window.add(window.end(), buffer),
+            None => window.is_last = true,
+        }
+    }
+    Ok(())
 }
 
 /// A file of which little more than the packet headers is read.
@@ -52,12 +64,8 @@ impl Stream for Skimmed<'_> {
             // Metadata is read after the header that follows it.
             let just_before = offset.saturating_sub(SMALL_READ);
             self.window.keep_from(if is_near && self.window.reaches(just_before) { just_before } else { offset });
-            while self.window.end() < end && !self.window.is_last && self.failure.is_none() {
-                match pull(self.pad, self.window.end(), least.max(end - self.window.end())) {
-                    Ok(Some(bytes)) => self.window.add(self.window.end(), &bytes),
-                    Ok(None) => self.window.is_last = true,
-                    Err(failure) => self.failure = Some(failure),
-                }
+            if self.failure.is_none() {
+                self.failure = fill(&mut self.window, self.pad, end, least).err();
             }
         }
         self.window.read_at(offset, length)
@@ -87,7 +95,7 @@ impl Dsv2Parse {
             self.source_pad.push_event(gst::event::StreamStart::builder(&id).group_id(gst::GroupId::next()).build());
             self.note_size();
         }
-        match self.scout().and_then(|()| self.read_on()) {
+        match self.scout().and_then(|()| self.survey()).and_then(|()| self.read_on()) {
             Ok(()) => {}
             Err(Stop::Flow(gst::FlowError::Flushing)) => _ = self.sink_pad.pause_task(),
             Err(Stop::Flow(gst::FlowError::Eos)) => {
@@ -118,7 +126,7 @@ impl Dsv2Parse {
         };
         let mut file = Skimmed { pad: &self.sink_pad, window: Window::empty_at(cursor.offset), failure: None };
         loop {
-            let advanced = cursor.advance(&mut file, Patience::None);
+            let advanced = cursor.advance(&mut file, Patience::None, &mut |_, _| ());
             file.failure.take().map_or(Ok(()), Err)?;
             let playback = &mut self.state().playback;
             match advanced {
@@ -130,6 +138,28 @@ impl Dsv2Parse {
                 return Ok(());
             }
         }
+    }
+
+    /// Looks for the length of a file that has not been indexed whole, once. A download says how
+    /// large it is, and whether it can seek, only when its first bytes have come.
+    fn survey(&self) -> Result<(), Stop> {
+        let (supply, is_indexed) = match &*self.state() {
+            state if state.is_surveyed || state.playback.window.is_empty() => return Ok(()),
+            state => (state.playback.supply, state.playback.index.exact_duration().is_some()),
+        };
+        let is_worth_it = !is_indexed && (supply == Supply::Local || upstream::allows_survey(&self.sink_pad));
+        if let Some(size) = upstream::size(&self.sink_pad).filter(|_| is_worth_it) {
+            let mut survey = Survey::new(size, if supply == Supply::Local { Effort::ON_DISK } else { Effort::REMOTE });
+            let mut window = Window::default();
+            while let Some(wanted) = survey.wanted() {
+                window.keep_from(wanted.start);
+                fill(&mut window, &self.sink_pad, wanted.end, 0)?;
+                survey.take(&mut window);
+            }
+            self.note_survey(&survey);
+        }
+        self.state().is_surveyed = true;
+        Ok(())
     }
 
     /// Plays a picture, or reads toward one.
@@ -149,7 +179,7 @@ impl Dsv2Parse {
         }
         let window = &mut self.state().playback.window;
         match pulled {
-            Some(bytes) => window.add(offset, &bytes),
+            Some(buffer) => window.add(offset, buffer),
             None => window.is_last = true,
         }
         Ok(())

@@ -3,109 +3,119 @@
 
 use gst::prelude::*;
 use gst::subclass::prelude::*;
-use gst::{ClockTime, SeekFlags, SeekType};
+use gst::{SeekFlags, SeekType};
 
 use super::cursor::{Cursor, Stop};
-use super::imp::{Dsv2Parse, State};
-use super::playback::{Phase, Progress, Supply};
-use super::seek::{Seek, Segment};
-use super::window::Window;
-use crate::element::is_live;
-
-/// What is known of the bytes that arrive.
-#[derive(Default)]
-pub(super) struct Intake {
-    /// That of the next.
-    offset: u64,
-    /// There is nothing to do before the window reaches this offset.
-    needed: u64,
-    has_begun: bool,
-    /// Upstream's next time stamp sets our time.
-    awaits_time: bool,
-    /// The last buffer was answered with an error, which upstream reports.
-    has_failed: bool,
-    /// A seek that has gone upstream, and the key that it asks for, until upstream flushes.
-    request: Option<(Seek, Cursor)>,
-    /// From then until upstream's new segment, which does not come if it refuses the seek after all.
-    interrupted: Option<Interrupted>,
-}
-
-struct Interrupted {
-    cursor: Cursor,
-    window: Window,
-    segment: Segment,
-}
-
-impl State {
-    /// Expects the bytes from `offset` on.
-    fn restart_at(&mut self, offset: u64) {
-        self.playback.window = Window::empty_at(offset);
-        (self.intake.offset, self.intake.needed, self.intake.has_failed) = (offset, 0, false);
-    }
-
-    /// Plays on at the next key, for an upstream that has flushed and then refused a seek.
-    fn resume(&mut self, Interrupted { mut cursor, window, mut segment }: Interrupted) {
-        let playback = &mut self.playback;
-        let position = segment.position();
-        segment.set_start(position);
-        segment.set_time(position);
-        playback.output.follow_with(segment, playback.output.seqnum);
-        cursor.await_key();
-        self.intake.offset = window.end();
-        (playback.phase, playback.cursor, playback.window) = (Phase::Forward, cursor, window);
-        // The flush may have emptied a queue.
-        playback.is_on_index = false;
-    }
-
-    fn take_segment(&mut self, event: &gst::event::Segment) {
-        let is_requested = self.intake.interrupted.take().is_some();
-        let playback = &mut self.playback;
-        if let Some(segment) = event.segment().downcast_ref::<ClockTime>() {
-            playback.output.start_segment(segment.clone(), event.seqnum());
-            playback.cursor.set_time(segment.start().unwrap_or_default());
-            (playback.phase, playback.follows_upstream, playback.is_on_index) = (Phase::Forward, true, false);
-            self.intake.awaits_time = true;
-            return;
-        }
-        let offset = event.segment().start().value().max(0) as u64;
-        if offset == self.intake.offset && (is_requested || offset > 0) {
-            return;
-        }
-        playback.output.start_segment(Segment::new(), event.seqnum());
-        playback.cursor = Cursor::new(offset);
-        (playback.phase, playback.follows_upstream, playback.is_on_index) = (Phase::Forward, false, offset == 0);
-        self.restart_at(offset);
-    }
-
-    fn take_bytes(&mut self, bytes: &[u8], time: Option<ClockTime>) {
-        if let Some(interrupted) = self.intake.interrupted.take() {
-            self.resume(interrupted);
-        }
-        if let Some(time) = time
-            && std::mem::take(&mut self.intake.awaits_time)
-        {
-            self.playback.cursor.set_time(time);
-        }
-        if !self.playback.is_over() {
-            self.playback.window.add(self.intake.offset, bytes);
-        }
-        self.intake.offset += bytes.len() as u64;
-    }
-}
+use super::description::revision_stated_in;
+use super::detour::{Detour, Turn};
+use super::parser::{Dsv2Parse, State};
+use super::playback::{Progress, Supply};
+use super::seek::Seek;
+use super::upstream;
+use crate::element::{CAT, is_live};
 
 impl Dsv2Parse {
-    pub(super) fn chain(&self, buffer: &gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
-        let bytes = buffer.map_readable().map_err(|_| gst::FlowError::Error)?;
-        if !std::mem::replace(&mut self.state().intake.has_begun, true) && is_live(&self.sink_pad) {
-            self.state().playback.supply = Supply::Live;
+    pub(super) fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
+        if !std::mem::replace(&mut self.state().intake.has_begun, true) {
+            self.begin();
         }
-        self.state().take_bytes(&bytes, buffer.dts_or_pts());
-        let flow = self.play_window().map_err(|stop| match stop {
+        let flow = self.take_buffer(buffer).map_err(|stop| match stop {
             Stop::Flow(flow) => flow,
             ours => self.report(ours),
         });
         self.state().intake.has_failed = flow.is_err_and(|flow| flow != gst::FlowError::Eos);
         flow.map(|()| gst::FlowSuccess::Ok)
+    }
+
+    /// An HTTP source knows whether it can seek only once it has bytes to give.
+    fn begin(&self) {
+        let pad = &self.sink_pad;
+        let supply = match is_live(pad) {
+            true => Supply::Live,
+            false if upstream::seeks_in(pad, gst::Format::Bytes) => Supply::Pushed,
+            false => Supply::Piped,
+        };
+        gst::debug!(CAT, imp = self, "push mode, from {supply}");
+        let size = upstream::size(pad).filter(|_| supply == Supply::Pushed && upstream::allows_survey(pad));
+        let State { playback, intake, .. } = &mut *self.state();
+        playback.supply = supply;
+        let is_at_start = playback.is_on_index && intake.offset == 0;
+        intake.detour = size.filter(|_| is_at_start).map(Detour::new);
+    }
+
+    fn take_buffer(&self, buffer: gst::Buffer) -> Result<(), Stop> {
+        let mut state = self.state();
+        let State { playback, intake, .. } = &mut *state;
+        let Some(detour) = &mut intake.detour else {
+            intake.take_buffer(playback, buffer);
+            drop(state);
+            return self.play_window();
+        };
+        if detour.awaits_segment() {
+            return Ok(());
+        }
+        detour.take_buffer(buffer, &mut playback.window);
+        drop(state);
+        self.follow_detour()
+    }
+
+    /// Has upstream go where the survey wants, and plays once it is back. As in `qtdemux`, the
+    /// streaming thread itself seeks, so that nothing more is read before upstream has moved.
+    fn follow_detour(&self) -> Result<(), Stop> {
+        loop {
+            let mut state = self.state();
+            let State { playback, intake, .. } = &mut *state;
+            let Some(detour) = &mut intake.detour else { return Ok(()) };
+            let (turn, failures) = (detour.next_turn(&mut playback.window), detour.failures);
+            drop(state);
+            match turn {
+                Turn::AwaitBytes => return Ok(()),
+                Turn::Back => return self.end_detour(),
+                Turn::GoTo(offset) if failures > 1 => return Err(Stop::NoWayBack(offset)),
+                Turn::GoTo(offset) if self.seek_to_offset(offset, gst::Seqnum::next()) => return Ok(()),
+                Turn::GoTo(_) => self.state().intake.detour.iter_mut().for_each(Detour::take_failure),
+            }
+        }
+    }
+
+    fn end_detour(&self) -> Result<(), Stop> {
+        let mut state = self.state();
+        let State { playback, intake, .. } = &mut *state;
+        let Some(detour) = intake.detour.take() else { return Ok(()) };
+        intake.offset = detour.offset;
+        playback.cursor.give_revision(intake.revision);
+        drop(state);
+        self.note_survey(&detour.survey);
+        if detour.deferred_seek.is_some_and(|seek| self.seek_upstream(seek)) { Ok(()) } else { self.play_window() }
+    }
+
+    /// Gives whether the detour has used up the event.
+    fn is_for_detour(&self, event: &gst::Event) -> bool {
+        let mut state = self.state();
+        let State { playback, intake, .. } = &mut *state;
+        let Some(detour) = &mut intake.detour else { return false };
+        match event.view() {
+            gst::EventView::FlushStart(_) | gst::EventView::FlushStop(_) => {}
+            gst::EventView::Segment(segment) => detour.take_segment(segment.segment().start().value().max(0) as u64),
+            gst::EventView::Eos(_) if detour.awaits_segment() => {}
+            // The file is shorter than upstream said, or reading it has failed.
+            gst::EventView::Eos(_) => {
+                detour.survey.give_up();
+                if detour.offset == playback.window.end() {
+                    (intake.offset, intake.detour) = (detour.offset, None);
+                    return false;
+                }
+                drop(state);
+                // A pad stays at its end if it is flushed while it takes this event.
+                self.obj().call_async(|element| {
+                    let this = element.imp();
+                    drop(this.sink_pad.stream_lock());
+                    this.follow_detour().unwrap_or_else(|failure| this.fail(failure));
+                });
+            }
+            _ => return false,
+        }
+        true
     }
 
     /// Pushes every picture that is complete.
@@ -130,9 +140,8 @@ impl Dsv2Parse {
     fn drain(&self, ends_segment: bool) -> bool {
         self.note_size();
         {
-            let mut state = self.state();
-            state.take_bytes(&[], None);
-            let State { playback, intake, .. } = &mut *state;
+            let State { playback, intake, .. } = &mut *self.state();
+            intake.resume_if_interrupted(playback);
             if intake.has_failed || !intake.has_begun {
                 return true;
             }
@@ -166,27 +175,35 @@ impl Dsv2Parse {
         if !is_hidden {
             playback.output.note_flush();
         }
-        let cursor = playback.cursor.after_jump();
-        if let Some((seek, key)) = intake.request.take() {
-            let (segment, window) = (playback.segment(), std::mem::take(&mut playback.window));
-            intake.interrupted = Some(Interrupted { cursor, window, segment });
-            state.restart_at(key.offset);
-            drop(state);
+        let request = intake.take_flush(playback);
+        drop(state);
+        if let Some((seek, key)) = request {
             self.begin_seek(seek, key);
-        } else {
-            // Unless a segment says where the stream goes on, it is anywhere.
-            let offset = cursor.offset;
-            (playback.phase, playback.cursor, playback.is_on_index) = (Phase::Forward, cursor, false);
-            intake.interrupted = None;
-            state.restart_at(offset);
+        }
+    }
+
+    /// Plays what is left of a stream, and forgets it. The caps and the segment hold until others come.
+    fn start_another_stream(&self) {
+        self.drain(false);
+        let segment = self.sink_pad.sticky_event::<gst::event::Segment>(0);
+        let state = &mut *self.state();
+        let revision = std::mem::take(state).intake.revision;
+        state.intake.revision = revision;
+        if let Some(segment) = segment.filter(|segment| segment.segment().format() == gst::Format::Time) {
+            state.intake.take_segment(&mut state.playback, &segment);
         }
     }
 
     pub(super) fn sink_event(&self, event: gst::Event) -> bool {
         let passed_on = match event.view() {
-            gst::EventView::Caps(_) => None,
+            _ if self.is_for_detour(&event) => None,
+            gst::EventView::Caps(caps) => {
+                self.state().intake.revision = revision_stated_in(caps.caps());
+                None
+            }
             gst::EventView::Segment(segment) => {
-                self.state().take_segment(segment);
+                let State { playback, intake, .. } = &mut *self.state();
+                intake.take_segment(playback, segment);
                 None
             }
             gst::EventView::Eos(_) => self.drain(true).then_some(event),
@@ -198,8 +215,7 @@ impl Dsv2Parse {
             }
             gst::EventView::StreamStart(start) => {
                 if self.source_pad.stream_id().is_some_and(|id| id != start.stream_id()) {
-                    self.drain(false);
-                    *self.state() = State::default();
+                    self.start_another_stream();
                 }
                 Some(event)
             }
@@ -209,30 +225,33 @@ impl Dsv2Parse {
         passed_on.is_none_or(|event| gst::Pad::event_default(&self.sink_pad, Some(&*self.obj()), event))
     }
 
-    /// Whether upstream says that it can seek in `format`.
-    pub(super) fn upstream_seeks_in(&self, format: gst::Format) -> bool {
-        let mut query = gst::query::Seeking::new(format);
-        self.sink_pad.peer_query(&mut query) && query.result().0
+    /// Upstream always flushes: a queue that has passed on an end takes nothing more until then.
+    fn seek_to_offset(&self, offset: u64, seqnum: gst::Seqnum) -> bool {
+        gst::debug!(CAT, imp = self, "asking upstream for the bytes from offset {offset}");
+        let (start, stop) = (gst::format::Bytes::from_u64(offset), gst::format::Bytes::NONE);
+        let event = gst::event::Seek::builder(1.0, SeekFlags::FLUSH, SeekType::Set, Some(start), SeekType::Set, stop);
+        self.sink_pad.push_event(event.seqnum(seqnum).build())
     }
 
-    /// Upstream always flushes: a queue that has passed on an end takes nothing more until then.
     pub(super) fn seek_upstream(&self, seek: Seek) -> bool {
-        if !seek.is_forward() || !self.upstream_seeks_in(gst::Format::Bytes) {
+        if !seek.is_forward() || !upstream::seeks_in(&self.sink_pad, gst::Format::Bytes) {
             return false;
         }
         let mut state = self.state();
+        if let Some(detour) = &mut state.intake.detour {
+            detour.deferred_seek = Some(seek);
+            return true;
+        }
         let index = &state.playback.index;
         let Some(seek) = seek.fixed_by(index.duration()) else { return false };
         // Even a server that has no ranges can start again.
         let key = index.start_for(seek.segment(index).start().unwrap_or_default());
         let key = if key.time().is_zero() { Cursor::new(0) } else { key };
-        let (start, stop) = (gst::format::Bytes::from_u64(key.offset), gst::format::Bytes::NONE);
-        let event = gst::event::Seek::builder(1.0, SeekFlags::FLUSH, SeekType::Set, Some(start), SeekType::Set, stop);
-        let event = event.seqnum(seek.seqnum).build();
+        let (offset, seqnum) = (key.offset, seek.seqnum);
         state.intake.request = Some((seek, key));
         drop(state);
 
-        let is_done = self.sink_pad.push_event(event);
+        let is_done = self.seek_to_offset(offset, seqnum);
         if !is_done {
             self.state().intake.request = None;
         }

@@ -5,7 +5,8 @@ use gst::prelude::*;
 use gst::subclass::prelude::*;
 use gst::{ClockTime, Format, GenericFormattedValue, QueryViewMut};
 
-use super::imp::Dsv2Parse;
+use super::parser::Dsv2Parse;
+use super::upstream;
 
 impl Dsv2Parse {
     fn duration(&self) -> Option<ClockTime> {
@@ -59,7 +60,7 @@ impl Dsv2Parse {
             }
             QueryViewMut::Seeking(query) if query.format() == Format::Time => {
                 if !(self.upstream_answers(query.query_mut()) && query.result().0) {
-                    let seekable = self.is_pulling() || self.upstream_seeks_in(Format::Bytes);
+                    let seekable = self.is_pulling() || upstream::seeks_in(&self.sink_pad, Format::Bytes);
                     query.set(seekable, Some(ClockTime::ZERO), self.duration());
                 }
                 true

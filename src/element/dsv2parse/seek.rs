@@ -131,9 +131,15 @@ impl Seek {
         };
         let (mut start, mut stop) = (time(self.start), self.stop.map(time));
         if self.flags.contains(SeekFlags::KEY_UNIT) && self.is_settled_by(index) {
+            // A key that would leave nothing to play is no place to go, so the target stands.
             match &mut stop {
-                Some(stop) if !self.is_forward() => *stop = self.snap(*stop, index).max(start),
-                _ => start = self.snap(start, index),
+                Some(stop) if !self.is_forward() => {
+                    *stop = Some(self.snap(*stop, index)).filter(|&key| key > start).unwrap_or(*stop);
+                }
+                _ => {
+                    start =
+                        Some(self.snap(start, index)).filter(|&key| stop.is_none_or(|stop| key < stop)).unwrap_or(start)
+                }
             }
         }
         let start = stop.map_or(start, |stop| start.min(stop));

@@ -1,6 +1,15 @@
-//! The stretch of the stream that is in memory.
+//! The stretch of the stream that is in memory, with upstream's times and discontinuities.
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+use gst::ClockTime;
+use gst_base::UniqueAdapter;
 
 use crate::codec::dsv2::file::framing::Source;
+
+/// A read copies up to this much more than it is asked for, since the next is mostly just behind it.
+const COPIED_AHEAD: Range<usize> = 256..1 << 16;
 
 /// The bytes of a stream that are at hand.
 pub(super) trait Stream {
@@ -9,6 +18,16 @@ pub(super) trait Stream {
 
     /// Whether all from `offset` to the end of the stream is at hand.
     fn is_complete_from(&self, offset: u64) -> bool;
+
+    /// The last time stamp that upstream gave, up to the byte at `offset`.
+    fn stamp_at(&self, _offset: u64) -> Option<ClockTime> {
+        None
+    }
+
+    /// Whether a buffer that upstream flagged `DISCONT` starts at one of these offsets.
+    fn has_discont_in(&self, _offsets: Range<u64>) -> bool {
+        false
+    }
 }
 
 /// A stream, from some offset on.
@@ -22,9 +41,15 @@ impl<S: Stream> Source for Onward<'_, S> {
 
 #[derive(Default)]
 pub(super) struct Window {
-    bytes: Vec<u8>,
-    /// The offset of the first.
+    adapter: UniqueAdapter,
+    /// The offset of the adapter's first byte.
     start: u64,
+    /// The bytes that were last read, and their offset. An adapter can only be mapped from its first byte.
+    copy: (u64, Vec<u8>),
+    /// An adapter tells of a discontinuity only once it has been flushed up to there.
+    pub(super) disconts: BTreeSet<u64>,
+    /// The times of the buffers are those of their pictures.
+    pub(super) is_timed: bool,
     /// The stream ends where the window does.
     pub(super) is_last: bool,
 }
@@ -35,45 +60,65 @@ impl Window {
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.bytes.is_empty()
+        self.end() == self.start
     }
 
     pub(super) fn end(&self) -> u64 {
-        self.start + self.bytes.len() as u64
+        self.start + self.adapter.available() as u64
     }
 
     pub(super) fn reaches(&self, offset: u64) -> bool {
         (self.start..=self.end()).contains(&offset)
     }
 
-    /// Adds what is new of `bytes`, which lie at `offset`, unless that would leave a gap.
-    pub(super) fn add(&mut self, offset: u64, bytes: &[u8]) {
-        let known = self.end().checked_sub(offset).and_then(|known| usize::try_from(known).ok());
-        self.bytes.extend_from_slice(known.and_then(|known| bytes.get(known..)).unwrap_or_default());
+    /// Adds what is new of `buffer`, which lies at `offset`, unless that would leave a gap.
+    pub(super) fn add(&mut self, offset: u64, buffer: gst::Buffer) {
+        let new = match self.end().checked_sub(offset).filter(|&known| known < buffer.size() as u64) {
+            Some(0) => Some(buffer),
+            Some(known) => buffer.copy_region(gst::BufferCopyFlags::MEMORY, known as usize..).ok(),
+            None => None,
+        };
+        new.into_iter().for_each(|buffer| self.adapter.push(buffer));
     }
 
     /// Lets go of what lies before `offset`, or moves there if it lies outside.
     pub(super) fn keep_from(&mut self, offset: u64) {
-        if !self.reaches(offset) {
-            self.bytes.clear();
-            (self.start, self.is_last) = (offset, false);
-        }
-        // Waiting for half keeps the copying linear in all.
-        let needless = (offset - self.start) as usize;
-        if needless >= self.bytes.len() / 2 {
-            self.bytes.drain(..needless);
+        if self.reaches(offset) {
+            self.adapter.flush((offset - self.start) as usize);
+            self.disconts = self.disconts.split_off(&offset);
             self.start = offset;
+        } else {
+            *self = Self::empty_at(offset);
         }
     }
 }
 
 impl Stream for Window {
     fn read_at(&mut self, offset: u64, length: usize) -> &[u8] {
-        let rest = if self.reaches(offset) { &self.bytes[(offset - self.start) as usize..] } else { &[] };
-        &rest[..length.min(rest.len())]
+        let at_hand = if self.reaches(offset) { (self.end() - offset) as usize } else { 0 };
+        let (length, (copy_start, copy)) = (length.min(at_hand), &mut self.copy);
+        if length == 0 {
+            return &[];
+        }
+        if offset < *copy_start || offset + length as u64 > *copy_start + copy.len() as u64 {
+            copy.resize(at_hand.min(length + length.clamp(COPIED_AHEAD.start, COPIED_AHEAD.end)), 0);
+            self.adapter.copy((offset - self.start) as usize, copy).expect("the bytes are at hand");
+            *copy_start = offset;
+        }
+        &copy[(offset - *copy_start) as usize..][..length]
     }
 
     fn is_complete_from(&self, offset: u64) -> bool {
         self.is_last && self.reaches(offset)
+    }
+
+    fn stamp_at(&self, offset: u64) -> Option<ClockTime> {
+        // The adapter looks only at the buffers that start before the place that it is given.
+        let place = offset.checked_sub(self.start).filter(|_| self.is_timed)? + 1;
+        self.adapter.prev_pts_at_offset(place as usize).0
+    }
+
+    fn has_discont_in(&self, offsets: Range<u64>) -> bool {
+        self.disconts.range(offsets.start..).next().is_some_and(|offset| offsets.contains(offset))
     }
 }

@@ -27,13 +27,17 @@ const GAINS: [[u32; 2]; 8] = [
 /// What has been seen of the current run.
 ///
 /// Show it every metadata packet and every picture in order. Once a run is settled, that costs
-/// nothing. [`LookAhead`](super::look_ahead::LookAhead) does so in advance.
+/// nothing. `LookAhead` does so in advance.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Evidence {
     /// The guess for a run that owes nothing to the one before.
     assumed: Revision,
     /// The revision of the run before, if that had the same metadata: they are pieces of one film.
     inherited: Option<Revision>,
+    /// That run's pictures showed June or September, or the same holds for the run that it took after.
+    inherits_month: bool,
+    /// What a note or the caps say. It takes the place of a guess, so pictures may still overturn it.
+    stated: Option<Revision>,
     metadata: Option<Metadata>,
     year: Option<Year>,
     /// Short of this, a later picture's Rice codes may overturn the year.
@@ -49,7 +53,7 @@ impl Evidence {
 
     /// The revision to decode with.
     pub(crate) fn revision(&self) -> Revision {
-        let guess = self.inherited.unwrap_or(self.assumed);
+        let guess = self.stated.or(self.inherited).unwrap_or(self.assumed);
         match (self.year.unwrap_or(guess.year()), guess.year()) {
             (Year::Of2026, _) => Revision::August2026,
             (Year::Of2025, Year::Of2025) => self.flags.unwrap_or(guess),
@@ -59,15 +63,46 @@ impl Evidence {
 
     /// Whether nothing has told 2025 from 2026. A decoder has to know, so that it can warn.
     pub(crate) fn is_guess(&self) -> bool {
-        self.year.is_none()
+        self.year.is_none() && self.stated.is_none()
+    }
+
+    /// Whether the run is of 2025, and nothing has told June from September.
+    pub(crate) fn month_is_guess(&self) -> bool {
+        self.year == Some(Year::Of2025) && !self.knows_month()
+    }
+
+    fn knows_month(&self) -> bool {
+        self.flags.is_some() || self.stated.is_some() || self.inherits_month
+    }
+
+    /// Why it is [`Self::revision`], for the log.
+    #[cfg(feature = "plugin")]
+    pub(crate) fn grounds(&self) -> &'static str {
+        match self.year {
+            Some(Year::Of2026) if self.metadata.is_some_and(|own| own.is_extended) => "the metadata has colours",
+            Some(Year::Of2026) if self.year_is_proven => "only its Rice code fits a picture",
+            Some(Year::Of2026) => "a nearly flat picture fits only that year",
+            Some(Year::Of2025) if self.flags.is_some() => "the flags of a picture with skipped blocks show it",
+            _ if self.stated.is_some() => "the caps or a note in the metadata say so",
+            _ if self.inherited.is_some() => "the run shows no more than its year, and takes after the one before",
+            Some(Year::Of2025) => "the year is shown, but the month is a guess",
+            None => "a guess, since not even the year is shown",
+        }
     }
 
     /// The revision, if no part of it is guessed.
     pub(crate) fn finding(&self) -> Option<Revision> {
-        match self.year? {
-            Year::Of2025 => self.flags,
-            Year::Of2026 => Some(Revision::August2026),
+        match self.year {
+            _ if self.stated.is_some() => Some(self.revision()),
+            Some(Year::Of2025) => self.flags,
+            Some(Year::Of2026) => Some(Revision::August2026),
+            None => None,
         }
+    }
+
+    /// Takes what a note or the caps say of the current run, if anything.
+    pub(crate) fn read_statement(&mut self, stated: Option<Revision>) {
+        self.stated = stated.or(self.stated);
     }
 
     /// Gives whether this opens the question anew, so that it is time to look ahead. `starts_run`
@@ -83,13 +118,14 @@ impl Evidence {
             (metadata.format.width.min(metadata.format.height) < 64).then_some(Year::Of2025)
         };
         let inherited = is_same.then(|| self.revision());
-        *self = Self { inherited, metadata: Some(metadata), year, ..Self::assuming(self.assumed) };
+        let inherits_month = is_same && self.knows_month() && self.revision().year() == Year::Of2025;
+        *self = Self { inherited, inherits_month, metadata: Some(metadata), year, ..Self::assuming(self.assumed) };
         true
     }
 
     /// `body` is the packet without its 14 bytes of header.
     pub(crate) fn read_picture(&mut self, inter: bool, mut body: &[u8]) {
-        if self.year_is_proven && (self.finding().is_some() || !inter) {
+        if self.year_is_proven && (self.flags.is_some() || self.year == Some(Year::Of2026) || !inter) {
             return;
         }
         let Some(header) = self.header(inter, &mut body) else { return };
@@ -101,6 +137,14 @@ impl Evidence {
         if self.flags == Some(Revision::June2025) {
             self.year.get_or_insert(Year::Of2025);
         }
+    }
+
+    /// Whether June and September can give different pictures for this packet body. Without loss,
+    /// they differ only in the motion of intra blocks.
+    pub(in crate::codec::dsv2) fn month_may_matter(&self, inter: bool, mut body: &[u8]) -> bool {
+        let Some(header) = self.header(inter, &mut body) else { return false };
+        !header.is_lossless()
+            || matches!(Sections::take(&header, &mut body), Ok(Sections::Inter(inter)) if !inter.details.is_empty())
     }
 
     /// Whether a run with this metadata can lend its flags: see [`Self::borrow_flags`].

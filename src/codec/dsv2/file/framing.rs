@@ -3,11 +3,13 @@
 //! A packet's size field is believed only if the next header links back to it, or if no other
 //! header lies within it and it ends as its kind should. Otherwise it ends at the next header.
 
+use super::note;
 use super::packet::{HEADER_LENGTH, Kind, MAGIC, Metadata, PacketHeader, PictureKind};
+use crate::codec::dsv2::Revision;
 use crate::codec::dsv2::syntax::pairs::END_OF_PLANE;
 use crate::codec::{Error, Limits};
 
-const LONGEST_METADATA: usize = 256;
+pub(crate) const LONGEST_METADATA: usize = 256;
 
 /// How much is searched for a header at a time.
 const SEARCH_WINDOW: usize = 1 << 16;
@@ -47,6 +49,10 @@ pub(crate) enum Step {
 pub(crate) struct Framer {
     limits: Limits,
     metadata: Option<Metadata>,
+    /// From the note of a metadata packet since the last picture.
+    noted_revision: Option<Revision>,
+    /// From outside the stream, such as its caps.
+    pub(crate) given_revision: Option<Revision>,
     previous_size: usize,
     next_frame_number: u32,
     /// Bytes may have been lost since the last picture.
@@ -62,6 +68,8 @@ impl Framer {
         Self {
             limits,
             metadata: None,
+            noted_revision: None,
+            given_revision: None,
             previous_size: 0,
             next_frame_number: 0,
             disturbed: false,
@@ -73,6 +81,11 @@ impl Framer {
 
     pub(crate) fn metadata(&self) -> Option<Metadata> {
         self.metadata
+    }
+
+    /// The revision that is stated for the pictures behind the last metadata packet, if any.
+    pub(crate) fn stated_revision(&self) -> Option<Revision> {
+        self.noted_revision.or(self.given_revision)
     }
 
     /// What to say of a stream that has ended without a picture. Metadata alone is no error.
@@ -137,7 +150,9 @@ impl Framer {
     fn take_metadata(&mut self, body: &[u8]) -> Result<Piece, Error> {
         let error = match Metadata::read(body, &self.limits) {
             Ok(metadata) => {
-                self.metadata = Some(metadata);
+                // A stream header with a note is followed by the stream's own metadata, without one.
+                let is_repeated = self.metadata.replace(metadata) == Some(metadata);
+                self.noted_revision = note::split(body).1.or(self.noted_revision.filter(|_| is_repeated));
                 return Ok(Piece::Metadata);
             }
             Err(error) => error,
@@ -163,7 +178,7 @@ impl Framer {
             return if self.has_played { Piece::Orphan } else { Piece::Filler };
         }
         self.has_reference |= kind.reference;
-        self.has_played = true;
+        (self.has_played, self.noted_revision) = (true, None);
         Piece::Picture(kind)
     }
 }

@@ -3,6 +3,8 @@
 use super::evidence::Evidence;
 use super::framing::{Framer, Piece, Source, Step};
 use super::packet::{HEADER_LENGTH, PacketHeader};
+use crate::codec::Limits;
+use crate::codec::dsv2::Revision;
 
 /// The look ahead for evidence ends after this many pictures or bytes.
 const LOOK_AHEAD: (usize, usize) = (300, 16 << 20);
@@ -34,7 +36,8 @@ impl<S: Source> Source for Beyond<'_, S> {
 }
 
 impl LookAhead {
-    pub(crate) fn new(framer: Framer, evidence: Evidence) -> Self {
+    pub(crate) fn new(framer: Framer, mut evidence: Evidence) -> Self {
+        evidence.read_statement(framer.stated_revision());
         Self { framer, evidence, offset: 0, pictures: 0, is_borrowing: false }
     }
 
@@ -79,6 +82,21 @@ impl LookAhead {
             self.is_borrowing = true;
             return !self.evidence.may_borrow_from(metadata);
         }
+        if !self.is_borrowing {
+            self.evidence.read_statement(self.framer.stated_revision());
+        }
         false
+    }
+}
+
+impl Revision {
+    /// The revision that the start of a `.dsv` file shows, if it shows one.
+    ///
+    /// It looks at no more than 300 pictures and 16 MiB. In a joined file, the answer is for the
+    /// first run of the encoder.
+    pub fn detect(mut file: &[u8]) -> Option<Self> {
+        let mut look_ahead = LookAhead::new(Framer::new(Limits::default()), Evidence::default());
+        look_ahead.run(&mut file, true).ok()?;
+        look_ahead.evidence.finding()
     }
 }

@@ -4,6 +4,7 @@ mod clock;
 pub(crate) mod evidence;
 pub(crate) mod framing;
 pub(crate) mod look_ahead;
+pub(crate) mod note;
 pub(crate) mod packet;
 pub(super) mod packets;
 pub(super) mod reader;

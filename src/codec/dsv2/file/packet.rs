@@ -73,7 +73,7 @@ pub(crate) struct Metadata {
 }
 
 impl Metadata {
-    pub(in crate::codec::dsv2) fn read(body: &[u8], limits: &Limits) -> Result<Self, Error> {
+    pub(crate) fn read(body: &[u8], limits: &Limits) -> Result<Self, Error> {
         let invalid = |what: String| Error::InvalidHeader(format!("the DSV2 metadata {what}"));
         let mut bits: BitReader = BitReader::new(body);
         let mut fields = [0; 8];

@@ -20,7 +20,7 @@ pub(in crate::codec) struct InterSections<'a> {
     pub(in crate::codec) mode: &'a [u8],
     pub(in crate::codec) across: &'a [u8],
     down: &'a [u8],
-    details: &'a [u8],
+    pub(in crate::codec) details: &'a [u8],
     pub(in crate::codec) wide: &'a [u8],
 }
 

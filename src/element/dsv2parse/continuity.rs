@@ -1,0 +1,138 @@
+//! Whether anything is missing between two pictures.
+//!
+//! No one sign is enough. In a still scene all packets have one size, so the link back holds across
+//! a loss. Frame numbers restart in joined files, and one may be damaged. Upstream may flag a
+//! discontinuity where nothing is lost, or lose packets without a flag.
+
+use crate::codec::dsv2::file::packet::{Kind, PacketHeader};
+
+/// A jump in the frame numbers is believed up to this size, if the picture after it agrees.
+const LONGEST_CONFIRMED_JUMP: u32 = 1 << 20;
+
+/// The same if there is no such picture. A damaged number then costs seconds, and not hours.
+const LONGEST_JUMP: u32 = 300;
+
+/// What is wrong before a picture, or before the end of the stream.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Fault {
+    Missing(u32),
+    OutOfOrder,
+    Unreadable,
+    Discont,
+    NoReference,
+    /// The stream starts with so many pictures that cannot be decoded, or else within a packet.
+    LateStart(u32),
+}
+
+impl std::fmt::Display for Fault {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match self {
+            Self::Missing(1) => write!(formatter, "a picture is missing"),
+            Self::Missing(count) => write!(formatter, "{count} pictures are missing"),
+            Self::OutOfOrder => write!(formatter, "the frame numbers are out of order"),
+            Self::Unreadable => write!(formatter, "a packet is cut off or unreadable"),
+            Self::Discont => write!(formatter, "upstream has lost data"),
+            Self::NoReference => write!(formatter, "a picture has no reference"),
+            Self::LateStart(0) => write!(formatter, "the stream starts within a packet"),
+            Self::LateStart(count) => write!(formatter, "the first {count} pictures lack their key or its metadata"),
+        }
+    }
+}
+
+/// What is known of a picture beyond its header.
+pub(super) struct Arrival {
+    pub(super) number: u32,
+    pub(super) is_key: bool,
+    /// That of the next picture of the run, if it has been looked at.
+    pub(super) next_number: Option<u32>,
+    /// Whether its time stamp follows on from the picture before, if it has one.
+    pub(super) is_on_time: Option<bool>,
+}
+
+/// What has been seen since the last picture.
+#[derive(Clone, Copy, Default)]
+struct Signs {
+    /// Bytes were no packet, or a packet did not link back to the one before.
+    is_broken: bool,
+    has_discont: bool,
+    starts_run: bool,
+    /// The run before was broken after its last picture.
+    has_broken_end: bool,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Continuity {
+    /// The frame number that should come next. None at the start, and after a jump.
+    expected: Option<u32>,
+    last_size: Option<usize>,
+    signs: Signs,
+    /// The last picture had a fault too.
+    was_faulty: bool,
+}
+
+impl Continuity {
+    pub(super) fn expected(&self) -> Option<u32> {
+        self.expected
+    }
+
+    pub(super) fn pass_junk(&mut self) {
+        self.signs.is_broken = true;
+    }
+
+    pub(super) fn pass_discont(&mut self) {
+        self.signs.has_discont = true;
+    }
+
+    /// `size` is the packet's true one.
+    pub(super) fn pass_packet(&mut self, header: &PacketHeader, size: usize) {
+        let (signs, last_size) = (&mut self.signs, self.last_size.replace(size));
+        if header.kind == Kind::Metadata && header.starts_run() {
+            signs.has_broken_end |= std::mem::take(&mut signs.is_broken);
+            signs.starts_run = true;
+        } else {
+            signs.is_broken |= last_size.is_some_and(|size| size != header.previous_size);
+        }
+    }
+
+    /// Whether the number after this one is needed to judge it.
+    pub(super) fn doubts(&self, number: u32) -> bool {
+        self.expected.is_some_and(|expected| expected != number) && (!self.signs.starts_run || self.signs.is_broken)
+    }
+
+    /// Gives what is wrong before a picture whose packet has been passed.
+    pub(super) fn pass_picture(&mut self, picture: &Arrival) -> Option<Fault> {
+        let Signs { is_broken, has_discont, starts_run, has_broken_end } = std::mem::take(&mut self.signs);
+        let Arrival { number, is_key, next_number, is_on_time } = *picture;
+        let expected = self.expected.replace(number.wrapping_add(1))?;
+        let fault = if number == expected {
+            (has_discont && (is_broken || is_on_time == Some(false))).then_some(Fault::Discont)
+        } else if starts_run && is_broken && number > 0 {
+            Some(jump(0, number, next_number))
+        } else if starts_run || (is_key && number == 0 && !is_broken) {
+            let discont = (has_discont && is_on_time != Some(true)).then_some(Fault::Discont);
+            has_broken_end.then_some(Fault::Unreadable).or(discont)
+        } else if next_number == Some(expected.wrapping_add(1)) && !is_broken && !has_discont {
+            // Only the number is damaged, and no more than its lowest bit affects decoding.
+            self.expected = next_number;
+            (number % 2 != expected % 2).then_some(Fault::OutOfOrder)
+        } else {
+            Some(jump(expected, number, next_number))
+        };
+        // Numbers that never count up are one fault, and not one for each picture.
+        let was_faulty = std::mem::replace(&mut self.was_faulty, fault.is_some());
+        fault.filter(|&fault| !(was_faulty && fault == Fault::OutOfOrder && number.wrapping_add(1) == expected))
+    }
+
+    /// Gives what is wrong after the last picture, once.
+    pub(super) fn pass_end(&mut self) -> Option<Fault> {
+        let Signs { is_broken, has_discont, has_broken_end, .. } = std::mem::take(&mut self.signs);
+        let fault = (is_broken || has_broken_end).then_some(Fault::Unreadable);
+        fault.or(has_discont.then_some(Fault::Discont)).filter(|_| self.expected.is_some())
+    }
+}
+
+fn jump(expected: u32, number: u32, next_number: Option<u32>) -> Fault {
+    let is_confirmed = next_number.is_some_and(|next| (1..=LONGEST_JUMP).contains(&next.wrapping_sub(number)));
+    let longest = if is_confirmed { LONGEST_CONFIRMED_JUMP } else { LONGEST_JUMP };
+    number.checked_sub(expected).filter(|&count| count <= longest).map_or(Fault::OutOfOrder, Fault::Missing)
+}

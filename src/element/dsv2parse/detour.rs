@@ -1,0 +1,84 @@
+//! Push mode: the seeks that a [`Survey`] takes before play starts, and the seek back.
+//!
+//! Nothing of them goes downstream.
+
+use super::seek::Seek;
+use super::survey::{Effort, Survey};
+use super::window::Window;
+
+/// Bytes that are no further ahead are waited for, and not sought.
+const READ_ON: u64 = 32 << 10;
+
+pub(super) enum Turn {
+    AwaitBytes,
+    /// Upstream must seek to this offset.
+    GoTo(u64),
+    /// The survey is over, and the bytes that come are those that play needs.
+    Back,
+}
+
+pub(super) struct Detour {
+    pub(super) survey: Survey,
+    window: Window,
+    /// That of the next byte to come.
+    pub(super) offset: u64,
+    /// Where upstream has been asked to go, until its segment comes.
+    destination: Option<u64>,
+    /// How often upstream has failed to seek. The first time ends the survey, and the second the stream.
+    pub(super) failures: u32,
+    /// The application's, which must wait. Two threads that seek at once can deadlock upstream.
+    pub(super) deferred_seek: Option<Seek>,
+}
+
+impl Detour {
+    pub(super) fn new(size: u64) -> Self {
+        let (survey, window) = (Survey::new(size, Effort::REMOTE), Window::default());
+        Self { survey, window, offset: 0, destination: None, failures: 0, deferred_seek: None }
+    }
+
+    pub(super) fn awaits_segment(&self) -> bool {
+        self.destination.is_some()
+    }
+
+    pub(super) fn take_segment(&mut self, offset: u64) {
+        if self.destination.take().is_some_and(|destination| destination != offset) {
+            self.take_failure();
+        }
+        (self.offset, self.window) = (offset, Window::empty_at(offset));
+    }
+
+    /// Notes that upstream has not gone where it was asked to.
+    pub(super) fn take_failure(&mut self) {
+        (self.destination, self.failures) = (None, self.failures + 1);
+        self.survey.give_up();
+    }
+
+    /// `played` is the window of play, which keeps all bytes that follow on from the file's start.
+    pub(super) fn take_buffer(&mut self, buffer: gst::Buffer, played: &mut Window) {
+        let offset = self.offset;
+        self.offset += buffer.size() as u64;
+        played.add(offset, buffer.clone());
+        self.window.add(offset, buffer);
+    }
+
+    pub(super) fn next_turn(&mut self, played: &mut Window) -> Turn {
+        while let Some(wanted) = self.survey.wanted() {
+            let is_within_reach = self.window.reaches(wanted.start.min(self.offset));
+            if wanted.end <= played.end() {
+                self.survey.take(played);
+            } else if !is_within_reach || wanted.start > self.offset + READ_ON {
+                return self.go_to(wanted.start);
+            } else if wanted.end <= self.offset {
+                self.survey.take(&mut self.window);
+            } else {
+                return Turn::AwaitBytes;
+            }
+        }
+        if self.offset == played.end() { Turn::Back } else { self.go_to(played.end()) }
+    }
+
+    fn go_to(&mut self, offset: u64) -> Turn {
+        self.destination = Some(offset);
+        Turn::GoTo(offset)
+    }
+}

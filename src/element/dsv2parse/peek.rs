@@ -1,0 +1,58 @@
+//! Looks at packet headers without moving on. `Err` asks for those bytes.
+
+use std::ops::Range;
+
+use super::window::Stream;
+use crate::codec::dsv2::file::framing::LONGEST_METADATA;
+use crate::codec::dsv2::file::packet::{HEADER_LENGTH, Kind, PacketHeader};
+
+/// How many bytes of a picture packet it takes to read its frame number.
+pub(super) const NUMBER_END: usize = HEADER_LENGTH + 4;
+
+/// The frame number that starts a picture's body (3.2).
+pub(super) fn frame_number(packet: &[u8]) -> Option<u32> {
+    packet.get(HEADER_LENGTH..)?.first_chunk().copied().map(u32::from_be_bytes)
+}
+
+/// Fewer than `length` bytes only at the end of the stream.
+fn read_all(stream: &mut impl Stream, offset: u64, length: usize) -> Result<&[u8], Range<u64>> {
+    let at_end = stream.is_complete_from(offset);
+    let bytes = stream.read_at(offset, length);
+    if bytes.len() == length || at_end { Ok(bytes) } else { Err(offset..offset + length as u64) }
+}
+
+fn header_at(stream: &mut impl Stream, offset: u64) -> Result<Option<PacketHeader>, Range<u64>> {
+    read_all(stream, offset, HEADER_LENGTH).map(PacketHeader::read)
+}
+
+/// The frame number of the picture that starts at `offset`, if one does.
+pub(super) fn number_at(stream: &mut impl Stream, offset: u64) -> Result<Option<u32>, Range<u64>> {
+    match header_at(stream, offset)? {
+        Some(PacketHeader { kind: Kind::Picture(_), .. }) => read_all(stream, offset, NUMBER_END).map(frame_number),
+        _ => Ok(None),
+    }
+}
+
+/// The same, or that of the picture behind a metadata packet there, if the run goes on.
+pub(super) fn next_number(stream: &mut impl Stream, offset: u64) -> Result<Option<u32>, Range<u64>> {
+    let is_repeat = |header: &PacketHeader| {
+        header.kind == Kind::Metadata && !header.starts_run() && header.size <= LONGEST_METADATA
+    };
+    let metadata_size = header_at(stream, offset)?.filter(is_repeat).map_or(0, |header| header.size);
+    let picture = offset + metadata_size as u64;
+    // The stream may end within the metadata.
+    read_all(stream, offset, metadata_size)?;
+    number_at(stream, picture).or_else(|needed| if stream.is_complete_from(offset) { Ok(None) } else { Err(needed) })
+}
+
+/// Whether a metadata packet starts at `offset` whose end upstream has lost. What follows the loss
+/// might read as another picture size.
+pub(super) fn is_spliced_metadata(stream: &mut impl Stream, offset: u64) -> Result<bool, Range<u64>> {
+    let Some(PacketHeader { kind: Kind::Metadata, size, .. }) = header_at(stream, offset)? else { return Ok(false) };
+    let length = size.clamp(HEADER_LENGTH, LONGEST_METADATA);
+    if !stream.has_discont_in(offset + 1..offset + length as u64) {
+        return Ok(false);
+    }
+    let next = read_all(stream, offset, length + HEADER_LENGTH)?.get(length..).and_then(PacketHeader::read);
+    Ok(next.is_none_or(|next| next.previous_size != size))
+}

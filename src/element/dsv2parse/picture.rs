@@ -1,0 +1,39 @@
+//! A picture packet that has been found, and the buffer that is made of it.
+
+use gst::{BufferFlags, ClockTime};
+
+use super::description::Description;
+
+pub(super) struct Picture {
+    pub(super) offset: u64,
+    pub(super) length: usize,
+    pub(super) start: ClockTime,
+    pub(super) end: ClockTime,
+    pub(super) is_key: bool,
+    /// Pictures before it were passed over.
+    pub(super) after_gap: bool,
+    /// It may not be what the encoder wrote, or be predicted from another picture than it should.
+    pub(super) is_corrupted: bool,
+    /// If a metadata packet goes in front of it: the size that this gives for the packet before.
+    pub(super) metadata_link: Option<usize>,
+}
+
+impl Picture {
+    pub(super) fn buffer(&self, packet: &[u8], description: Option<&Description>) -> gst::Buffer {
+        let mut buffer = gst::Buffer::from_mut_slice(match description.zip(self.metadata_link) {
+            Some((description, link)) => description.in_front_of(packet, link),
+            None => packet.to_vec(),
+        });
+        let marked = buffer.make_mut();
+        marked.set_pts(self.start);
+        marked.set_dts(self.start);
+        marked.set_duration(self.end - self.start);
+        marked.set_offset(self.offset);
+        let mut flags = BufferFlags::empty();
+        flags.set(BufferFlags::DELTA_UNIT, !self.is_key);
+        flags.set(BufferFlags::DISCONT, self.after_gap);
+        flags.set(BufferFlags::CORRUPTED, self.is_corrupted);
+        marked.set_flags(flags);
+        buffer
+    }
+}

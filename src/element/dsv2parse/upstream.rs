@@ -1,0 +1,61 @@
+//! What upstream says of itself.
+
+use gst::prelude::*;
+
+use super::playback::Supply;
+
+/// How upstream's bytes are best had. For push mode, more is known once they come.
+pub(super) fn supply(pad: &gst::Pad) -> Supply {
+    let mut query = gst::query::Scheduling::new();
+    let can_pull = pad.peer_query(&mut query)
+        && query.has_scheduling_mode_with_flags(gst::PadMode::Pull, gst::SchedulingFlags::SEEKABLE);
+    let slow = gst::SchedulingFlags::SEQUENTIAL | gst::SchedulingFlags::BANDWIDTH_LIMITED;
+    let is_stored = matches!(buffering_mode(pad), gst::BufferingMode::Download | gst::BufferingMode::Timeshift);
+    match can_pull {
+        false => Supply::Pushed,
+        true if query.result().0.intersects(slow) || is_stored => Supply::Slow,
+        true => Supply::Local,
+    }
+}
+
+/// A `queue2` that stores the stream is no file, whatever feeds it. It may fill this in and yet fail.
+fn buffering_mode(pad: &gst::Pad) -> gst::BufferingMode {
+    let mut query = gst::query::Buffering::new(gst::Format::Bytes);
+    pad.peer_query(&mut query);
+    query.stats().0
+}
+
+pub(super) fn seeks_in(pad: &gst::Pad, format: gst::Format) -> bool {
+    let mut query = gst::query::Seeking::new(format);
+    pad.peer_query(&mut query) && query.result().0
+}
+
+pub(super) fn size(pad: &gst::Pad) -> Option<u64> {
+    pad.peer_query_duration::<gst::format::Bytes>().map(|size| *size).filter(|&size| size > 0)
+}
+
+/// Whether it is safe to read far ahead, and then go back to the start.
+///
+/// A ring buffer may give wrong bytes for a place that it has overwritten. `souphttpsrc` calls itself
+/// seekable unless the server denies that, and fails with an error if the server then ignores a range.
+pub(super) fn allows_survey(pad: &gst::Pad) -> bool {
+    buffering_mode(pad) != gst::BufferingMode::Timeshift
+        && seeks_in(pad, gst::Format::Bytes)
+        && http_response(pad).is_none_or(|headers| offers_ranges(&headers))
+}
+
+/// From the source's own pad, since a `queue2` passes no events on in pull mode.
+fn http_response(pad: &gst::Pad) -> Option<gst::Structure> {
+    let next = |source_pad: &gst::Pad| source_pad.iterate_internal_links().next().ok()??.peer();
+    std::iter::successors(pad.peer(), next).find_map(|source_pad| {
+        let events = (0..).map_while(|index| source_pad.sticky_event::<gst::event::CustomDownstreamSticky>(index));
+        let mut structures = events.filter_map(|event| event.structure().map(ToOwned::to_owned));
+        structures.find(|structure| structure.has_name("http-headers"))?.get("response-headers").ok()
+    })
+}
+
+fn offers_ranges(headers: &gst::StructureRef) -> bool {
+    headers.iter().any(|(name, value)| {
+        name.eq_ignore_ascii_case("Accept-Ranges") && value.get::<&str>().is_ok_and(|units| units.contains("bytes"))
+    })
+}
