@@ -23,7 +23,7 @@ fn check_with_workers(most: usize, test: fn(&Arc<Workers>)) {
 /// Lends the work of moving `count` parts from one list to another, and checks that all have arrived.
 fn share(workers: &Arc<Workers>, count: usize, work: impl Fn(usize) + Sync) {
     let (left, done) = (Mutex::new(0..count), AtomicUsize::new(0));
-    let take_parts = || {
+    let take_parts = |_| {
         for part in std::iter::from_fn(|| left.lock().unwrap().next()) {
             work(part);
             done.fetch_add(1, Relaxed);
@@ -59,6 +59,25 @@ fn a_loan_ends_only_when_its_parts_are_done() {
 #[test]
 fn parts_may_lend_their_own_work() {
     check_with_workers(1, |workers| share(workers, 2, |_| share(workers, 2, |_| {})));
+}
+
+#[test]
+fn a_part_may_wait_for_an_earlier_one_that_lends_its_work() {
+    check_with_workers(1, |workers| {
+        let (left, done) = (Mutex::new(0..3), AtomicUsize::new(0));
+        let take_parts = |loan| {
+            for part in std::iter::from_fn(|| left.lock().unwrap().next()) {
+                workers.help_within(loan, || done.load(Relaxed) == part);
+                if part == 0 {
+                    share(workers, 2, |_| {});
+                }
+                done.fetch_add(1, Relaxed);
+                workers.announce();
+            }
+        };
+        workers.lend(1, take_parts, take_parts);
+        assert_eq!(done.load(Relaxed), 3);
+    });
 }
 
 #[test]

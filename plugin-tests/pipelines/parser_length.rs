@@ -8,6 +8,7 @@ use gst::prelude::*;
 use crate::dsv2_support::*;
 use crate::http::{Repeated, Server, Service};
 use crate::parser_support::*;
+use crate::parts::Counter;
 use crate::support::*;
 
 const RICH: &str = "dsv2/420-high.dsv";
@@ -91,7 +92,7 @@ fn a_server_that_does_not_offer_ranges_is_not_asked_for_the_end() {
 }
 
 /// A seekable `appsrc` that claims `size`, and refuses any seek after the first `seeks`.
-fn unreliable_source(file: Repeated, size: u64, seeks: u32) -> Run {
+fn unreliable_source(file: Repeated, size: u64, seeks: usize) -> Run {
     let run = Run::new("appsrc name=source stream-type=seekable ! dsv2parse ! dsv2dec");
     let source = run.element("source").downcast::<gst_app::AppSrc>().unwrap();
     source.set_size(size as i64);

@@ -5,21 +5,27 @@
 
 #![forbid(unsafe_code)]
 
+// Each group uses only the groups below it.
+mod decoder;
+
 mod asv;
 pub mod dsv2;
 mod theora;
 
-mod api;
 mod runtime;
+
+mod types;
+
 mod toolkit;
 
-pub use api::decoder::{Decoder, Sent};
-pub use api::error::Error;
-pub use api::format::{Format, Matrix, Primaries, SampleRange, Subsampling};
-pub use api::picture::Picture;
-pub use api::plane::{Edition, Plane};
-pub use api::settings::{Limits, Settings};
+pub use decoder::Decoder;
 #[cfg(feature = "plugin")]
 pub(crate) use runtime::scheduler::Effort;
 pub use theora::{Granules, Tags};
 pub use toolkit::simd::SimdLevel;
+pub use types::error::Error;
+pub use types::format::{Format, Matrix, Primaries, SampleRange, Subsampling};
+pub use types::picture::Picture;
+pub use types::plane::{Edition, Plane};
+pub use types::sent::Sent;
+pub use types::settings::{Limits, Settings};

@@ -17,13 +17,13 @@ use std::sync::Arc;
 
 pub(super) use blocks::{Asv1, Asv2};
 
-use super::api::error::Fault;
 use super::runtime::crew::Crew;
 use super::runtime::engine::{Accepted, Codec, Packet, Role};
 use super::runtime::tasks::Stages;
 use super::toolkit::canvas::{CanvasPool, SharedCanvas, copy_block};
 use super::toolkit::pool::Pool;
 use super::toolkit::simd::{Processor, dispatch};
+use super::types::error::Fault;
 use super::{Error, Format, Picture, Settings, Subsampling};
 use blocks::Version;
 use chain::Slots;

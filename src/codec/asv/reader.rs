@@ -12,7 +12,7 @@ use std::ops::Range;
 use super::blocks::Version;
 use super::chain::{self, Chain, SLOT, SLOTS, STRETCH, Slots, Stretch, Window};
 use super::queue::Queue;
-use crate::codec::api::error::{CUT_SHORT, Fault};
+use crate::codec::types::error::{CUT_SHORT, Fault};
 
 /// The bytes of a stretch in which blocks may start. The longest blocks fit in the rest.
 const OPEN_BYTES: usize = STRETCH - 512;

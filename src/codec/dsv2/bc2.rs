@@ -1,7 +1,7 @@
 //! From the BC2 colour space to sRGB (14.11).
 
-use crate::codec::api::plane::assert_fits;
 use crate::codec::toolkit::simd::{Processor, dispatch};
+use crate::codec::types::plane::assert_fits;
 use crate::codec::{Picture, SampleRange};
 
 /// The sRGB sample for each linear value.

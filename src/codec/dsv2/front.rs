@@ -8,10 +8,10 @@ use super::file::evidence::Evidence;
 use super::file::packet::{HEADER_LENGTH, Kind, Metadata, PacketHeader, PictureKind};
 use super::revision::Year;
 use super::stages::{Context, Dsv2Stages, Frame, Job, Stream};
-use crate::codec::api::error::Fault;
 use crate::codec::runtime::engine::{Accepted, Codec, Packet, Role};
 use crate::codec::toolkit::canvas::SharedCanvas;
 use crate::codec::toolkit::simd::Processor;
+use crate::codec::types::error::Fault;
 use crate::codec::{Error, Format, Limits, Picture, Settings};
 
 /// The choices that only DSV2 has.

@@ -18,13 +18,13 @@ use super::syntax::pairs::split_planes;
 use super::year2025::{Year2025, sharpen_plane};
 use super::year2026::Year2026;
 use crate::codec::Format;
-use crate::codec::api::error::Fault;
 use crate::codec::runtime::crew::Crew;
 use crate::codec::runtime::engine::Packet;
 use crate::codec::runtime::tasks::Stages;
 use crate::codec::toolkit::canvas::{Ages, Canvas, CanvasPool, SharedCanvas};
 use crate::codec::toolkit::pool::{Pool, Pooled};
 use crate::codec::toolkit::simd::{Processor, dispatch};
+use crate::codec::types::error::Fault;
 
 /// The memory that serves all pictures of one size.
 pub(super) struct Stream {

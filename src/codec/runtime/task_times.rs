@@ -16,8 +16,8 @@ pub(super) fn mark(name: impl std::fmt::Display) {
     LAST_MARK.set(Some(Instant::now()));
 }
 
-pub(super) fn time_parts<Part>(parts: impl Iterator<Item = Part>, work: impl Fn(Part)) {
-    mark("split");
+pub(super) fn time_parts<Part>(kind: &str, parts: impl Iterator<Item = Part>, work: impl Fn(Part)) {
+    mark(kind);
     for part in parts {
         work(part);
         mark("part");

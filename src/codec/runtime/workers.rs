@@ -30,10 +30,12 @@ const LONGEST_SLEEP: Duration = Duration::from_secs(1);
 
 type Job = Box<dyn FnOnce() + Send>;
 
+/// Loans are numbered from 1, in the order in which they are made.
+pub(super) type LoanNumber = u64;
+
 struct Loan {
-    /// Loans are numbered from 1, in the order in which they are made.
-    number: u64,
-    help: Arc<dyn Fn(()) + Send + Sync>,
+    number: LoanNumber,
+    help: Arc<dyn Fn(LoanNumber) + Send + Sync>,
     /// How many more threads could be of use.
     wanted: usize,
     /// How many threads are in `help` now, the lender aside.
@@ -60,12 +62,12 @@ struct State {
 }
 
 impl State {
-    fn loan(&mut self, number: u64) -> &mut Loan {
+    fn loan(&mut self, number: LoanNumber) -> &mut Loan {
         self.loans.iter_mut().find(|loan| loan.number == number).expect("a loan stays until its helpers have left")
     }
 
     /// The oldest loan that wants help, of those that were made after loan `number`.
-    fn open_loan_after(&self, number: u64) -> Option<u64> {
+    fn open_loan_after(&self, number: LoanNumber) -> Option<LoanNumber> {
         self.loans.iter().find(|loan| loan.number > number && loan.wanted > 0).map(|loan| loan.number)
     }
 }
@@ -106,14 +108,19 @@ impl Workers {
     /// Runs `own` on this thread, and meanwhile lets up to `wanted` other threads run `help`. It returns
     /// when `own` has, and all those that have begun `help`. Once any call of `help` has returned, no
     /// more are begun. A panic in either function is passed on to the caller.
-    pub(super) fn lend(self: &Arc<Self>, wanted: usize, help: impl Fn() + Sync, own: impl FnOnce()) {
+    pub(super) fn lend(
+        self: &Arc<Self>,
+        wanted: usize,
+        help: impl Fn(LoanNumber) + Sync,
+        own: impl FnOnce(LoanNumber),
+    ) {
         let panic = std::sync::Mutex::new(None);
         let keep_panic = |outcome: std::thread::Result<()>| {
             if let (Err(payload), Ok(mut kept)) = (outcome, panic.lock()) {
                 *kept = Some(payload);
             }
         };
-        let help = |()| keep_panic(catch_unwind(AssertUnwindSafe(&help)));
+        let help = |number| keep_panic(catch_unwind(AssertUnwindSafe(|| help(number))));
         // The scope makes the borrowing safe: it does not end while anyone still has the function.
         scope_lock::lock_scope(|scope| {
             let mut state = lock(&self.state);
@@ -123,7 +130,7 @@ impl Workers {
             self.find_workers(&mut state);
             drop(state);
 
-            keep_panic(catch_unwind(AssertUnwindSafe(own)));
+            keep_panic(catch_unwind(AssertUnwindSafe(|| own(number))));
 
             let mut state = lock(&self.state);
             state.loan(number).wanted = 0;
@@ -137,7 +144,12 @@ impl Workers {
 
     /// Helps with loans until `is_done`. Whoever makes that true must then [`announce`](Self::announce) it.
     pub(super) fn help_until(&self, is_done: impl Fn() -> bool) {
-        drop(self.help_after(0, lock(&self.state), |_| is_done()));
+        self.help_within(0, is_done);
+    }
+
+    /// Like [`help_until`](Self::help_until), for a thread that is in the middle of `loan`.
+    pub(super) fn help_within(&self, loan: LoanNumber, is_done: impl Fn() -> bool) {
+        drop(self.help_after(loan, lock(&self.state), |_| is_done()));
     }
 
     /// Has the threads in [`help_until`](Self::help_until) look again.
@@ -256,12 +268,12 @@ impl Workers {
         (state, has_news())
     }
 
-    fn help_with<'a>(&'a self, number: u64, mut state: Guard<'a>) -> Guard<'a> {
+    fn help_with<'a>(&'a self, number: LoanNumber, mut state: Guard<'a>) -> Guard<'a> {
         let loan = state.loan(number);
         (loan.wanted, loan.helping) = (loan.wanted - 1, loan.helping + 1);
         let help = Arc::clone(&loan.help);
         drop(state);
-        help(());
+        help(number);
         drop(help);
         let mut state = lock(&self.state);
         let loan = state.loan(number);
@@ -272,7 +284,12 @@ impl Workers {
 
     /// Waits until `is_done`, and meanwhile helps with the loans made after loan `number`. An older
     /// loan may be one that this thread is in the middle of, and its other parts may wait for that one.
-    fn help_after<'a>(&'a self, number: u64, mut state: Guard<'a>, is_done: impl Fn(&mut State) -> bool) -> Guard<'a> {
+    fn help_after<'a>(
+        &'a self,
+        number: LoanNumber,
+        mut state: Guard<'a>,
+        is_done: impl Fn(&mut State) -> bool,
+    ) -> Guard<'a> {
         while !is_done(&mut state) {
             if let Some(newer) = state.open_loan_after(number) {
                 state = self.help_with(newer, state);

@@ -8,9 +8,9 @@ use super::batch::{BATCH, Masks, batches, gather_flags, grow};
 use super::coding::{Coding, MotionVector};
 use super::layout::{HILBERT_CURVE, PlaneLayout, Position};
 use super::runs::Runs;
-use crate::codec::api::error::Fault;
 use crate::codec::toolkit::bits::{BitReader, set_bits};
 use crate::codec::toolkit::simd::load_u64;
+use crate::codec::types::error::Fault;
 
 /// For each quarter of a superblock and each mask of its blocks, the steps to those from the
 /// superblock's corner.

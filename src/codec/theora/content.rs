@@ -6,10 +6,10 @@ use super::dc_prediction::Grids;
 use super::motion::MotionReader;
 use super::tokens::{AcTokens, TokenReader, Tokens};
 use super::{FrameHeader, Stream};
-use crate::codec::api::error::{CUT_SHORT, Fault};
 use crate::codec::runtime::crew::Crew;
 use crate::codec::toolkit::bits::BitReader;
 use crate::codec::toolkit::simd::dispatch;
+use crate::codec::types::error::{CUT_SHORT, Fault};
 
 /// With fewer coded blocks, DC prediction is done before another thread is awake.
 const LEAST_SHARED: usize = 2048;

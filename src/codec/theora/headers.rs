@@ -3,8 +3,8 @@
 use super::Granules;
 use super::huffman::Codebook;
 use super::quantisers::Quantisers;
-use crate::codec::api::format::known_ratio;
 use crate::codec::toolkit::bits::BitReader;
+use crate::codec::types::format::known_ratio;
 use crate::codec::{Error, Format, Limits, Primaries, Subsampling};
 
 /// The coded frame, and the picture within it.

@@ -40,13 +40,13 @@ pub use tags::Tags;
 pub(super) use theora_front::Theora;
 pub(super) use vp3_front::Vp3;
 
-use super::api::error::Fault;
 use super::runtime::crew::Crew;
 use super::runtime::engine::{Accepted, Packet, Role};
 use super::runtime::tasks::Stages;
 use super::toolkit::canvas::{CanvasPool, SharedCanvas};
 use super::toolkit::pool::{Pool, Pooled};
 use super::toolkit::simd::Processor;
+use super::types::error::Fault;
 use super::{Error, Format, Picture};
 use content::Content;
 use headers::{Geometry, Setup};

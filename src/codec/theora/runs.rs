@@ -1,8 +1,8 @@
 //! Run-length coded bit strings (section 7.2).
 
 use super::batch::grow;
-use crate::codec::api::error::Fault;
 use crate::codec::toolkit::bits::BitReader;
+use crate::codec::types::error::Fault;
 
 const LONGEST_RUN: usize = 4129;
 

@@ -10,9 +10,9 @@ use std::ops::Range;
 use super::band::Band;
 use super::batch::BATCH;
 use super::huffman::{Codebook, ENDS_BLOCK, Lookup, TABLE_BITS};
-use crate::codec::api::error::Fault;
 use crate::codec::toolkit::bits::BitReader;
 use crate::codec::toolkit::prefetch;
+use crate::codec::types::error::Fault;
 
 /// The length of a table that any coefficient index plus any span can index.
 pub(super) const INDICES: usize = 64 + 256;

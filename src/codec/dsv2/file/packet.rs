@@ -1,8 +1,8 @@
 //! The 14 bytes that start every packet, and the metadata packet (3, 14.1).
 
-use crate::codec::api::format::known_ratio;
 use crate::codec::dsv2::syntax::codes::Codes;
 use crate::codec::toolkit::bits::BitReader;
+use crate::codec::types::format::known_ratio;
 use crate::codec::{Error, Format, Limits, Matrix, SampleRange, Subsampling};
 
 pub(crate) const HEADER_LENGTH: usize = 14;

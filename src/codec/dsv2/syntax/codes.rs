@@ -1,8 +1,8 @@
 //! The variable-length codes (2, 14.2), and the sections that block data comes in.
 
 use super::short_codes::{SHORT_BITS, SIGNED};
-use crate::codec::api::error::{CUT_SHORT, Fault};
 use crate::codec::toolkit::bits::BitReader;
+use crate::codec::types::error::{CUT_SHORT, Fault};
 
 const BAD_CODE: Fault = "a number has no end";
 

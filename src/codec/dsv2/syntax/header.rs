@@ -2,10 +2,10 @@
 
 use super::codes::Codes;
 use crate::codec::Format;
-use crate::codec::api::error::{CUT_SHORT, Fault};
 use crate::codec::dsv2::Revision;
 use crate::codec::dsv2::file::packet::Metadata;
 use crate::codec::toolkit::bits::BitReader;
+use crate::codec::types::error::{CUT_SHORT, Fault};
 
 pub(in crate::codec) const LARGEST_BLOCK: usize = 32;
 

@@ -2,8 +2,8 @@
 
 use super::codes::{Codes, Rice, Value};
 use super::short_codes::{BASE_PAIRS, DETAIL_PAIRS, SHORT_BITS};
-use crate::codec::api::error::{CUT_SHORT, Fault};
 use crate::codec::toolkit::bits::BitReader;
+use crate::codec::types::error::{CUT_SHORT, Fault};
 
 pub(in crate::codec) const END_OF_PLANE: u8 = 0x55;
 

@@ -3,11 +3,11 @@
 use std::cell::Cell;
 
 use super::quantiser::{Quantiser, Scaling};
-use crate::codec::api::error::Fault;
 use crate::codec::dsv2::syntax::blocks::{Blocks, Flags};
 use crate::codec::dsv2::syntax::codes::{Rice, Value};
 use crate::codec::dsv2::syntax::header::{Header, Proportion};
 use crate::codec::dsv2::syntax::pairs::{Band, Detail, Pairs};
+use crate::codec::types::error::Fault;
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Coefficient {

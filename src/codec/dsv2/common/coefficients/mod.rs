@@ -11,13 +11,13 @@ mod window;
 pub(in crate::codec) use quantiser::{Quantiser, Scaling, raised_step};
 pub(super) use window::Window;
 
-use crate::codec::api::error::Fault;
 use crate::codec::dsv2::refill;
 use crate::codec::dsv2::syntax::blocks::{Blocks, Flags};
 use crate::codec::dsv2::syntax::codes::Rice;
 use crate::codec::dsv2::syntax::header::Header;
 use crate::codec::dsv2::syntax::pairs::{Band, Detail, Pairs};
 use crate::codec::toolkit::simd::{Processor, dispatch};
+use crate::codec::types::error::Fault;
 use band_reader::{BandReader, Coefficient, Contexts, Parents, read_base};
 
 /// How far past the end of a row the transform may read.

@@ -1,11 +1,11 @@
 //! Reads the sections of block data (4).
 
 use super::{ALL_QUARTERS, Blocks, Flags};
-use crate::codec::api::error::Fault;
 use crate::codec::dsv2::refill;
 use crate::codec::dsv2::syntax::codes::{Codes, flag_places, take_section};
 use crate::codec::dsv2::syntax::header::Header;
 use crate::codec::toolkit::bits::BitReader;
+use crate::codec::types::error::Fault;
 
 /// The sections of a picture's block data, unread.
 #[derive(Clone, Copy)]

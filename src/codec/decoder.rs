@@ -1,4 +1,4 @@
-//! The one interface to all codecs.
+//! The one interface to all codecs, and the only file that names them all.
 
 use std::any::Any;
 use std::fmt;
@@ -10,20 +10,7 @@ use crate::codec::dsv2::{self, Dsv2};
 use crate::codec::runtime::engine::{AnyEngine, Codec, Demand, Engine, Wait};
 use crate::codec::runtime::scheduler::Effort;
 use crate::codec::theora::{Theora, Vp3};
-use crate::codec::{Error, Format, Granules, Picture, Settings, Tags};
-
-/// What became of a packet.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Sent {
-    /// It is being decoded. Exactly one item will come out for it, in order.
-    Picture,
-    /// It holds no picture. [`Decoder::format`] and [`Decoder::tags`] may have changed.
-    Header,
-    /// It holds a picture that was passed over: the decoder waits for a key frame, or nothing
-    /// needs the picture.
-    Skipped,
-}
+use crate::codec::{Error, Format, Granules, Picture, Sent, Settings, Tags};
 
 /// Packets in, pictures out.
 ///

@@ -1,9 +1,19 @@
 //! What the caller chooses: threads, limits and the instruction set.
 
 use std::fmt;
+use std::num::NonZero;
+use std::sync::LazyLock;
+use std::thread;
 
-use crate::codec::runtime::crew::{MAX_THREADS, cores};
 use crate::codec::{Error, SimdLevel};
+
+/// More threads than this find nothing to do in one decoder.
+const MAX_THREADS: usize = 16;
+
+fn cores() -> usize {
+    static CORES: LazyLock<usize> = LazyLock::new(|| thread::available_parallelism().map_or(1, NonZero::get));
+    *CORES
+}
 
 /// How a [`Decoder`](crate::codec::Decoder) works. Only the limits have any effect on its output.
 ///
@@ -18,7 +28,7 @@ use crate::codec::{Error, SimdLevel};
 #[non_exhaustive]
 pub struct Settings {
     /// How many threads may decode at once, the calling one included. 0, the default, is one for each
-    /// core. The others come from a pool that all decoders in the process share.
+    /// core. The others start when there is work for them, and end after a second without any.
     pub threads: u32,
     /// How many frames may be in flight. 1 means no delay; 0, the default, suits the threads.
     pub max_frame_delay: u32,
