@@ -7,7 +7,6 @@ use fastrand::Rng;
 use gst::prelude::*;
 use gst::{ClockTime, SeekFlags};
 
-use crate::differential::seeds;
 use crate::http::{Repeated, Service};
 use crate::parser_support::Origin;
 use crate::parts::THREADS;

@@ -8,7 +8,6 @@ use fastrand::Rng;
 use gst::ClockTime;
 use gst::prelude::*;
 
-use crate::differential::seeds;
 use crate::dsv2_support::*;
 use crate::http::Repeated;
 use crate::parser_support::*;

@@ -353,3 +353,11 @@ pub fn is_alone(test: &str) -> bool {
     assert!(report.contains(" 1 passed"), "{report}");
     false
 }
+
+/// The seeds in `RSVDEC_SEEDS`, or the first `usual` ones.
+pub fn seeds(usual: u64) -> std::ops::Range<u64> {
+    std::env::var("RSVDEC_SEEDS").map_or(0..usual, |range| {
+        let (first, end) = range.split_once("..").expect("RSVDEC_SEEDS is FIRST..END");
+        first.parse().unwrap()..end.parse().unwrap()
+    })
+}

@@ -1,0 +1,113 @@
+//! What reaches the sink, and how two runs differ.
+
+use std::sync::{Arc, Mutex};
+
+use gst::prelude::*;
+use gst::{ClockTime, EventView, PadProbeReturn, PadProbeType};
+
+use super::clips::Clip;
+use crate::support::*;
+
+#[derive(Debug)]
+pub enum Item {
+    /// The rate; the start, the stop and the stream time.
+    Segment(f64, [Option<ClockTime>; 3]),
+    Frame(Frame),
+    End,
+}
+
+/// Matroska counts in milliseconds, and the decoders fill in what it rounds in different ways.
+fn is_near(ours: Option<ClockTime>, stock: Option<ClockTime>) -> bool {
+    ours == stock || ours.zip(stock).is_some_and(|(ours, stock)| ours.absdiff(stock) <= ClockTime::MSECOND)
+}
+
+impl Item {
+    /// Our caps may say more, as `docs/elements.md` lists.
+    fn matches(&self, stock: &Self) -> bool {
+        match (self, stock) {
+            (Self::Segment(rate, ours), Self::Segment(stock_rate, stock)) => {
+                rate == stock_rate && ours.iter().zip(stock).all(|(&ours, &stock)| is_near(ours, stock))
+            }
+            (Self::End, Self::End) => true,
+            (Self::Frame(ours), Self::Frame(stock)) => {
+                let end = |frame: &Frame| frame.time.opt_add(frame.duration);
+                let is_timely = is_near(ours.time, stock.time) && is_near(end(ours), end(stock));
+                is_timely && ours.sum == stock.sum && !ours.corrupted && ours.caps.is_subset(&stock.caps)
+            }
+            _ => false,
+        }
+    }
+}
+
+/// What reaches the sink between two flushes.
+#[derive(Debug, Default)]
+pub struct Stretch {
+    pub items: Vec<Item>,
+}
+
+impl Stretch {
+    pub fn has_ended(&self) -> bool {
+        matches!(self.items.last(), Some(Item::End))
+    }
+
+    fn is_reverse(&self) -> bool {
+        matches!(self.items.first(), Some(Item::Segment(rate, _)) if *rate < 0.0)
+    }
+
+    /// Takes the frames out, and gives their sums.
+    fn take_sums(&mut self) -> Vec<String> {
+        let frames = self.items.extract_if(.., |item| matches!(item, Item::Frame(_)));
+        frames.filter_map(|item| if let Item::Frame(frame) = item { Some(frame.sum) } else { None }).collect()
+    }
+}
+
+pub struct Record {
+    pub stretches: Vec<Stretch>,
+    pub failed: bool,
+}
+
+pub fn record(pad: &gst::Pad) -> Arc<Mutex<Vec<Stretch>>> {
+    let stretches = Arc::new(Mutex::new(vec![Stretch::default()]));
+    let seen = Arc::clone(&stretches);
+    pad.add_probe(PadProbeType::DATA_DOWNSTREAM | PadProbeType::EVENT_FLUSH, move |pad, probe| {
+        let mut stretches = seen.lock().unwrap();
+        let item = match (probe.buffer(), probe.event().map(|event| event.view())) {
+            // The caps are gone if the pad is being stopped.
+            (Some(buffer), _) => pad.current_caps().map(|caps| Item::Frame(Frame::new(buffer, caps))),
+            (_, Some(EventView::Segment(event))) => {
+                let segment = event.segment().downcast_ref::<ClockTime>().unwrap();
+                Some(Item::Segment(segment.rate(), [segment.start(), segment.stop(), segment.time()]))
+            }
+            (_, Some(EventView::Eos(_))) => Some(Item::End),
+            (_, Some(EventView::FlushStop(_))) => {
+                stretches.push(Stretch::default());
+                None
+            }
+            _ => None,
+        };
+        stretches.last_mut().unwrap().items.extend(item);
+        PadProbeReturn::Ok
+    });
+    stretches
+}
+
+/// A stretch that a flush has cut short is compared as far as both got.
+pub fn difference(clip: &Clip, mut ours: Record, mut stock: Record) -> Option<String> {
+    let shape = |record: &Record| (record.failed, record.stretches.len(), record.stretches.last().unwrap().items.len());
+    for (ours, stock) in ours.stretches.iter_mut().zip(&mut stock.stretches) {
+        // In reverse, `theoradec` gives some frames wrong times, and from GStreamer 1.26 on it loses the
+        // clip's last one. There the sums are the standard.
+        if ours.is_reverse() && clip.decoder == "rstheoradec" {
+            let (shown, _, wanted) = (ours.take_sums(), stock.take_sums(), clip.sums.iter().rev());
+            let count = if ours.has_ended() { clip.frames } else { shown.len() };
+            if !shown.iter().eq(wanted.take(count)) {
+                return Some(format!("in reverse, {shown:?}"));
+            }
+        }
+        if let Some((ours, stock)) = ours.items.iter().zip(&stock.items).find(|(ours, stock)| !ours.matches(stock)) {
+            return Some(format!("{ours:?} in place of {stock:?}"));
+        }
+    }
+    let (ours, stock) = (shape(&ours), shape(&stock));
+    (ours != stock).then(|| format!("failure, stretches and last items are {ours:?} in place of {stock:?}"))
+}
