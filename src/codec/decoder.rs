@@ -123,8 +123,8 @@ impl Decoder {
         }
     }
 
-    /// Whether a DSV2 picture that has come out gave no evidence of its year, and would have been
-    /// another picture under the other year's revision.
+    /// Whether a DSV2 picture that has come out gave no evidence of its revision, and would have been
+    /// another picture under a revision that the guess has passed over.
     pub fn dsv2_guess_matters(&self) -> bool {
         matches!(&self.0, Kind::Dsv2(engine) if engine.codec.guess_matters)
     }

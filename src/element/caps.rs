@@ -3,18 +3,17 @@
 use gst_video::VideoFormat;
 
 use crate::codec::dsv2::Revision;
+pub(super) use crate::codec::dsv2::file::clock::FALLBACK_RATE;
 use crate::codec::{Error, Subsampling};
 
 pub(super) const DSV2: &str = "video/x-dsv2";
-
-/// For timing a stream that states no frame rate.
-pub(super) const FALLBACK_RATE: (u32, u32) = (25, 1);
 
 /// A field that the parser sets to `true` while nothing in the stream has told 2025 from 2026, and
 /// otherwise leaves out.
 pub(super) const REVISION_GUESSED: &str = "revision-guessed";
 
-/// The same while the year is 2025, and nothing has told June from September.
+/// A field that the parser sets to `true` while the year is known to be 2025, and nothing has told June
+/// from September.
 pub(super) const MONTH_GUESSED: &str = "month-guessed";
 
 pub(super) fn revision_in(caps: &gst::StructureRef) -> Option<Revision> {
@@ -31,7 +30,7 @@ pub(super) fn video_format(subsampling: Subsampling) -> VideoFormat {
     }
 }
 
-/// Terms past 31 bits lose their lowest bit.
+/// A ratio as GStreamer's signed fraction. Where a term has 32 bits, both lose their lowest.
 pub(super) fn fraction((numerator, denominator): (u32, u32)) -> gst::Fraction {
     let shift = numerator.max(denominator) >> 31;
     gst::Fraction::new((numerator >> shift).max(1) as i32, (denominator >> shift).max(1) as i32)
@@ -47,7 +46,7 @@ pub(super) fn bytes_of(buffer: &gst::Buffer) -> Vec<u8> {
     buffer.map_readable().map(|bytes| bytes.to_vec()).unwrap_or_default()
 }
 
-/// Empty if there is none.
+/// The container's header for the codec, which is empty if there is none.
 pub(super) fn codec_data_in(caps: &gst::StructureRef) -> Vec<u8> {
     caps.get("codec_data").map(|buffer| bytes_of(&buffer)).unwrap_or_default()
 }

@@ -9,7 +9,7 @@ pub(super) fn event(cause: &str) -> gst::Event {
     gst::event::CustomDownstream::new(gst::Structure::builder(NAME).field(CAUSE, cause).build())
 }
 
-/// None for any other event.
+/// What a loss event says was lost. None for any other event.
 pub(super) fn cause_in(event: &gst::Event) -> Option<&str> {
     event.structure().filter(|structure| structure.has_name(NAME))?.get(CAUSE).ok()
 }

@@ -10,12 +10,12 @@ fn has_vector_code() -> bool {
     SimdLevel::best() != SimdLevel::Plain
 }
 
-/// `theoradec` is primary.
+/// Above `theoradec`, which is primary, or else below it.
 pub(super) fn theora() -> Rank {
     if has_vector_code() { Rank::PRIMARY + 1 } else { Rank::SECONDARY }
 }
 
-/// `avdec_vp3` is marginal, and wins a tie by its name.
+/// Above `avdec_vp3`, which is marginal, or else level with it. It wins that tie by its name.
 pub(super) fn vp3() -> Rank {
     if has_vector_code() { Rank::PRIMARY } else { Rank::MARGINAL }
 }

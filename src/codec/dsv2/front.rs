@@ -117,7 +117,8 @@ impl Dsv2 {
         self.update_options();
     }
 
-    /// What pictures have shown of the revision stands until another one is assumed or forced.
+    /// Works out the options in force. What pictures have shown of the revision stands until another
+    /// revision is assumed or forced.
     fn update_options(&mut self) {
         let mut options = self.chosen.clone();
         // A reader's finding beats the caller's assumption, which beats a reader's guess.
@@ -202,7 +203,7 @@ impl Dsv2 {
         (is_open && !self.guess_matters).then_some(other)
     }
 
-    /// Only 2026 has colours in its metadata.
+    /// The metadata in force. Its colours count only for 2026, since no encoder of 2025 writes any.
     fn current(&self) -> Option<(Metadata, Arc<Stream>)> {
         let (mut metadata, stream) = self.current.clone()?;
         if self.revision().year() == Year::Of2025 {

@@ -38,7 +38,7 @@ impl Revision {
         }
     }
 
-    /// As in caps, in properties and in a metadata packet's note.
+    /// The revision's name in caps, in properties and in a metadata packet's note.
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::June2025 => "2025-06",

@@ -32,7 +32,8 @@ impl Crew {
 
     /// Lets the workers rest, or calls on them again.
     pub(super) fn set_alone(&self, is_alone: bool) {
-        self.is_alone.store(is_alone || self.threads == 1, Relaxed);
+        // Recordings of task times must all split the work alike, whatever the load.
+        self.is_alone.store((is_alone && !cfg!(task_times)) || self.threads == 1, Relaxed);
     }
 
     /// How many threads may work beside the caller now.

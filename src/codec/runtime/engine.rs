@@ -20,9 +20,9 @@ pub(in crate::codec) type Packet = Box<dyn AsRef<[u8]> + Send>;
 /// How a picture relates to the others.
 #[derive(Clone, Copy)]
 pub(in crate::codec) struct Role {
-    /// It needs no earlier picture.
+    /// The picture needs no earlier one.
     pub(in crate::codec) key: bool,
-    /// Later pictures may need it.
+    /// Later pictures may be predicted from this one.
     pub(in crate::codec) reference: bool,
 }
 
@@ -107,7 +107,8 @@ pub(in crate::codec) struct Engine<C: Codec> {
     /// The last picture, if it was passed over for being late. It is needed after all if the next
     /// packet repeats it. The mutex is never locked: it makes a job `Sync`.
     late_picture: Option<Mutex<(JobOf<C>, Role)>>,
-    /// So at first too: what comes before any key frame is predicted from a guess.
+    /// Whether inter pictures are predicted from something wrong. That holds at the start too, since what
+    /// comes before any key frame is predicted from a guess.
     references_corrupted: bool,
     last_picture: Option<Picture>,
 }

@@ -29,11 +29,11 @@ struct State<S: Stages> {
     running: usize,
     /// Workers that have been called to take tasks, and have not left again.
     serving: usize,
-    /// Those of them that have yet to arrive.
+    /// How many of the `serving` workers have yet to arrive.
     called: usize,
     /// The caller waits for a picture, and takes the next task that becomes ready.
     caller_waits: bool,
-    /// In an `Arc`, so that none of the application's code runs while the state is locked.
+    /// The waker is in an `Arc`, so that cloning it runs none of the application's code under the lock.
     waker: Option<Arc<Waker>>,
     /// A task has panicked and taken a plane's references with it, so no frame will finish again.
     failed: bool,
@@ -116,7 +116,7 @@ impl<S: Stages> Shared<S> {
     }
 }
 
-/// Unlocks the state first, since the waker may call the decoder.
+/// Wakes the waker. It unlocks the state first, since the waker may call the decoder.
 fn wake<S: Stages>(state: Guard<S>) {
     let waker = state.waker.clone();
     drop(state);
@@ -167,10 +167,6 @@ impl<S: Stages> Scheduler<S> {
     /// No more than `limit` frames are decoded ahead of the caller. A light one that has none to wait
     /// for is decoded at once, in place of being handed to a worker.
     pub(super) fn submit(&self, job: S::Job, limit: usize) {
-        #[cfg(task_times)]
-        if S::is_light(&job) {
-            super::task_times::mark("light");
-        }
         let mut state = lock(&self.0.state);
         let (is_ahead, is_idle) = (state.effort == Effort::Ahead, state.running == 0 && state.tasks.ready() == 0);
         let is_done_here = is_ahead && is_idle && self.0.crew.helpers() > 0 && S::is_light(&job);

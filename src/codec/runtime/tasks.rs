@@ -62,8 +62,6 @@ pub(super) enum Done<S: Stages> {
 
 impl<S: Stages> Task<S> {
     pub(super) fn run(self, crew: &Crew) -> Done<S> {
-        #[cfg(task_times)]
-        super::task_times::mark("caller");
         match self {
             Self::Unpack { number, job } => Done::Unpacked { number, frame: Arc::new(S::unpack(job, crew)) },
             Self::Reconstruct { number, plane, mut lane, frame } => {
@@ -182,15 +180,11 @@ impl<S: Stages> Tasks<S> {
     pub(super) fn complete(&mut self, done: Done<S>) {
         match done {
             Done::Unpacked { number, frame } => {
-                #[cfg(task_times)]
-                super::task_times::mark("unpack");
                 if let Some(slot) = self.slot(number) {
                     slot.frame = Some(frame);
                 }
             }
             Done::Reconstructed { number, plane, lane, canvas } => {
-                #[cfg(task_times)]
-                super::task_times::mark(plane);
                 let is_discarded = self.index_of(number).is_none();
                 self.lanes[plane] = Some(if is_discarded { S::Lane::default() } else { lane });
                 if let Some(slot) = self.slot(number) {

@@ -44,7 +44,8 @@ impl Error {
         !matches!(self, Self::MissingHeaders | Self::Damaged(_))
     }
 
-    /// A header that is refused in a stream that has been playing is more likely damaged than meant.
+    /// Turns the refusal of a header into damage if the stream has been `playing`. Such a header is more
+    /// likely damaged than meant.
     pub(in crate::codec) fn into_damage_if(self, playing: bool) -> Self {
         if playing { Self::Damaged(self.to_string()) } else { self }
     }

@@ -4,7 +4,7 @@
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Subsampling {
-    /// Not at all.
+    /// The full width and height.
     Yuv444,
     /// Half the width.
     Yuv422,
@@ -60,9 +60,9 @@ pub enum Matrix {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum SampleRange {
-    /// 16 and 235.
+    /// Black is 16, and white is 235.
     Limited,
-    /// 0 and 255.
+    /// Black is 0, and white is 255.
     Full,
 }
 
@@ -102,7 +102,7 @@ impl Format {
         }
     }
 
-    /// With the colours of standard-definition television.
+    /// This format with the colours of standard-definition television.
     pub(in crate::codec) fn in_bt601(self) -> Self {
         Self { matrix: Some(Matrix::Bt601), range: Some(SampleRange::Limited), ..self }
     }
@@ -114,7 +114,7 @@ impl Format {
     }
 }
 
-/// Headers write an unknown ratio with a zero in either term.
+/// A ratio from a header, which writes an unknown one with a zero in either term.
 pub(in crate::codec) fn known_ratio(numerator: u32, denominator: u32) -> Option<(u32, u32)> {
     (numerator != 0 && denominator != 0).then_some((numerator, denominator))
 }

@@ -4,12 +4,12 @@
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Sent {
-    /// It is being decoded. Exactly one item will come out for it, in order.
+    /// The packet is being decoded. Exactly one item will come out for it, in order.
     Picture,
-    /// It holds no picture. The decoder's [format](crate::codec::Decoder::format) and
+    /// The packet holds no picture. The decoder's [format](crate::codec::Decoder::format) and
     /// [tags](crate::codec::Decoder::tags) may have changed.
     Header,
-    /// It holds a picture that was passed over: the decoder waits for a key frame, or nothing
+    /// The packet holds a picture that was passed over: the decoder waits for a key frame, or nothing
     /// needs the picture.
     Skipped,
 }

@@ -11,18 +11,18 @@ use gst_video::VideoInfo;
 use super::Conversion;
 use crate::codec::{Edition, Picture};
 
-/// Of the copies that downstream holds, this many are waited for.
+/// Of the copies that downstream holds, this many are remembered, to be used again when they come back.
 const MOST_TRACKED: usize = 64;
 
-/// Of those that have come back, this many are kept.
+/// Of the copies that have come back, this many are kept.
 const MOST_SPARE: usize = 4;
 
-struct Copy {
+struct PictureCopy {
     bytes: Vec<u8>,
     editions: [Edition; 3],
 }
 
-struct Shared(Arc<Copy>);
+struct Shared(Arc<PictureCopy>);
 
 impl AsRef<[u8]> for Shared {
     fn as_ref(&self) -> &[u8] {
@@ -30,32 +30,32 @@ impl AsRef<[u8]> for Shared {
     }
 }
 
-/// The newest comes first. All are of the current caps.
+/// The copies, newest first. All have the layout of the current caps.
 #[derive(Default)]
-pub(super) struct Copies(VecDeque<Arc<Copy>>);
+pub(super) struct Copies(VecDeque<Arc<PictureCopy>>);
 
 impl Copies {
     pub(super) fn newest(&self) -> Option<gst::Memory> {
         self.0.front().map(|copy| gst::Memory::from_slice(Shared(Arc::clone(copy))))
     }
 
-    /// Makes `picture` the newest.
+    /// Copies `picture` into a spare or new copy, which becomes the newest.
     pub(super) fn add(
         &mut self,
         picture: &Picture,
         info: &VideoInfo,
         conversion: Option<Conversion>,
     ) -> Result<(), glib::BoolError> {
-        let mut copy = self.take_spare().map_or_else(|| Copy::blank(info.size()), Ok)?;
+        let mut copy = self.take_spare().map_or_else(|| PictureCopy::blank(info.size()), Ok)?;
         write(picture, info, conversion, &mut copy.bytes, &mut copy.editions);
         self.0.truncate(MOST_TRACKED - 1);
         self.0.push_front(Arc::new(copy));
         Ok(())
     }
 
-    /// The newest that has come back, since it is the least out of date.
-    fn take_spare(&mut self) -> Option<Copy> {
-        let is_spare = |copy: &Arc<Copy>| Arc::strong_count(copy) == 1;
+    /// The newest copy that has come back, since it is the least out of date.
+    fn take_spare(&mut self) -> Option<PictureCopy> {
+        let is_spare = |copy: &Arc<PictureCopy>| Arc::strong_count(copy) == 1;
         if self.0.iter().filter(|copy| is_spare(copy)).count() > MOST_SPARE {
             self.0.remove(self.0.iter().rposition(is_spare)?);
         }
@@ -63,7 +63,7 @@ impl Copies {
     }
 }
 
-impl Copy {
+impl PictureCopy {
     /// The padding stays zero, or it would carry old heap bytes into raw files.
     fn blank(size: usize) -> Result<Self, glib::BoolError> {
         let mut bytes = Vec::new();

@@ -88,7 +88,7 @@ impl<F: Flavour> Stream<'_, F> {
         }
     }
 
-    /// The courier's turn.
+    /// Pushes the pictures that are finished, on the courier's thread.
     pub(super) fn deliver_without_input(&self) {
         let before = self.state().flight.len();
         self.keep_answer(|| self.deliver(Patience::None));
@@ -113,7 +113,7 @@ impl<F: Flavour> Stream<'_, F> {
         }
     }
 
-    /// At the end of the stream, upstream can no longer be the one to post a failed flow.
+    /// Posts the error for a failed push that no packet has taken upstream. At the end of the stream, none will.
     pub(super) fn post_unreported(&self) {
         let unreported = self.state().unreported.take();
         if let Some(flow @ (gst::FlowError::NotNegotiated | gst::FlowError::Error)) = unreported {

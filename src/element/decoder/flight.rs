@@ -8,7 +8,8 @@ use super::overload::Overload;
 use super::pace::Pace;
 use crate::codec::{Decoder, Effort, Error, Picture, Sent};
 
-/// A frame of the base class. All are finished or dropped in order, since it derives times from that.
+/// A frame of the base class that awaits its picture. Frames are finished or dropped in their order,
+/// because the base class derives missing times from that order.
 pub(super) struct Waiting {
     pub(super) number: u32,
     /// What the core made of its packet.
@@ -24,9 +25,9 @@ pub(super) struct Waiting {
 /// Which frames to wait for.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Patience {
-    /// The courier's: it pushes only what is finished.
+    /// Wait for none. The courier pushes only what is finished.
     None,
-    /// Those that leave no room for the next packet.
+    /// Wait for those that leave no room for the next packet.
     ForRoom,
     All,
 }
@@ -38,7 +39,7 @@ pub(super) struct Flight {
     pub(super) load: Load,
     pub(super) overload: Overload,
     waiting: VecDeque<Waiting>,
-    /// What the last frame that was taken says in [`Waiting::is_lead_in`].
+    /// The last frame that was taken was [on the way to a seek's target](Waiting::is_lead_in).
     is_in_lead_in: bool,
 }
 
@@ -89,7 +90,7 @@ impl Flight {
         Some((self.waiting.pop_front()?, picture))
     }
 
-    /// The frames are still decoded: their references are needed if downstream takes more later.
+    /// Marks all frames as unwanted. They are still decoded, since later ones need them if downstream takes more.
     pub(super) fn abandon(&mut self) {
         self.waiting.iter_mut().for_each(|frame| frame.is_wanted = false);
     }

@@ -77,7 +77,8 @@ where
         }
     }
 
-    /// The base class lets some events overtake frames in flight, and judges those by a new segment.
+    /// Delivers the frames in flight before an event. The base class would let some events overtake them,
+    /// and would judge them by a new segment.
     fn before_serialised(&self, event: &gst::Event) {
         self.with_stream(|stream| {
             stream.catch_up();

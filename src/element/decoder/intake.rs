@@ -58,16 +58,17 @@ impl<F: Flavour> Stream<'_, F> {
         }
         let may_go_ahead = state.flight.may_go_ahead();
         drop(state);
-        // A demuxer posts `SEGMENT_DONE` before it tells us, at a packet that we cannot foresee. The
-        // seek in answer waits for its thread, and deadlocks if that has frames left for a paused sink.
+        // After a segment seek no frame stays in flight. The demuxer posts `SEGMENT_DONE` before it tells us,
+        // at a packet that we cannot foresee. The application's seek in answer waits for the demuxer's
+        // thread, and would deadlock if that still had frames to push into a paused sink.
         let may_go_ahead = may_go_ahead && !self.element.input_segment().flags().contains(gst::SegmentFlags::SEGMENT);
         let flow = self.deliver(if may_go_ahead && has_courier() { Patience::ForRoom } else { Patience::All });
         self.adjust_pace();
         flow
     }
 
-    /// Pushes and posts nothing. A flush in answer would come while the base class still counts the
-    /// frame as its current one, and it would free that twice.
+    /// Sends a frame's packet to the core. It pushes and posts nothing, because a flush in answer would
+    /// come while the base class still counts the frame as its current one, and it would free that twice.
     pub(super) fn take_in(&self, mut frame: VideoCodecFrame) -> Flow {
         let segment = self.element.input_segment();
         let Some(sent) = self.send(&mut frame, &segment) else {
@@ -85,7 +86,7 @@ impl<F: Flavour> Stream<'_, F> {
         Ok(gst::FlowSuccess::Ok)
     }
 
-    /// `None` if there is no core to take the packet.
+    /// Gives what the core made of the frame's packet, or `None` if there is no core to take it.
     fn send(&self, frame: &mut VideoCodecFrame, segment: &gst::Segment) -> Option<Result<Sent, Error>> {
         let mut state = self.state();
         let State { flight, timeline, input: Some(caps), refused: false, .. } = &mut *state else { return None };
@@ -161,7 +162,7 @@ impl<F: Flavour> Stream<'_, F> {
         self.take_header().map_or(Ok(gst::FlowSuccess::Ok), |header| self.element.drop_frame(header))
     }
 
-    /// For a seek, and between the groups of reverse play.
+    /// Discards the frames in flight, for a seek and between the groups of reverse play.
     pub(super) fn flush(&self) {
         let mut state = self.state();
         gst::debug!(CAT, obj = self.element, "flush: discarding {} frames in flight", state.flight.len());
@@ -182,7 +183,7 @@ impl<F: Flavour> Stream<'_, F> {
     }
 }
 
-/// Without the kilobytes of headers.
+/// The caps for the log, without the kilobytes of headers.
 fn summary(caps: &gst::StructureRef) -> gst::Structure {
     let mut short = caps.to_owned();
     short.remove_fields(["streamheader", "codec_data"]);

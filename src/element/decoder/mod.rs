@@ -71,7 +71,7 @@ pub(super) trait Flavour: Default + Send + Sync + 'static {
     /// The core for new caps. The one for the caps before is `current`, and has been drained.
     fn open(&self, caps: &gst::StructureRef, current: Option<Decoder>, settings: &Settings) -> Result<Decoder, Error>;
 
-    /// A chance to pass changed properties on.
+    /// Called before each packet, to pass changed properties on to the core.
     fn before_packet(&self, _decoder: &mut Decoder) {}
 
     /// A warning to post. It is asked for before each picture, so it must be given only once.

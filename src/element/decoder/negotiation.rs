@@ -19,7 +19,7 @@ pub(super) struct Offer {
     pub(super) format: Format,
     /// The format that pictures are converted to, if they are.
     pub(super) converted: Option<VideoFormat>,
-    /// In frames.
+    /// The latency to report, in frames.
     pub(super) latency: usize,
 }
 
@@ -33,7 +33,7 @@ impl Offer {
         let info = self.describe::<F>().map_err(|_| gst::FlowError::NotNegotiated)?;
         let caps = self.caps_for::<F>(&info, element.src_pad()).map_err(|_| gst::FlowError::NotNegotiated)?;
         let latency = length_of(self.latency, info.fps()).or(length_of(self.latency, fraction(FALLBACK_RATE)));
-        // Rounded up.
+        // The length was rounded down, and a latency must not be too small.
         let latency = latency.unwrap_or_default() + ClockTime::from_nseconds((self.latency > 0).into());
         gst::info!(CAT, obj = element, "output caps {caps}, with a latency of {latency}");
         element.set_latency(latency, latency);

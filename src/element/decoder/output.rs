@@ -15,10 +15,11 @@ use super::copies::{self, Copies};
 use crate::codec::Picture;
 use crate::element::CAT;
 
-/// The default layout of an odd height has a row more than the picture.
+/// Zeros to put behind a plane. For an odd height, GStreamer's default layout has one row more than the picture.
 static PADDING: [u8; 1 << 15] = [0; _];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
+/// How pictures get into buffers. A copy has its reason, for the log.
 enum Path {
     Planes,
     Copy(&'static str),
@@ -46,7 +47,7 @@ impl Downstream {
         }
     }
 
-    /// To be told of every picture, shown or not.
+    /// To be called for every picture, shown or not, so that a repeat never reuses the copy of an older one.
     pub(super) fn follow(&mut self, picture: &Picture) {
         self.has_last_picture &= picture.is_repeat();
     }
@@ -124,7 +125,7 @@ fn wrap(picture: &Picture, info: &VideoInfo) -> Option<gst::Buffer> {
     Some(buffer)
 }
 
-/// `None` if the pool has no buffer in the default layout to spare.
+/// A buffer from the pool. `None` if it has none in the default layout to spare.
 fn spare_buffer(pool: &gst::BufferPool, info: &VideoInfo) -> Result<Option<gst::Buffer>, glib::BoolError> {
     // Waiting for a small pool would hang where frames are queued, as in reverse play.
     let at_once = gst::BufferPoolAcquireParams::with_flags(gst::BufferPoolAcquireFlags::DONTWAIT);

@@ -11,7 +11,7 @@ const LONGER_HOLD: u32 = 8;
 pub(super) struct Overload {
     /// How many more pictures it lasts.
     left: u32,
-    /// What a report sets that to. It is 0 before the first overload.
+    /// For how many pictures a report of a late one prolongs the overload. It is 0 before the first overload.
     hold: u32,
 }
 

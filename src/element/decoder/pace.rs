@@ -1,11 +1,12 @@
-//! How many frames to keep in flight, where that is allowed: more than one only while the pipeline waits for the decoder.
+//! How many frames to keep in flight, where that is allowed: more than one only while the pipeline waits
+//! for the decoder.
 
 use std::time::{Duration, Instant};
 
 /// The decoder holds the pipeline up if it takes more than this part of the streaming thread's time.
 const NOTICEABLE_PART: u32 = 20;
 
-/// For each such time in which it does not, one frame less goes into flight.
+/// For each time of this length in which the decoder holds nothing up, one frame less goes into flight.
 const CALM: Duration = Duration::from_millis(100);
 
 /// For this long after the input has run dry, frames are decoded one by one. An application that
@@ -20,7 +21,7 @@ pub(super) struct Pace {
     /// When the current measurement starts. That may be in the future.
     since: Instant,
     waited: Duration,
-    /// How many have come with more than one frame allowed, since the input last ran dry.
+    /// How many packets have come with more than one frame allowed, since the input last ran dry.
     packets: usize,
 }
 
@@ -44,7 +45,8 @@ impl Pace {
         *self = Self { frames: 1, since, waited: Duration::ZERO, packets: 0 };
     }
 
-    /// To be called after each packet, with the `most` frames allowed now. Gives the new number of frames if it changes.
+    /// To be called after each packet, with the `most` frames allowed now. Gives the new number of frames
+    /// if it changes.
     pub(super) fn adjust(&mut self, most: usize, now: Instant) -> Option<usize> {
         if self.frames > most {
             *self = Self { frames: most, since: now, waited: Duration::ZERO, packets: 0 };

@@ -35,14 +35,15 @@ pub(super) struct State {
     pub(super) flushes: u64,
     /// An answer from downstream that no packet has taken upstream yet.
     pub(super) unreported: Option<gst::FlowError>,
-    /// While it waits to be offered again, the courier pushes nothing.
+    /// A picture that downstream has refused from the courier. Nothing is pushed until it is offered again.
     pub(super) turned_away: Option<TurnedAway>,
     pub(super) has_decoded: bool,
     /// Whether a warning has gone out since the last sound picture.
     pub(super) has_warned: bool,
     pub(super) last_error: Option<Error>,
-    /// Why there is no decoder.
+    /// Why the caps gave no core. It is posted with the first packet.
     pub(super) bad_caps: Option<Error>,
+    /// An error has ended the stream, so that no more packets are taken.
     pub(super) refused: bool,
 }
 
@@ -56,7 +57,7 @@ pub(super) struct Stream<'a, F> {
 }
 
 impl<F> Stream<'_, F> {
-    /// Never held across a push or a message, since those can come back here with a flush.
+    /// The lock is never held across a push or a message, since those can come back here with a flush.
     pub(super) fn state(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap()
     }

@@ -9,7 +9,7 @@ use gst_video::prelude::*;
 
 use crate::element::caps::{FALLBACK_RATE, fraction};
 
-/// Some containers count in milliseconds.
+/// Times that differ by no more than this are the same, since some containers count in milliseconds.
 const ROUNDING: ClockTime = ClockTime::MSECOND;
 
 /// Follows the packets' times.
@@ -71,7 +71,7 @@ impl Timeline {
         self.start?.checked_add(self.duration?)
     }
 
-    /// The packet that was stamped last takes no time.
+    /// Notes that the packet that was stamped last was a header, and so takes no time.
     pub(super) fn was_header(&mut self) {
         (self.duration, self.after_header) = (Some(ClockTime::ZERO), true);
     }

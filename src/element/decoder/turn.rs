@@ -122,7 +122,7 @@ impl State {
     }
 }
 
-/// The core wakes it when a worker has finished a picture.
+/// The core wakes the turns when a worker has finished a picture.
 impl Wake for Turns {
     fn wake(self: Arc<Self>) {
         let mut state = self.state();

@@ -12,7 +12,7 @@ use gst_video::{VideoCodecFrame, VideoCodecFrameFlags};
 use super::stream::Flow;
 
 pub(super) struct TurnedAway {
-    /// `None` if no buffer would have gone downstream.
+    /// A second buffer of the picture. `None` if it lies outside the segment, and would not have gone downstream.
     spare: Option<gst::Buffer>,
     answer: gst::FlowError,
     was_out_of_service: bool,

@@ -61,7 +61,7 @@ impl Flavour for Dsv2 {
         gst::Caps::builder(DSV2).field("parsed", true).build()
     }
 
-    /// The stream itself says what changes, so the core carries on.
+    /// The core carries on through new caps, since the stream's own metadata tells it what changes.
     fn open(&self, caps: &gst::StructureRef, current: Option<Decoder>, settings: &Settings) -> Result<Decoder, Error> {
         let mut choices = self.0.lock().unwrap();
         let before = std::mem::replace(&mut choices.in_caps, revision_in(caps));

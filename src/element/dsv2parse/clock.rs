@@ -1,65 +1,53 @@
-//! The time of the next picture.
+//! The time of the next picture: by counting pictures, and from upstream's time stamps where it gives any.
 
 use gst::ClockTime;
-use gst::prelude::*;
 
-use crate::element::caps::FALLBACK_RATE;
+use crate::codec::dsv2::file::clock::{Clock, Rate};
 
-/// Pictures a second, as a numerator and a denominator.
-pub(super) type Rate = (u32, u32);
-
-/// How long that many pictures play.
-fn length_of(pictures: u64, rate: Rate) -> ClockTime {
-    ClockTime::SECOND.mul_div_floor(pictures.saturating_mul(rate.1.into()), rate.0.into()).unwrap_or(ClockTime::MAX)
+/// A damaged frame rate can make a time that GStreamer has no number for.
+pub(super) fn clock_time(clock: &Clock) -> ClockTime {
+    clock.time().min(ClockTime::MAX.into()).try_into().unwrap_or(ClockTime::MAX)
 }
 
-/// It counts pictures, since frame numbers restart in joined files. Upstream's time stamps set it.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Clock {
-    start: ClockTime,
-    pictures: u64,
-    /// None before the first metadata, whose rate then holds for the pictures before it too.
-    rate: Option<Rate>,
-    /// The last time stamp that set it.
+pub(super) struct StampedClock {
+    clock: Clock,
+    /// The last time stamp that set the clock.
     stamp: Option<ClockTime>,
 }
 
-impl Clock {
+impl StampedClock {
     pub(super) fn now(&self) -> ClockTime {
-        self.after(0)
-    }
-
-    fn after(&self, pictures: u64) -> ClockTime {
-        self.start.saturating_add(length_of(self.pictures + pictures, self.rate.unwrap_or(FALLBACK_RATE)))
+        clock_time(&self.clock)
     }
 
     pub(super) fn count(&mut self, pictures: u32) {
-        self.pictures += u64::from(pictures);
+        self.clock.count(pictures);
     }
 
     pub(super) fn set(&mut self, time: ClockTime) {
-        (self.start, self.pictures) = (time, 0);
+        self.clock.set(time.into());
     }
 
-    pub(super) fn set_rate(&mut self, rate: Rate) {
-        if self.rate.is_some_and(|old| old != rate) {
-            self.set(self.now());
-        }
-        self.rate = Some(rate);
+    pub(super) fn set_rate(&mut self, stated: Option<Rate>) {
+        self.clock.set_rate(stated);
     }
 
     pub(super) fn is_stamped(&self) -> bool {
         self.stamp.is_some()
     }
 
-    /// As with `GstBaseParse`, a stamp belongs to the first picture that starts in its buffer or after it.
+    /// Whether `stamp` has yet to be used. As with `GstBaseParse`, it belongs to the first picture that
+    /// starts in its buffer or after it.
     pub(super) fn is_new(&self, stamp: ClockTime) -> bool {
         self.stamp != Some(stamp)
     }
 
     /// Whether `stamp` is too early for a picture to be missing before it.
     pub(super) fn leads_up_to(&self, stamp: ClockTime) -> bool {
-        stamp.saturating_sub(self.now()) <= self.after(1).saturating_sub(stamp)
+        let mut one_later = *self;
+        one_later.count(1);
+        stamp.saturating_sub(self.now()) <= one_later.now().saturating_sub(stamp)
     }
 
     pub(super) fn follow(&mut self, stamp: ClockTime) {

@@ -9,12 +9,13 @@ use crate::codec::dsv2::file::packet::{Kind, PacketHeader};
 /// A jump in the frame numbers is believed up to this size, if the picture after it agrees.
 const LONGEST_CONFIRMED_JUMP: u32 = 1 << 20;
 
-/// The same if there is no such picture. A damaged number then costs seconds, and not hours.
+/// A jump that no later picture confirms is believed only up to this size. A damaged number then moves
+/// the time by seconds, and not by hours.
 const LONGEST_JUMP: u32 = 300;
 
 /// What is wrong before a picture, or before the end of the stream.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Fault {
+pub(super) enum Defect {
     Missing(u32),
     OutOfOrder,
     Unreadable,
@@ -24,7 +25,7 @@ pub(super) enum Fault {
     LateStart(u32),
 }
 
-impl std::fmt::Display for Fault {
+impl std::fmt::Display for Defect {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
         match self {
             Self::Missing(1) => write!(formatter, "a picture is missing"),
@@ -43,7 +44,7 @@ impl std::fmt::Display for Fault {
 pub(super) struct Arrival {
     pub(super) number: u32,
     pub(super) is_key: bool,
-    /// That of the next picture of the run, if it has been looked at.
+    /// The frame number of the next picture in this run of the encoder, if that has been looked at.
     pub(super) next_number: Option<u32>,
     /// Whether its time stamp follows on from the picture before, if it has one.
     pub(super) is_on_time: Option<bool>,
@@ -66,8 +67,8 @@ pub(super) struct Continuity {
     expected: Option<u32>,
     last_size: Option<usize>,
     signs: Signs,
-    /// The last picture had a fault too.
-    was_faulty: bool,
+    /// There was a defect before the last picture.
+    had_defect: bool,
 }
 
 impl Continuity {
@@ -83,7 +84,7 @@ impl Continuity {
         self.signs.has_discont = true;
     }
 
-    /// `size` is the packet's true one.
+    /// Checks a packet's link to the one before. `size` is its true size, which a damaged header may not give.
     pub(super) fn pass_packet(&mut self, header: &PacketHeader, size: usize) {
         let (signs, last_size) = (&mut self.signs, self.last_size.replace(size));
         if header.kind == Kind::Metadata && header.starts_run() {
@@ -100,39 +101,39 @@ impl Continuity {
     }
 
     /// Gives what is wrong before a picture whose packet has been passed.
-    pub(super) fn pass_picture(&mut self, picture: &Arrival) -> Option<Fault> {
+    pub(super) fn pass_picture(&mut self, picture: &Arrival) -> Option<Defect> {
         let Signs { is_broken, has_discont, starts_run, has_broken_end } = std::mem::take(&mut self.signs);
         let Arrival { number, is_key, next_number, is_on_time } = *picture;
         let expected = self.expected.replace(number.wrapping_add(1))?;
-        let fault = if number == expected {
-            (has_discont && (is_broken || is_on_time == Some(false))).then_some(Fault::Discont)
+        let defect = if number == expected {
+            (has_discont && (is_broken || is_on_time == Some(false))).then_some(Defect::Discont)
         } else if starts_run && is_broken && number > 0 {
             Some(jump(0, number, next_number))
         } else if starts_run || (is_key && number == 0 && !is_broken) {
-            let discont = (has_discont && is_on_time != Some(true)).then_some(Fault::Discont);
-            has_broken_end.then_some(Fault::Unreadable).or(discont)
+            let discont = (has_discont && is_on_time != Some(true)).then_some(Defect::Discont);
+            has_broken_end.then_some(Defect::Unreadable).or(discont)
         } else if next_number == Some(expected.wrapping_add(1)) && !is_broken && !has_discont {
             // Only the number is damaged, and no more than its lowest bit affects decoding.
             self.expected = next_number;
-            (number % 2 != expected % 2).then_some(Fault::OutOfOrder)
+            (number % 2 != expected % 2).then_some(Defect::OutOfOrder)
         } else {
             Some(jump(expected, number, next_number))
         };
-        // Numbers that never count up are one fault, and not one for each picture.
-        let was_faulty = std::mem::replace(&mut self.was_faulty, fault.is_some());
-        fault.filter(|&fault| !(was_faulty && fault == Fault::OutOfOrder && number.wrapping_add(1) == expected))
+        // Numbers that never count up are one defect, and not one for each picture.
+        let had_defect = std::mem::replace(&mut self.had_defect, defect.is_some());
+        defect.filter(|&defect| !(had_defect && defect == Defect::OutOfOrder && number.wrapping_add(1) == expected))
     }
 
     /// Gives what is wrong after the last picture, once.
-    pub(super) fn pass_end(&mut self) -> Option<Fault> {
+    pub(super) fn pass_end(&mut self) -> Option<Defect> {
         let Signs { is_broken, has_discont, has_broken_end, .. } = std::mem::take(&mut self.signs);
-        let fault = (is_broken || has_broken_end).then_some(Fault::Unreadable);
-        fault.or(has_discont.then_some(Fault::Discont)).filter(|_| self.expected.is_some())
+        let defect = (is_broken || has_broken_end).then_some(Defect::Unreadable);
+        defect.or(has_discont.then_some(Defect::Discont)).filter(|_| self.expected.is_some())
     }
 }
 
-fn jump(expected: u32, number: u32, next_number: Option<u32>) -> Fault {
+fn jump(expected: u32, number: u32, next_number: Option<u32>) -> Defect {
     let is_confirmed = next_number.is_some_and(|next| (1..=LONGEST_JUMP).contains(&next.wrapping_sub(number)));
     let longest = if is_confirmed { LONGEST_CONFIRMED_JUMP } else { LONGEST_JUMP };
-    number.checked_sub(expected).filter(|&count| count <= longest).map_or(Fault::OutOfOrder, Fault::Missing)
+    number.checked_sub(expected).filter(|&count| count <= longest).map_or(Defect::OutOfOrder, Defect::Missing)
 }

@@ -3,13 +3,14 @@
 //! Nothing of them goes downstream.
 
 use super::seek::Seek;
-use super::survey::{Effort, Survey};
+use super::survey::{Budget, Survey};
 use super::window::Window;
 
-/// Bytes that are no further ahead are waited for, and not sought.
+/// Bytes that lie no further ahead than this are waited for, which is cheaper than a seek.
 const READ_ON: u64 = 32 << 10;
 
-pub(super) enum Turn {
+/// What the detour needs next.
+pub(super) enum Move {
     AwaitBytes,
     /// Upstream must seek to this offset.
     GoTo(u64),
@@ -20,19 +21,20 @@ pub(super) enum Turn {
 pub(super) struct Detour {
     pub(super) survey: Survey,
     window: Window,
-    /// That of the next byte to come.
+    /// The offset in the file of the next byte to come.
     pub(super) offset: u64,
     /// Where upstream has been asked to go, until its segment comes.
     destination: Option<u64>,
     /// How often upstream has failed to seek. The first time ends the survey, and the second the stream.
     pub(super) failures: u32,
-    /// The application's, which must wait. Two threads that seek at once can deadlock upstream.
+    /// A seek from the application, which must wait for the detour's end. Two threads that seek at once
+    /// can deadlock upstream.
     pub(super) deferred_seek: Option<Seek>,
 }
 
 impl Detour {
     pub(super) fn new(size: u64) -> Self {
-        let (survey, window) = (Survey::new(size, Effort::REMOTE), Window::default());
+        let (survey, window) = (Survey::new(size, Budget::REMOTE), Window::default());
         Self { survey, window, offset: 0, destination: None, failures: 0, deferred_seek: None }
     }
 
@@ -61,7 +63,7 @@ impl Detour {
         self.window.add(offset, buffer);
     }
 
-    pub(super) fn next_turn(&mut self, played: &mut Window) -> Turn {
+    pub(super) fn next_move(&mut self, played: &mut Window) -> Move {
         while let Some(wanted) = self.survey.wanted() {
             let is_within_reach = self.window.reaches(wanted.start.min(self.offset));
             if wanted.end <= played.end() {
@@ -71,14 +73,14 @@ impl Detour {
             } else if wanted.end <= self.offset {
                 self.survey.take(&mut self.window);
             } else {
-                return Turn::AwaitBytes;
+                return Move::AwaitBytes;
             }
         }
-        if self.offset == played.end() { Turn::Back } else { self.go_to(played.end()) }
+        if self.offset == played.end() { Move::Back } else { self.go_to(played.end()) }
     }
 
-    fn go_to(&mut self, offset: u64) -> Turn {
+    fn go_to(&mut self, offset: u64) -> Move {
         self.destination = Some(offset);
-        Turn::GoTo(offset)
+        Move::GoTo(offset)
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::{Arc, Mutex, Weak};
 
-use super::window::{Onward, Stream};
+use super::window::{Input, Onward};
 use crate::codec::dsv2::file::evidence::Evidence;
 use crate::codec::dsv2::file::framing::Framer;
 use crate::codec::dsv2::file::look_ahead::LookAhead;
@@ -17,19 +17,20 @@ pub(super) enum Before<'a> {
     PassedOver(Option<&'a Arc<EncoderRun>>),
 }
 
+/// How far the search for a run's revision has got.
 enum Inquiry {
-    /// Whether the run's own pictures settle it, so that the run before need not be read.
+    /// Finding out whether the run's own pictures settle its revision, so that the run before need not be read.
     Probing(Box<LookAhead>, Weak<EncoderRun>),
-    /// They do not.
+    /// The run's own pictures do not settle it, so the run before has to be read.
     Recalling(Weak<EncoderRun>),
     Looking(Box<LookAhead>),
     Settled(Evidence),
 }
 
-/// All cursors within a run share it. So its revision is looked for once, from its start wherever
-/// play enters it, and not at all if it is only passed over.
+/// What one encoder wrote in one go. All cursors within a run share this, so its revision is looked for
+/// once, from its start wherever play enters it, and not at all if it is only passed over.
 pub(super) struct EncoderRun {
-    /// Both are from just behind the run's first metadata packet.
+    /// The framer and the offset as they stand just behind the run's first metadata packet.
     framer: Framer,
     offset: u64,
     inquiry: Mutex<Inquiry>,
@@ -61,33 +62,33 @@ impl EncoderRun {
         Self { framer, offset, inquiry: Mutex::new(inquiry) }
     }
 
-    /// `Err` asks for those bytes, if it `may_wait` for them.
-    pub(super) fn evidence(&self, stream: &mut impl Stream, may_wait: bool) -> Result<Evidence, Range<u64>> {
-        self.inquire(stream, may_wait, MOST_RECALLED)
+    /// What shows the run's revision. `Err` asks for more bytes, and comes only if it `may_wait` for them.
+    pub(super) fn evidence(&self, input: &mut impl Input, may_wait: bool) -> Result<Evidence, Range<u64>> {
+        self.inquire(input, may_wait, MOST_RECALLED)
     }
 
-    fn inquire(&self, stream: &mut impl Stream, may_wait: bool, recalls: u32) -> Result<Evidence, Range<u64>> {
+    fn inquire(&self, input: &mut impl Input, may_wait: bool, recalls: u32) -> Result<Evidence, Range<u64>> {
         let inquiry = &mut *self.inquiry.lock().unwrap();
         loop {
             *inquiry = match inquiry {
                 Inquiry::Settled(evidence) => return Ok(*evidence),
-                Inquiry::Looking(search) => Inquiry::Settled(self.finish(search, stream, may_wait)?),
-                Inquiry::Probing(search, before) => match self.finish(search, stream, may_wait)? {
+                Inquiry::Looking(search) => Inquiry::Settled(self.finish(search, input, may_wait)?),
+                Inquiry::Probing(search, before) => match self.finish(search, input, may_wait)? {
                     own if own.finding().is_some() => Inquiry::Settled(own),
                     _ => Inquiry::Recalling(before.clone()),
                 },
                 Inquiry::Recalling(before) => {
                     let before = before.upgrade().filter(|_| recalls > 0);
-                    let evidence = before.map(|run| run.inquire(stream, may_wait, recalls - 1)).transpose()?;
+                    let evidence = before.map(|run| run.inquire(input, may_wait, recalls - 1)).transpose()?;
                     Inquiry::Looking(look_ahead(&self.framer, evidence.unwrap_or_default()))
                 }
             };
         }
     }
 
-    fn finish(&self, search: &mut LookAhead, stream: &mut impl Stream, may_wait: bool) -> Result<Evidence, Range<u64>> {
-        let at_end = stream.is_complete_from(self.offset);
-        match search.run(&mut Onward(stream, self.offset), at_end) {
+    fn finish(&self, search: &mut LookAhead, input: &mut impl Input, may_wait: bool) -> Result<Evidence, Range<u64>> {
+        let at_end = input.is_complete_from(self.offset);
+        match search.run(&mut Onward(input, self.offset), at_end) {
             Err(needed) if may_wait => Err(self.offset..self.offset + needed as u64),
             _ => Ok(search.evidence),
         }

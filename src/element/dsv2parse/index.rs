@@ -9,10 +9,10 @@ use super::survey::Estimate;
 /// A local file of up to this size is indexed before it plays, and so is this much growth.
 const ORDINARY_SIZE: u64 = 64 << 20;
 
-/// Fewer say more of the first intra picture than of the stream.
+/// A bitrate from fewer pictures than this says more of the first intra picture than of the stream.
 const PICTURES_FOR_A_BITRATE: u64 = 10;
 
-/// In bits a second. The extremes are those of single pictures, as with `GstBaseParse`.
+/// Bitrates in bits a second. The extremes are those of single pictures, as with `GstBaseParse`.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Bitrates {
     pub(super) average: u32,
@@ -25,20 +25,22 @@ fn bitrate(bytes: u64, time: ClockTime) -> Option<u32> {
     Some(rate.try_into().unwrap_or(u32::MAX))
 }
 
-/// It covers the stream from its start, without a gap, since time comes from counting pictures.
+/// The index covers the stream from its start without a gap, because a picture's time is known only by
+/// counting all those before it.
 #[derive(Default)]
 pub(super) struct Index {
+    /// For each key picture, a cursor from which play can start there.
     keys: Vec<Cursor>,
     /// The time and the offset up to which the stream has been seen.
     seen: (ClockTime, u64),
     pictures: u64,
     extreme_bitrates: Option<(u32, u32)>,
     is_complete: bool,
-    /// As upstream last gave it.
+    /// The stream's size in bytes, as upstream last gave it.
     size: Option<u64>,
-    /// See [`Self::is_worth_completing`].
+    /// Up to this offset the index is built ahead of play, so that the duration is exact at preroll.
     scouting_end: Option<u64>,
-    /// For the part that has not been seen.
+    /// The survey's estimate of the length, for the part that has not been seen.
     estimate: Option<Estimate>,
 }
 
@@ -101,7 +103,7 @@ impl Index {
         self.is_complete.then_some(self.seen.0)
     }
 
-    /// An estimate, unless the index is complete.
+    /// The stream's duration, which is an estimate unless the index is complete.
     pub(super) fn duration(&self) -> Option<ClockTime> {
         self.exact_duration().or_else(|| {
             let (time, offset) = self.surveyed().unwrap_or(self.seen);
@@ -138,7 +140,8 @@ impl Index {
         Some(Bitrates { average, least, most: most.max(average) })
     }
 
-    /// For a stream that has no way back. The first key and the last still give the average bitrate.
+    /// Keeps the index small on a stream that can never seek. The first key and the last stay, since they
+    /// give the average bitrate.
     pub(super) fn forget_inner_keys(&mut self) {
         if self.keys.len() > 2 {
             self.keys.drain(1..self.keys.len() - 1);

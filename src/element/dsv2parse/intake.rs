@@ -12,7 +12,7 @@ use crate::codec::dsv2::Revision;
 /// What is known of the bytes that arrive.
 #[derive(Default)]
 pub(super) struct Intake {
-    /// That of the next.
+    /// The offset in the stream of the next byte to arrive.
     pub(super) offset: u64,
     /// There is nothing to do before the window reaches this offset.
     pub(super) needed: u64,
@@ -21,15 +21,16 @@ pub(super) struct Intake {
     is_under_way: bool,
     /// Upstream's segment, if that is in time.
     time_segment: Option<Segment>,
-    /// The one that upstream's caps state.
+    /// The revision that upstream's caps state.
     pub(super) revision: Option<Revision>,
     /// The last buffer was answered with an error, which upstream reports.
     pub(super) has_failed: bool,
-    /// While the file's length is looked for.
+    /// The seeks by which the file's length is being looked for. Nothing plays meanwhile.
     pub(super) detour: Option<Detour>,
     /// A seek that has gone upstream, and the key that it asks for, until upstream flushes.
     pub(super) request: Option<(Seek, Cursor)>,
-    /// From then until upstream's new segment, which does not come if it refuses the seek after all.
+    /// Where play was when upstream flushed for our seek. It is kept until upstream's new segment, which
+    /// does not come if upstream refuses the seek after all.
     interrupted: Option<Interrupted>,
 }
 

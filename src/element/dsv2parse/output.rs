@@ -2,7 +2,7 @@
 
 use gst::ClockTime;
 
-use super::continuity::Fault;
+use super::continuity::Defect;
 use super::description::Description;
 use super::index::{Bitrates, Index};
 use super::picture::Picture;
@@ -23,8 +23,8 @@ pub(super) enum Item {
     },
     /// For the log: the revision from here on, and why.
     Revision(Revision, &'static str),
-    Loss(Fault, ClockTime),
-    /// Both a message and an event.
+    Loss(Defect, ClockTime),
+    /// The end of a segment seek, which is both posted and pushed.
     SegmentDone(Option<ClockTime>, gst::Seqnum),
 }
 
@@ -44,8 +44,8 @@ pub(super) struct Output {
     description: Option<Description>,
     /// Events that must wait for the caps and the segment.
     held_events: Vec<gst::Event>,
-    /// The decoder is told of it before the next picture, or before the end.
-    unsent_loss: Option<Fault>,
+    /// A loss of which the decoder is to be told before the next picture, or before the end.
+    unsent_loss: Option<Defect>,
     /// What the log last said of the revision.
     grounds: Option<(Revision, &'static str)>,
     upstream_tags: gst::TagList,
@@ -107,7 +107,7 @@ impl Output {
     /// Takes a serialized event from upstream, and gives it back if it can go on at once.
     pub(super) fn hold(&mut self, event: gst::Event) -> Option<gst::Event> {
         match event.view() {
-            // A pad has only one such list, so ours must include it.
+            // A pad has only one list of stream tags, so ours must include upstream's.
             gst::EventView::Tag(tags) if tags.tag().scope() == gst::TagScope::Stream => {
                 (self.upstream_tags, self.tags_are_due) = (tags.tag_owned(), true);
             }
@@ -130,7 +130,7 @@ impl Output {
         }
         self.announce_segment();
         self.items.extend(self.held_events.drain(..).map(Item::Event));
-        self.items.extend(self.unsent_loss.take().map(|fault| Item::Event(loss::event(&fault.to_string()))));
+        self.items.extend(self.unsent_loss.take().map(|defect| Item::Event(loss::event(&defect.to_string()))));
         if std::mem::take(&mut self.tags_are_due) {
             self.items.push(Item::Event(gst::event::Tag::new(self.tags())));
         }
@@ -178,12 +178,12 @@ impl Output {
     }
 
     /// Has a warning posted. A loss that `is_error` also counts toward the decoder's `max-errors`.
-    pub(super) fn add_loss(&mut self, fault: Fault, time: ClockTime, is_error: bool) {
-        self.items.push(Item::Loss(fault, time));
-        self.unsent_loss = self.unsent_loss.or(is_error.then_some(fault));
+    pub(super) fn add_loss(&mut self, defect: Defect, time: ClockTime, is_error: bool) {
+        self.items.push(Item::Loss(defect, time));
+        self.unsent_loss = self.unsent_loss.or(is_error.then_some(defect));
     }
 
-    /// Has it logged if it is news.
+    /// Has the revision and its grounds logged, if they have changed.
     pub(super) fn note_revision(&mut self, revision: Revision, grounds: &'static str) {
         if self.grounds.replace((revision, grounds)) != Some((revision, grounds)) {
             self.items.push(Item::Revision(revision, grounds));

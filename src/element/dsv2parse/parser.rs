@@ -21,9 +21,9 @@ const REVIEW_INTERVAL: ClockTime = ClockTime::from_mseconds(250);
 #[derive(Default)]
 pub(super) struct State {
     pub(super) playback: Playback,
-    /// In push mode.
+    /// What is known of the bytes that arrive in push mode.
     pub(super) intake: Intake,
-    /// Each sink of a pipeline passes the same seek up.
+    /// The last seek that was done. Each sink of a pipeline passes the same seek up, and it is done once.
     pub(super) last_seek: Option<gst::Seqnum>,
     /// In pull mode: the file's length has been looked for, or need not be.
     pub(super) is_surveyed: bool,
@@ -76,7 +76,7 @@ impl Dsv2Parse {
             state = self.state();
             let playback = &mut state.playback;
             playback.output.review(&playback.index);
-            // First, since a picture may block until the pipeline plays.
+            // The news of the duration goes first, since pushing a picture may block until the pipeline plays.
             items.splice(..0, playback.output.items.drain(..));
         }
         drop(state);
@@ -115,9 +115,9 @@ impl Dsv2Parse {
                 Item::Revision(revision, grounds) => {
                     gst::debug!(CAT, imp = self, "the revision is {}: {grounds}", revision.name());
                 }
-                Item::Loss(fault, time) => {
-                    gst::warning!(CAT, imp = self, "loss at {time}: {fault}");
-                    gst::element_imp_warning!(self, gst::StreamError::Demux, ("Damaged video at {time:.3}: {fault}."));
+                Item::Loss(defect, time) => {
+                    gst::warning!(CAT, imp = self, "loss at {time}: {defect}");
+                    gst::element_imp_warning!(self, gst::StreamError::Demux, ("Damaged video at {time:.3}: {defect}."));
                 }
                 Item::SegmentDone(end, seqnum) => {
                     self.post(gst::message::SegmentDone::builder(end).src(element).seqnum(seqnum).build());
@@ -142,7 +142,7 @@ impl Dsv2Parse {
     }
 
     fn post(&self, message: gst::Message) {
-        // It can only fail if there is no bus, and so nobody to tell.
+        // Posting can only fail if there is no bus, and so nobody to tell.
         let _ = self.obj().post_message(message);
     }
 
@@ -178,7 +178,7 @@ impl Dsv2Parse {
         self.source_pad.push_event(gst::event::Eos::builder().seqnum(seqnum).build());
     }
 
-    /// `from` is a cursor of the index that is not past the target.
+    /// Sets out for a seek's target. `from` is a cursor of the index that is not past it.
     pub(super) fn begin_seek(&self, seek: Seek, from: Cursor) {
         // A bin says that a segment is done once all that have started one say so.
         if seek.flags.contains(gst::SeekFlags::SEGMENT) {

@@ -14,7 +14,8 @@ pub(super) struct Picture {
     pub(super) after_gap: bool,
     /// It may not be what the encoder wrote, or be predicted from another picture than it should.
     pub(super) is_corrupted: bool,
-    /// If a metadata packet goes in front of it: the size that this gives for the packet before.
+    /// Set if a metadata packet goes in front of the picture. It is the size that the metadata's header is
+    /// to give for the packet before it, which is 0 at the start of a run.
     pub(super) metadata_link: Option<usize>,
 }
 

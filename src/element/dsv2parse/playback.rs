@@ -3,8 +3,8 @@
 
 use gst::ClockTime;
 
-use super::continuity::Fault;
-use super::cursor::{Cursor, Found, Halt, Patience, Stop};
+use super::continuity::Defect;
+use super::cursor::{Cursor, Foresight, Found, Halt, Stop};
 use super::index::Index;
 use super::output::Output;
 use super::picture::Picture;
@@ -17,16 +17,16 @@ const MOST_KEPT: u64 = 64 << 20;
 /// How the bytes come.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) enum Supply {
-    /// Pulled, and cheap to hop through.
+    /// Pulled from a local file, which is cheap to hop through.
     Local,
     /// Pulled, from a source that says it is slow or sequential.
     Slow,
     /// Pushed, by a source that can seek.
     #[default]
     Pushed,
-    /// Pushed, with no way back.
+    /// Pushed by a source that cannot seek.
     Piped,
-    /// Pushed, and not to be kept waiting.
+    /// Pushed by a live source, whose pictures must not be kept waiting.
     Live,
 }
 
@@ -98,7 +98,7 @@ impl Playback {
         }
     }
 
-    /// Never below the position.
+    /// The stream's duration. An estimate is raised to the position if play has gone past it.
     pub(super) fn duration(&self) -> Option<ClockTime> {
         self.index.duration().map(|duration| duration.max(self.segment().position().unwrap_or_default()))
     }
@@ -170,8 +170,8 @@ impl Playback {
         }
     }
 
-    fn patience(&self) -> Patience {
-        if self.supply == Supply::Live { Patience::BytesAtHand } else { Patience::Wait }
+    fn foresight(&self) -> Foresight {
+        if self.supply == Supply::Live { Foresight::BytesAtHand } else { Foresight::Wait }
     }
 
     /// Goes on by at most one picture.
@@ -179,14 +179,15 @@ impl Playback {
         if self.is_over() {
             return Ok(Progress::Over);
         }
-        let (is_locating, patience, mut faults) =
-            (matches!(self.phase, Phase::Locating(_)), self.patience(), Vec::new());
-        let advanced = self.cursor.advance(&mut self.window, patience, &mut |fault, time| faults.push((fault, time)));
-        for (fault, time) in faults {
+        let (is_locating, foresight, mut defects) =
+            (matches!(self.phase, Phase::Locating(_)), self.foresight(), Vec::new());
+        let advanced =
+            self.cursor.advance(&mut self.window, foresight, &mut |defect, time| defects.push((defect, time)));
+        for (defect, time) in defects {
             if !is_locating && self.is_in_range(time) {
                 // It is in the nature of a live stream to be joined late.
-                let is_error = !matches!((self.supply, fault), (Supply::Live, Fault::LateStart(_)));
-                self.output.add_loss(fault, time, is_error);
+                let is_error = !matches!((self.supply, defect), (Supply::Live, Defect::LateStart(_)));
+                self.output.add_loss(defect, time, is_error);
             }
         }
         let found = match advanced {
@@ -237,13 +238,13 @@ impl Playback {
     }
 
     fn play(&mut self, picture: Picture) {
-        let (keys_only, patience) = (self.output.wants_keys_only(), self.patience());
+        let (keys_only, foresight) = (self.output.wants_keys_only(), self.foresight());
         if keys_only && !picture.is_key {
             self.cursor = self.cursor.after_jump();
             return self.output.move_to(picture.start);
         }
         let packet = self.cursor.read_picture(&picture, &mut self.window);
-        let (evidence, description) = (self.cursor.evidence(), self.cursor.description(patience));
+        let (evidence, description) = (self.cursor.evidence(), self.cursor.description(foresight));
         self.output.note_revision(evidence.revision(), evidence.grounds());
         self.output.add_picture(&picture, picture.buffer(packet, description.as_ref()), description);
 
@@ -277,7 +278,7 @@ impl Playback {
     pub(super) fn end_segment(&mut self) {
         self.phase = Phase::Over;
         self.output.review(&self.index);
-        self.output.catch_up(self.cursor.description(self.patience()));
+        self.output.catch_up(self.cursor.description(self.foresight()));
         if !self.follows_upstream {
             self.output.end_segment();
         }

@@ -5,13 +5,13 @@ use std::time::Duration;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 
-use super::cursor::{Halt, Patience, Stop};
+use super::cursor::{Foresight, Halt, Stop};
 use super::parser::Dsv2Parse;
 use super::playback::{Progress, Supply};
 use super::seek::Seek;
-use super::survey::{Effort, Survey};
+use super::survey::{Budget, Survey};
 use super::upstream;
-use super::window::{Stream, Window};
+use super::window::{Input, Window};
 
 /// The least that is read after a jump, or from a slow source.
 const SMALL_READ: u64 = 4 << 10;
@@ -21,12 +21,13 @@ const LARGE_READ: u64 = 64 << 10;
 
 const LARGEST_READ: u64 = 4 << 20;
 
-/// The task starts within the change of state. `decodebin` swallows an error that comes before it
-/// is done with that, and `gst-launch-1.0` hangs on one, from the stock parsers too. Neither says
-/// when it is done.
+/// How long the error for a stream that cannot be decoded is held back. The task starts within the
+/// pipeline's change of state. `decodebin` swallows an error that comes before it is done with that, and
+/// `gst-launch-1.0` hangs on one, from the stock parsers too. Neither says when it is done.
 const REFUSAL_DELAY: Duration = Duration::from_millis(200);
 
-/// None at the end of the file. A short read is no end: `appsrc` gives what it is given.
+/// Reads up to `length` bytes, or None at the end of the file. A short read is no end, since an `appsrc`
+/// passes on whatever the application gives it.
 fn pull(pad: &gst::Pad, offset: u64, length: u64) -> Result<Option<gst::Buffer>, Stop> {
     match pad.pull_range(offset, length.min(LARGEST_READ) as u32) {
         Ok(buffer) => Ok(Some(buffer).filter(|buffer| buffer.size() > 0)),
@@ -54,7 +55,7 @@ struct Skimmed<'a> {
     failure: Option<Stop>,
 }
 
-impl Stream for Skimmed<'_> {
+impl Input for Skimmed<'_> {
     fn read_at(&mut self, offset: u64, length: usize) -> &[u8] {
         let end = offset + length as u64;
         if !self.window.reaches(offset) || end > self.window.end() {
@@ -126,7 +127,7 @@ impl Dsv2Parse {
         };
         let mut file = Skimmed { pad: &self.sink_pad, window: Window::empty_at(cursor.offset), failure: None };
         loop {
-            let advanced = cursor.advance(&mut file, Patience::None, &mut |_, _| ());
+            let advanced = cursor.advance(&mut file, Foresight::None, &mut |_, _| ());
             file.failure.take().map_or(Ok(()), Err)?;
             let playback = &mut self.state().playback;
             match advanced {
@@ -149,7 +150,7 @@ impl Dsv2Parse {
         };
         let is_worth_it = !is_indexed && (supply == Supply::Local || upstream::allows_survey(&self.sink_pad));
         if let Some(size) = upstream::size(&self.sink_pad).filter(|_| is_worth_it) {
-            let mut survey = Survey::new(size, if supply == Supply::Local { Effort::ON_DISK } else { Effort::REMOTE });
+            let mut survey = Survey::new(size, if supply == Supply::Local { Budget::ON_DISK } else { Budget::REMOTE });
             let mut window = Window::default();
             while let Some(wanted) = survey.wanted() {
                 window.keep_from(wanted.start);

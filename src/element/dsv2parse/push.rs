@@ -7,7 +7,7 @@ use gst::{SeekFlags, SeekType};
 
 use super::cursor::{Cursor, Stop};
 use super::description::revision_stated_in;
-use super::detour::{Detour, Turn};
+use super::detour::{Detour, Move};
 use super::parser::{Dsv2Parse, State};
 use super::playback::{Progress, Supply};
 use super::seek::Seek;
@@ -27,7 +27,8 @@ impl Dsv2Parse {
         flow.map(|()| gst::FlowSuccess::Ok)
     }
 
-    /// An HTTP source knows whether it can seek only once it has bytes to give.
+    /// Learns what kind of source upstream is. That waits for the first buffer, since an HTTP source knows
+    /// whether it can seek only once it has bytes to give.
     fn begin(&self) {
         let pad = &self.sink_pad;
         let supply = match is_live(pad) {
@@ -66,14 +67,14 @@ impl Dsv2Parse {
             let mut state = self.state();
             let State { playback, intake, .. } = &mut *state;
             let Some(detour) = &mut intake.detour else { return Ok(()) };
-            let (turn, failures) = (detour.next_turn(&mut playback.window), detour.failures);
+            let (next, failures) = (detour.next_move(&mut playback.window), detour.failures);
             drop(state);
-            match turn {
-                Turn::AwaitBytes => return Ok(()),
-                Turn::Back => return self.end_detour(),
-                Turn::GoTo(offset) if failures > 1 => return Err(Stop::NoWayBack(offset)),
-                Turn::GoTo(offset) if self.seek_to_offset(offset, gst::Seqnum::next()) => return Ok(()),
-                Turn::GoTo(_) => self.state().intake.detour.iter_mut().for_each(Detour::take_failure),
+            match next {
+                Move::AwaitBytes => return Ok(()),
+                Move::Back => return self.end_detour(),
+                Move::GoTo(offset) if failures > 1 => return Err(Stop::NoWayBack(offset)),
+                Move::GoTo(offset) if self.seek_to_offset(offset, gst::Seqnum::next()) => return Ok(()),
+                Move::GoTo(_) => self.state().intake.detour.iter_mut().for_each(Detour::take_failure),
             }
         }
     }
@@ -225,7 +226,8 @@ impl Dsv2Parse {
         passed_on.is_none_or(|event| gst::Pad::event_default(&self.sink_pad, Some(&*self.obj()), event))
     }
 
-    /// Upstream always flushes: a queue that has passed on an end takes nothing more until then.
+    /// Asks upstream for the bytes from `offset` on. The seek always flushes, because a queue that has
+    /// passed on an end takes nothing more until then.
     fn seek_to_offset(&self, offset: u64, seqnum: gst::Seqnum) -> bool {
         gst::debug!(CAT, imp = self, "asking upstream for the bytes from offset {offset}");
         let (start, stop) = (gst::format::Bytes::from_u64(offset), gst::format::Bytes::NONE);

@@ -30,7 +30,7 @@ impl Dsv2Parse {
         }
     }
 
-    /// On either pad. `queue2` asks for the bitrate, to tell how long its bytes will last.
+    /// Answers a query on either pad. `queue2` asks for the bitrate, to tell how long its bytes will last.
     pub(super) fn query(&self, pad: &gst::Pad, query: &mut gst::QueryRef) -> bool {
         let is_answered = match query.view_mut() {
             QueryViewMut::Bitrate(query) => {

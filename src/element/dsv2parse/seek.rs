@@ -41,13 +41,13 @@ pub(super) struct Seek {
     rate: f64,
     pub(super) flags: SeekFlags,
     start: Place,
-    /// None if play goes on for as long as there are pictures.
+    /// Where play ends. None if it goes on for as long as there are pictures.
     stop: Option<Place>,
     pub(super) seqnum: gst::Seqnum,
 }
 
 impl Seek {
-    /// None if it is not in time, or ends before it starts. What it leaves open is as in `current`.
+    /// None if the seek is not in units of time, or ends before it starts. What it leaves open is as in `current`.
     pub(super) fn new(event: &gst::event::Seek, current: &Segment, index: &Index) -> Option<Self> {
         let (rate, flags, start_type, start, stop_type, stop) = event.get();
         if start.format() != gst::Format::Time || flags.contains(SeekFlags::INSTANT_RATE_CHANGE) {

@@ -16,18 +16,18 @@ pub(super) fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
 }
 
 fn probability(find: &mut gst::TypeFind) -> Option<gst::TypeFindProbability> {
-    // Of any version, so that the parser can refuse it by its number.
+    // A header of any version counts here, so that the parser can refuse it by its number.
     if PacketHeader::read(find.peek(0, HEADER_LENGTH as u32)?).is_some() {
         return Some(gst::TypeFindProbability::Maximum);
     }
     let (mut offset, mut length) = (0, 1 << 14);
     while offset < SEARCHED && length > HEADER_LENGTH {
         // A peek past the end gives nothing at all.
-        let Some(window) = find.peek(offset as i64, length as u32) else {
+        let Some(chunk) = find.peek(offset as i64, length as u32) else {
             length /= 2;
             continue;
         };
-        let mut headers = memchr::memmem::find_iter(window, MAGIC).filter_map(|at| PacketHeader::read(&window[at..]));
+        let mut headers = memchr::memmem::find_iter(chunk, MAGIC).filter_map(|at| PacketHeader::read(&chunk[at..]));
         if headers.any(|header| header.is_supported()) {
             return Some(gst::TypeFindProbability::Likely);
         }

@@ -18,7 +18,7 @@ pub(super) fn supply(pad: &gst::Pad) -> Supply {
     }
 }
 
-/// A `queue2` that stores the stream is no file, whatever feeds it. It may fill this in and yet fail.
+/// How a `queue2` upstream stores the stream, if there is one. It may fill the query in and yet fail it.
 fn buffering_mode(pad: &gst::Pad) -> gst::BufferingMode {
     let mut query = gst::query::Buffering::new(gst::Format::Bytes);
     pad.peer_query(&mut query);
@@ -44,7 +44,8 @@ pub(super) fn allows_survey(pad: &gst::Pad) -> bool {
         && http_response(pad).is_none_or(|headers| offers_ranges(&headers))
 }
 
-/// From the source's own pad, since a `queue2` passes no events on in pull mode.
+/// The headers of the HTTP response, if the source has any. They are read from the source's own pad,
+/// since a `queue2` passes no events on in pull mode.
 fn http_response(pad: &gst::Pad) -> Option<gst::Structure> {
     let next = |source_pad: &gst::Pad| source_pad.iterate_internal_links().next().ok()??.peer();
     std::iter::successors(pad.peer(), next).find_map(|source_pad| {

@@ -8,11 +8,12 @@ use gst_base::UniqueAdapter;
 
 use crate::codec::dsv2::file::framing::Source;
 
-/// A read copies up to this much more than it is asked for, since the next is mostly just behind it.
+/// The least and the most that a read copies beyond what it is asked for. The next read is mostly of
+/// the bytes that follow, and then needs no copy.
 const COPIED_AHEAD: Range<usize> = 256..1 << 16;
 
 /// The bytes of a stream that are at hand.
-pub(super) trait Stream {
+pub(super) trait Input {
     /// Up to `length` bytes; fewer only where those at hand end.
     fn read_at(&mut self, offset: u64, length: usize) -> &[u8];
 
@@ -30,10 +31,10 @@ pub(super) trait Stream {
     }
 }
 
-/// A stream, from some offset on.
+/// An input as the framer wants it: with its offsets counted from the given one.
 pub(super) struct Onward<'a, S>(pub(super) &'a mut S, pub(super) u64);
 
-impl<S: Stream> Source for Onward<'_, S> {
+impl<S: Input> Source for Onward<'_, S> {
     fn read(&mut self, offset: usize, length: usize) -> &[u8] {
         self.0.read_at(self.1 + offset as u64, length)
     }
@@ -46,11 +47,12 @@ pub(super) struct Window {
     start: u64,
     /// The bytes that were last read, and their offset. An adapter can only be mapped from its first byte.
     copy: (u64, Vec<u8>),
-    /// An adapter tells of a discontinuity only once it has been flushed up to there.
+    /// The offsets of the buffers that upstream has flagged `DISCONT`. The adapter knows them too, but
+    /// tells of one only once it has been flushed up to there.
     pub(super) disconts: BTreeSet<u64>,
-    /// The times of the buffers are those of their pictures.
+    /// Upstream's time stamps are to be followed, since they are those of the pictures.
     pub(super) is_timed: bool,
-    /// The stream ends where the window does.
+    /// No more bytes will come: the stream ends where the window does.
     pub(super) is_last: bool,
 }
 
@@ -93,7 +95,7 @@ impl Window {
     }
 }
 
-impl Stream for Window {
+impl Input for Window {
     fn read_at(&mut self, offset: u64, length: usize) -> &[u8] {
         let at_hand = if self.reaches(offset) { (self.end() - offset) as usize } else { 0 };
         let (length, (copy_start, copy)) = (length.min(at_hand), &mut self.copy);

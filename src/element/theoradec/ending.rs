@@ -16,7 +16,7 @@ pub(super) struct Ending {
     last_flush: Option<Seqnum>,
     /// Whether a seek has set a stop.
     has_stop: bool,
-    /// That of the packet before, which `oggdemux` gives as the end offset.
+    /// The granule position of the packet before, which `oggdemux` gives as the end offset.
     granule_position: Option<u64>,
 }
 

@@ -37,10 +37,10 @@ impl Flavour for Theora {
         *self.0.lock().unwrap() = Ending::default();
     }
 
-    /// The core itself tells repeated headers from new ones.
+    /// The core carries on through new caps, since it tells repeated headers from new ones itself.
     fn open(&self, caps: &gst::StructureRef, current: Option<Decoder>, settings: &Settings) -> Result<Decoder, Error> {
         let mut decoder = current.unwrap_or_else(|| Decoder::theora(settings));
-        // Anything else there would be taken for a frame.
+        // The core would take anything in the caps that is no header for a frame.
         let is_header = |packet: &Vec<u8>| matches!(packet[..], [0x80..=0xff, b't', b'h', b'e', b'o', b'r', b'a', ..]);
         for header in headers_in(caps).into_iter().filter(is_header) {
             if let Err(error) = decoder.send(header)
@@ -71,7 +71,7 @@ impl Flavour for Theora {
     }
 }
 
-/// From `streamheader`, and from `codec_data`, where each is behind a 16-bit length.
+/// The header packets in `streamheader`, and in `codec_data`, where each is behind a 16-bit length.
 fn headers_in(caps: &gst::StructureRef) -> Vec<Vec<u8>> {
     let listed = caps.get::<gst::ArrayRef>("streamheader").map(|array| array.to_vec()).unwrap_or_default();
     let mut headers: Vec<_> =

@@ -34,13 +34,13 @@ pub(crate) struct Evidence {
     assumed: Revision,
     /// The revision of the run before, if that had the same metadata: they are pieces of one film.
     inherited: Option<Revision>,
-    /// That run's pictures showed June or September, or the same holds for the run that it took after.
+    /// The month of `inherited` is no guess: it was shown in that run, or in one that it took after.
     inherits_month: bool,
     /// What a note or the caps say. It takes the place of a guess, so pictures may still overturn it.
     stated: Option<Revision>,
     metadata: Option<Metadata>,
     year: Option<Year>,
-    /// Short of this, a later picture's Rice codes may overturn the year.
+    /// Enough values have shown the year. Until then, a later picture's Rice codes may overturn it.
     year_is_proven: bool,
     /// June or September, as the flags of inter pictures show. 2026 has September's.
     flags: Option<Revision>,
@@ -75,7 +75,7 @@ impl Evidence {
         self.flags.is_some() || self.stated.is_some() || self.inherits_month
     }
 
-    /// Why it is [`Self::revision`], for the log.
+    /// Why the revision is the one that [`Self::revision`] gives, for the log.
     #[cfg(feature = "plugin")]
     pub(crate) fn grounds(&self) -> &'static str {
         match self.year {
@@ -123,7 +123,7 @@ impl Evidence {
         true
     }
 
-    /// `body` is the packet without its 14 bytes of header.
+    /// Takes what a picture shows. `body` is its packet without the 14 bytes of header.
     pub(crate) fn read_picture(&mut self, inter: bool, mut body: &[u8]) {
         if self.year_is_proven && (self.flags.is_some() || self.year == Some(Year::Of2026) || !inter) {
             return;
@@ -220,7 +220,7 @@ fn shown_by_flags(header: &Header, sections: Sections) -> Option<Revision> {
     (flag_count(skip)? == blocks && holds_numbers(across, coded)).then_some(shown)
 }
 
-/// The one that closes the last run is no flag, so its index is their number.
+/// How many flags a section holds. The one that closes its last run is no flag, so its index is their number.
 fn flag_count(section: &[u8]) -> Option<usize> {
     flag_places(section).last()
 }

@@ -12,7 +12,7 @@ use crate::codec::{Error, Limits};
 pub(crate) const LONGEST_METADATA: usize = 256;
 
 /// How much is searched for a header at a time.
-const SEARCH_WINDOW: usize = 1 << 16;
+const SEARCH_CHUNK: usize = 1 << 16;
 
 /// The bytes of a stream from the framer's position on, as far as they are at hand.
 pub(crate) trait Source {
@@ -29,7 +29,7 @@ impl Source for &[u8] {
 
 /// A stretch of the stream.
 pub(crate) enum Piece {
-    /// [`Framer::metadata`] now has it.
+    /// A metadata packet, whose contents [`Framer::metadata`] now gives.
     Metadata,
     Picture(PictureKind),
     /// A picture that takes its time but cannot be decoded: its reference was lost.
@@ -49,9 +49,9 @@ pub(crate) enum Step {
 pub(crate) struct Framer {
     limits: Limits,
     metadata: Option<Metadata>,
-    /// From the note of a metadata packet since the last picture.
+    /// The revision in the note of a metadata packet since the last picture.
     noted_revision: Option<Revision>,
-    /// From outside the stream, such as its caps.
+    /// The revision as it is stated outside the stream, such as in its caps.
     pub(crate) given_revision: Option<Revision>,
     previous_size: usize,
     next_frame_number: u32,
@@ -113,13 +113,13 @@ impl Framer {
         let longest = match (header.kind, self.metadata) {
             (Kind::End, _) => HEADER_LENGTH,
             (Kind::Metadata, _) => LONGEST_METADATA,
-            // Lossless noise in 4:4:4 takes about half of this.
+            // The largest real picture is lossless noise in 4:4:4, which takes about half of this limit.
             (Kind::Picture(_), Some(Metadata { format, .. })) => {
                 (format.width as usize * format.height as usize).saturating_mul(8) + 4096
             }
             (Kind::Picture(_), None) => return Ok(self.skip(source)),
         };
-        // Before the packet's end is looked at, so that hopping through a file never goes back.
+        // The number is read before the packet's end is looked at, so that hopping through a file never goes back.
         let frame_number = source.read(HEADER_LENGTH, 4).try_into().map_or(0, u32::from_be_bytes);
         let size = match measure(source, &header, longest, at_end) {
             Extent::Size(size) => size,
@@ -142,8 +142,8 @@ impl Framer {
     /// Passes over what is no packet, up to where a header may start.
     fn skip(&mut self, source: &mut impl Source) -> Step {
         self.disturbed = true;
-        let window = source.read(1, SEARCH_WINDOW);
-        let length = memchr::memmem::find(window, MAGIC).unwrap_or(window.len().saturating_sub(MAGIC.len() - 1));
+        let chunk = source.read(1, SEARCH_CHUNK);
+        let length = memchr::memmem::find(chunk, MAGIC).unwrap_or(chunk.len().saturating_sub(MAGIC.len() - 1));
         Step::Found(Piece::Filler, 1 + length)
     }
 
@@ -168,7 +168,8 @@ impl Framer {
         Ok(Piece::Filler)
     }
 
-    /// Frame numbers restart in ordinary files, so a gap counts only where the stream was disturbed.
+    /// Decides whether a picture has its reference. Frame numbers restart in ordinary files, so a jump in
+    /// them means a loss only where bytes may have been lost too.
     fn take_picture(&mut self, kind: PictureKind, number: u32) -> Piece {
         if std::mem::take(&mut self.disturbed) && number != self.next_frame_number {
             self.has_reference = false;
@@ -186,9 +187,9 @@ impl Framer {
 /// How far a packet reaches.
 enum Extent {
     Size(usize),
-    /// It takes this many bytes to tell.
+    /// This many bytes must be at hand to tell.
     Need(usize),
-    /// It is cut off, or goes on for longer than a packet can.
+    /// The packet is cut off, or goes on for longer than a packet can.
     NoEnd,
 }
 
@@ -254,16 +255,16 @@ enum Search {
 fn find_header(source: &mut impl Source, end: usize) -> Search {
     let mut start = HEADER_LENGTH;
     loop {
-        let window = source.read(start, SEARCH_WINDOW.min(end - start));
-        let is_header = |at: &usize| PacketHeader::read(&window[*at..]).is_some_and(|header| header.is_supported());
-        if let Some(at) = memchr::memmem::find_iter(window, MAGIC).find(is_header) {
+        let chunk = source.read(start, SEARCH_CHUNK.min(end - start));
+        let is_header = |at: &usize| PacketHeader::read(&chunk[*at..]).is_some_and(|header| header.is_supported());
+        if let Some(at) = memchr::memmem::find_iter(chunk, MAGIC).find(is_header) {
             return Search::HeaderAt(start + at);
         }
-        if window.len() < SEARCH_WINDOW {
-            return Search::EndedAt(start + window.len());
+        if chunk.len() < SEARCH_CHUNK {
+            return Search::EndedAt(start + chunk.len());
         }
-        // The windows overlap, since a header may straddle two.
-        start += SEARCH_WINDOW - HEADER_LENGTH;
+        // The chunks overlap, since a header may straddle two.
+        start += SEARCH_CHUNK - HEADER_LENGTH;
     }
 }
 

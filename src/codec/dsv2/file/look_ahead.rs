@@ -17,12 +17,12 @@ const LOOK_AHEAD: (usize, usize) = (300, 16 << 20);
 #[derive(Clone)]
 pub(crate) struct LookAhead {
     framer: Framer,
-    /// What it has found so far.
+    /// What the search has found so far.
     pub(crate) evidence: Evidence,
-    /// How far it has looked.
+    /// How many bytes the search has gone through.
     pub(crate) offset: usize,
     pictures: usize,
-    /// It has left its own run for a later piece of the same film.
+    /// The search has left its own run for a later piece of the same film.
     is_borrowing: bool,
 }
 

@@ -1,6 +1,6 @@
 //! Reading a `.dsv` file: finding its packets and its revision, without decoding any picture.
 
-mod clock;
+pub(crate) mod clock;
 pub(crate) mod evidence;
 pub(crate) mod framing;
 pub(crate) mod look_ahead;

@@ -12,7 +12,7 @@ const MINOR_VERSION: u8 = 8;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct PictureKind {
     pub(crate) inter: bool,
-    /// It becomes the reference picture.
+    /// The picture becomes the reference for the next inter picture.
     pub(crate) reference: bool,
 }
 
@@ -27,9 +27,9 @@ pub(crate) enum Kind {
 pub(crate) struct PacketHeader {
     minor_version: u8,
     pub(crate) kind: Kind,
-    /// Zero at the start of an encoder's run.
+    /// The size of the packet before this one, which is zero at the start of an encoder's run.
     pub(crate) previous_size: usize,
-    /// With the header.
+    /// The size of this packet, its header included.
     pub(crate) size: usize,
 }
 
@@ -68,7 +68,7 @@ pub(crate) struct Metadata {
     pub(crate) format: Format,
     /// The eighth number. In 2025 it switches sharpening on; in 2026 it is the filters' strength.
     pub(in crate::codec) filter_setting: u32,
-    /// It has the optional bits, which no encoder of 2025 writes.
+    /// The packet has the optional bits, which no encoder of 2025 writes.
     pub(super) is_extended: bool,
 }
 

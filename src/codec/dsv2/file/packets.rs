@@ -12,10 +12,10 @@ use crate::codec::{Error, Limits};
 /// A place in a file that is all at hand, with what is known of the stream there.
 #[derive(Clone)]
 pub(super) struct Place {
-    /// `None` after the end or an error.
+    /// Where the next piece starts. `None` after the end or an error.
     pub(super) offset: Option<usize>,
     pub(super) framer: Framer,
-    /// For the current run of the encoder, as far as looking ahead shows it.
+    /// The revision of the current run of the encoder, as far as looking ahead shows it.
     pub(super) evidence: Evidence,
 }
 

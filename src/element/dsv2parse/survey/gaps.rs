@@ -21,9 +21,9 @@ const UNSEEN_RATE: f64 = 0.25;
 pub(super) struct Gap {
     pub(super) range: Range<u64>,
     pub(super) pictures: f64,
-    /// By how many pictures that may well be wrong. Zero if frame numbers settle it.
+    /// By how many pictures the count may well be wrong. Zero if frame numbers settle it.
     pub(super) doubt: f64,
-    /// The gap with the most is sampled next.
+    /// How much a sample here would help. The gap with the highest urgency is sampled next.
     pub(super) urgency: f64,
 }
 
@@ -33,7 +33,7 @@ fn numbered(before: &Sample, after: &Sample) -> Option<f64> {
     (u64::from(count) <= (after.range.start - before.range.end).div_ceil(SMALLEST_PICTURE)).then_some(count.into())
 }
 
-/// One for each pair of neighbours.
+/// The gap between each sample and the next.
 pub(super) fn between(samples: &[Sample]) -> Vec<Gap> {
     let usual_density = samples.iter().map(|sample| sample.density).sum::<f64>() / samples.len() as f64;
     let counts: Vec<_> = samples.windows(2).map(|pair| numbered(&pair[0], &pair[1])).collect();

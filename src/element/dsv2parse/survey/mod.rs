@@ -14,22 +14,23 @@ use gst::ClockTime;
 
 use self::gaps::Gap;
 use self::sample::Sample;
-use super::clock::Clock;
-use super::window::Stream;
+use super::clock::clock_time;
+use super::window::Input;
+use crate::codec::dsv2::file::clock::Clock;
 
 /// How many samples are taken, and how long each is if it finds a picture at once.
-pub(super) struct Effort {
+pub(super) struct Budget {
     samples: Range<usize>,
     length: u64,
 }
 
-impl Effort {
+impl Budget {
     pub(super) const ON_DISK: Self = Self { samples: 16..256, length: 32 << 10 };
-    /// Each sample may cost a request.
+    /// For a source where each sample may cost an HTTP request.
     pub(super) const REMOTE: Self = Self { samples: 8..64, length: 16 << 10 };
 }
 
-/// The samples together are no longer.
+/// All the samples together take no more bytes than this.
 const MOST_BYTES: u64 = 16 << 20;
 
 /// A packet that starts at the end of a sample has its frame number or its rate within these bytes.
@@ -61,7 +62,7 @@ impl Estimate {
         }
     }
 
-    /// Gives the time of the last that is dropped.
+    /// Drops the milestones up to `offset`, and gives the time of the last of them.
     pub(super) fn drop_milestones_to(&mut self, offset: u64) -> Option<ClockTime> {
         let count = self.milestones.iter().take_while(|milestone| milestone.0 <= offset).count();
         self.milestones.drain(..count).next_back().map(|milestone| milestone.1)
@@ -70,10 +71,11 @@ impl Estimate {
 
 /// A sample that is still to be taken.
 struct Probe {
+    /// The bytes that were first chosen.
     core: Range<u64>,
-    /// It starts as the core, and grows until a picture starts in it.
+    /// The bytes to read. They start as the core, and grow until a picture starts among them.
     range: Range<u64>,
-    /// What no other sample covers.
+    /// The stretch around it that no other sample covers.
     room: Range<u64>,
 }
 
@@ -89,7 +91,7 @@ impl Probe {
         Self { range: core.clone(), core, room }
     }
 
-    /// Twice as long: forward if there is room, and else backward. None if it fills its room.
+    /// The probe at twice its length, grown forward if there is room, and else backward. None if it fills its room.
     fn grown(self) -> Option<Self> {
         let length = 2 * (self.range.end - self.range.start);
         let end = self.room.end.min(self.range.start.saturating_add(length));
@@ -98,9 +100,9 @@ impl Probe {
 }
 
 pub(super) struct Survey {
-    effort: Effort,
+    budget: Budget,
     size: u64,
-    /// In the order of the file.
+    /// The samples so far, in the order of the file.
     samples: Vec<Sample>,
     probes: usize,
     bytes_read: u64,
@@ -108,9 +110,9 @@ pub(super) struct Survey {
 }
 
 impl Survey {
-    pub(super) fn new(size: u64, effort: Effort) -> Self {
-        let probe = Some(Probe::new(0..size, effort.length, 0.0));
-        Self { effort, size, samples: Vec::new(), probes: 0, bytes_read: 0, probe }
+    pub(super) fn new(size: u64, budget: Budget) -> Self {
+        let probe = Some(Probe::new(0..size, budget.length, 0.0));
+        Self { budget, size, samples: Vec::new(), probes: 0, bytes_read: 0, probe }
     }
 
     /// The bytes that [`Self::take`] is to be given next. None once the survey is over.
@@ -123,9 +125,9 @@ impl Survey {
         self.probe = None;
     }
 
-    pub(super) fn take(&mut self, stream: &mut impl Stream) {
+    pub(super) fn take(&mut self, input: &mut impl Input) {
         let (Some(wanted), Some(probe)) = (self.wanted(), self.probe.take()) else { return };
-        let bytes = stream.read_at(wanted.start, (wanted.end - wanted.start) as usize);
+        let bytes = input.read_at(wanted.start, (wanted.end - wanted.start) as usize);
         let (range, place) = (probe.range.clone(), self.samples.partition_point(|own| own.range.start < wanted.start));
         match Sample::read(bytes, range.clone(), &probe.core) {
             Some(sample) => self.samples.insert(place, sample),
@@ -144,7 +146,7 @@ impl Survey {
     }
 
     fn next_probe(&self) -> Option<Probe> {
-        let (Effort { samples, length }, seen_end) = (&self.effort, self.samples.last()?.range.end);
+        let (Budget { samples, length }, seen_end) = (&self.budget, self.samples.last()?.range.end);
         if seen_end < self.size {
             return Some(Probe::new(seen_end..self.size, *length, 1.0));
         }
@@ -170,7 +172,7 @@ impl Survey {
         (self.probes, self.bytes_read)
     }
 
-    /// None if no picture has been found near one of the file's ends.
+    /// The length of the file. None if no picture has been found near one of the file's ends.
     pub(super) fn estimate(&self) -> Option<Estimate> {
         self.samples.last().filter(|last| last.range.end == self.size)?;
         let (mut clock, mut milestones) = (Clock::default(), VecDeque::new());
@@ -178,12 +180,12 @@ impl Survey {
         for (sample, pictures_before) in self.samples.iter().zip(gaps) {
             clock.count(pictures_before.round() as u32);
             for &(rate, count) in &sample.counts {
-                rate.into_iter().for_each(|rate| clock.set_rate(rate));
+                rate.into_iter().for_each(|rate| clock.set_rate(Some(rate)));
                 clock.count(count);
             }
-            milestones.push_back((sample.pictures_end, clock.now()));
+            milestones.push_back((sample.pictures_end, clock_time(&clock)));
         }
-        Some(Estimate { milestones, passed: Default::default(), end: clock.now(), size: self.size })
+        Some(Estimate { milestones, passed: Default::default(), end: clock_time(&clock), size: self.size })
     }
 }
 

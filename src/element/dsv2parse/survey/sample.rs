@@ -3,15 +3,14 @@
 use std::ops::Range;
 
 use crate::codec::Limits;
+use crate::codec::dsv2::file::clock::{FALLBACK_RATE, Rate};
 use crate::codec::dsv2::file::packet::{HEADER_LENGTH, Kind, MAGIC, Metadata, PacketHeader};
-use crate::element::caps::FALLBACK_RATE;
-use crate::element::dsv2parse::clock::Rate;
 use crate::element::dsv2parse::peek::frame_number;
 
 pub(super) struct Sample {
     /// The pictures that start here are counted.
     pub(super) range: Range<u64>,
-    /// How many there are of each rate, in order. Before any metadata, the rate is not known.
+    /// How many pictures there are at each frame rate, in order. Before any metadata, the rate is not known.
     pub(super) counts: Vec<(Option<Rate>, u32)>,
     pub(super) first_number: u32,
     pub(super) last_number: u32,
@@ -22,7 +21,7 @@ pub(super) struct Sample {
 }
 
 impl Sample {
-    /// None if no picture starts in `range`. `bytes` are those from its start on.
+    /// Reads the headers in `range`. None if no picture starts there. `bytes` are those from its start on.
     ///
     /// The density is that of `core`, the part of the range that was chosen blindly. The rest was
     /// added to find a header, and would favour small pictures.

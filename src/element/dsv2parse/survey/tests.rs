@@ -39,8 +39,8 @@ impl File {
     }
 
     /// The estimate as a share of the true length, and how many samples it took.
-    fn survey(&mut self, effort: Effort) -> (f64, usize) {
-        let mut survey = Survey::new(self.size, effort);
+    fn survey(&mut self, budget: Budget) -> (f64, usize) {
+        let mut survey = Survey::new(self.size, budget);
         while survey.wanted().is_some() {
             survey.take(self);
         }
@@ -49,7 +49,7 @@ impl File {
     }
 }
 
-impl Stream for File {
+impl Input for File {
     fn read_at(&mut self, offset: u64, length: usize) -> &[u8] {
         self.read = vec![0; length + 32];
         let packets = &self.packets[self.packets.partition_point(|(start, _)| *start < offset)..];
@@ -82,8 +82,8 @@ fn misses(tolerance: f64, write: impl Fn(&mut Rng, &mut File)) -> [usize; 2] {
     for seed in 0..100 {
         let mut file = File::default();
         write(&mut Rng::with_seed(seed), &mut file);
-        for (count, effort) in misses.iter_mut().zip([Effort::ON_DISK, Effort::REMOTE]) {
-            *count += usize::from((file.survey(effort).0 - 1.0).abs() > tolerance);
+        for (count, budget) in misses.iter_mut().zip([Budget::ON_DISK, Budget::REMOTE]) {
+            *count += usize::from((file.survey(budget).0 - 1.0).abs() > tolerance);
         }
     }
     misses
@@ -123,5 +123,5 @@ fn a_film_of_many_short_runs_is_mostly_within_a_tenth() {
 fn a_steady_run_takes_few_samples() {
     let mut file = File::default();
     file.add_run(&mut Rng::with_seed(0), 10_000, 0, |_| 2000);
-    assert!(file.survey(Effort::REMOTE).1 <= 10);
+    assert!(file.survey(Budget::REMOTE).1 <= 10);
 }

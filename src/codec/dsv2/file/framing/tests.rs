@@ -213,7 +213,7 @@ fn no_packet_is_longer_than_its_limit() {
 
 #[test]
 fn a_header_is_found_wherever_it_lies_in_a_search_window() {
-    for length in (SEARCH_WINDOW - 16..SEARCH_WINDOW + 16).chain(2 * SEARCH_WINDOW - 30..2 * SEARCH_WINDOW + 2) {
+    for length in (SEARCH_CHUNK - 16..SEARCH_CHUNK + 16).chain(2 * SEARCH_CHUNK - 30..2 * SEARCH_CHUNK + 2) {
         let file = File::default().metadata(256, 256).picture(INTRA, 0, length).claiming(0).picture(INTER, 1, 50);
         assert_eq!(file.pieces(), format!("M24 I{length} P50"));
         assert_eq!(File::default().junk(&vec![9; length]).metadata(32, 16).pieces(), format!("-{length} M24"));
