@@ -1,5 +1,7 @@
 //! Writes DSV2 packets, and plays DSV2 files that are in memory.
 
+use gst::ClockTime;
+
 use crate::bit_writer::BitWriter;
 use crate::support::*;
 
@@ -58,6 +60,30 @@ pub fn split(mut file: &[u8]) -> Vec<Vec<u8>> {
         file.split_off(..size as usize).map(<[u8]>::to_vec)
     };
     std::iter::from_fn(next).collect()
+}
+
+/// The fourth and the fifth number in the body of a metadata packet.
+pub fn frame_rate(body: &[u8]) -> (u64, u64) {
+    let mut bits = body.iter().flat_map(|byte| (0..8).rev().map(move |bit| u64::from(byte >> bit & 1)));
+    let [_, _, _, numerator, denominator] = [(); 5].map(|()| {
+        let mut value = 1;
+        while bits.next() == Some(0) {
+            value = 2 * value + bits.next().unwrap();
+        }
+        value - 1
+    });
+    (numerator, denominator)
+}
+
+/// When the picture of that number starts, at the frame rate that the stream starts with.
+pub fn time_in(name: &str, number: usize) -> ClockTime {
+    let (numerator, denominator) = frame_rate(&read(name)[14..]);
+    ClockTime::SECOND * number as u64 * denominator / numerator
+}
+
+/// Whether a warning is the one that says that June or September had to be guessed.
+pub fn is_about_the_month(warning: &str) -> bool {
+    warning.contains("June or of September") && warning.contains("`revision`")
 }
 
 pub fn is_picture(packet: &[u8]) -> bool {

@@ -44,10 +44,18 @@ pub enum Service {
     NoLength,
 }
 
+/// Which bytes are withheld.
+#[derive(Clone, Copy)]
+enum Limit {
+    /// Those from this offset in the file on.
+    Offset(u64),
+    /// Those of each response that come after so many.
+    Length(u64),
+}
+
 #[derive(Default)]
 struct Link {
-    /// Bytes from this offset on are withheld.
-    limit: Option<u64>,
+    limit: Option<Limit>,
     is_stalled: bool,
 }
 
@@ -91,7 +99,16 @@ impl Server {
         format!("souphttpsrc name=source proxy=\"\" timeout=0 location={}", self.uri())
     }
 
-    pub fn withhold_from(&self, limit: Option<u64>) {
+    pub fn withhold_from(&self, offset: Option<u64>) {
+        self.set_limit(offset.map(Limit::Offset));
+    }
+
+    /// A client can still get a little from anywhere in the file, but cannot read through it.
+    pub fn stall_after(&self, length: Option<u64>) {
+        self.set_limit(length.map(Limit::Length));
+    }
+
+    fn set_limit(&self, limit: Option<Limit>) {
         *self.site.link.lock().unwrap() = Link { limit, is_stalled: false };
         self.site.link_changed.notify_all();
     }
@@ -140,26 +157,30 @@ impl Site {
 
         let wants_body = request.first().is_some_and(|line| line.starts_with("get"));
         while wants_body && offset < size && !self.is_closed.load(Ordering::SeqCst) {
-            let piece = self.file.read(offset, self.await_turn(offset));
+            let piece = self.file.read(offset, self.await_turn(start.unwrap_or(0), offset));
             client.write_all(&piece)?;
             offset += piece.len() as u64;
         }
         Ok(())
     }
 
-    /// How many bytes may go next.
-    fn await_turn(&self, offset: u64) -> usize {
+    /// How many bytes may go next, in a response that began at `start`.
+    fn await_turn(&self, start: u64, offset: u64) -> usize {
+        let end = |link: &Link| match link.limit? {
+            Limit::Offset(end) => Some(end),
+            Limit::Length(length) => Some(start + length),
+        };
         let mut most = 1 << 16;
         if self.service == Service::Slow {
             std::thread::sleep(Duration::from_millis(1));
             most = 1400;
         }
         let mut link = self.link.lock().unwrap();
-        while link.limit.is_some_and(|limit| offset >= limit) {
+        while end(&link).is_some_and(|end| offset >= end) {
             link.is_stalled = true;
             self.link_changed.notify_all();
             link = self.link_changed.wait(link).unwrap();
         }
-        link.limit.map_or(most, |limit| most.min(limit - offset)) as usize
+        end(&link).map_or(most, |end| most.min(end - offset)) as usize
     }
 }

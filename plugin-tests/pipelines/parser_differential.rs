@@ -7,6 +7,7 @@ use fastrand::Rng;
 use gst::prelude::*;
 use gst::{ClockTime, SeekFlags};
 
+use crate::dsv2_support::{frame_rate, is_about_the_month};
 use crate::http::{Repeated, Service};
 use crate::parser_support::Origin;
 use crate::parts::THREADS;
@@ -32,19 +33,6 @@ struct Picture {
     end: ClockTime,
     is_key: bool,
     sum: String,
-}
-
-/// The fourth and the fifth number of a metadata packet.
-fn frame_rate(body: &[u8]) -> (u64, u64) {
-    let mut bits = body.iter().flat_map(|byte| (0..8).rev().map(move |bit| u64::from(byte >> bit & 1)));
-    let [_, _, _, numerator, denominator] = [(); 5].map(|()| {
-        let mut value = 1;
-        while bits.next() == Some(0) {
-            value = 2 * value + bits.next().unwrap();
-        }
-        value - 1
-    });
-    (numerator, denominator)
 }
 
 fn pictures_of(mut file: &[u8], sums: Vec<String>) -> Vec<Picture> {
@@ -156,7 +144,9 @@ fn check(usual_seeds: u64, may_reverse: bool, origin_of: impl Fn(&Repeated) -> O
             run.seek(seek.rate, seek.flags, seek.start, seek.stop);
             let outcome = run.play();
             let what = format!("seed {seed}: {seek:?} in {names:?} from {origin} into {decoder}");
-            assert!(outcome.warnings.is_empty(), "{what}: {:?}", outcome.warnings);
+            // Intra pictures do not show their month.
+            let is_due = |warning: &String| is_about_the_month(warning) && names.contains(&"dsv2/intra-only.dsv");
+            assert!(outcome.warnings.iter().all(is_due), "{what}: {:?}", outcome.warnings);
             let (played, expected) = (outcome.sums(), sums);
             let first_wrong = played.iter().zip(&expected).position(|(played, expected)| played != expected);
             assert_eq!((played.len(), first_wrong), (expected.len(), None), "{what}");
@@ -207,8 +197,9 @@ fn a_seek_in_a_damaged_file_gives_the_buffers_and_times_of_plain_play() {
             run.seek(1.0, SeekFlags::FLUSH, plain[target].0.unwrap(), None);
             let played: Vec<_> = buffers(&run).collect();
             assert!((plain.len() - target..=plain.len()).contains(&played.len()), "seed {seed} from {origin}");
-            // The first may have gained its metadata.
-            let is_same = played.iter().rev().zip(plain.iter().rev()).all(|(a, b)| a.0 == b.0 && a.1.ends_with(&b.1));
+            // The first may have gained its metadata, and a new link back in its first ten bytes.
+            let is_same =
+                played.iter().rev().zip(plain.iter().rev()).all(|(a, b)| a.0 == b.0 && a.1.ends_with(&b.1[10..]));
             assert!(is_same, "seed {seed} from {origin}");
         }
     }

@@ -45,7 +45,7 @@ fn the_length_of_a_joined_file_is_within_a_tenth() {
     let [rich, poor] = [RICH, POOR].map(|name| expected(name).len());
     let long_runs = [one_run(RICH, 900), one_run(POOR, 300), one_run(RICH, 100)].concat().concat();
     let short_runs = [read(RICH).repeat(900), read(POOR).repeat(300), read(RICH).repeat(100)].concat();
-    let exact = time_of(1000 * rich + 300 * poor);
+    let exact = time_in(RICH, 1000 * rich) + time_in(POOR, 300 * poor);
     for file in [long_runs, short_runs] {
         assert!(file.len() > 64 << 20);
         for origin in ways_to(&Repeated::new(&file, 1)) {

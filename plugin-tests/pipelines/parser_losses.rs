@@ -14,15 +14,20 @@ use crate::parser_support::*;
 use crate::support::*;
 
 /// Gives the numbers of the frames that are exact and not flagged. All others must be flagged.
-/// `start` is the time and the number of the first.
+/// They are of the stream `name`, or of repeats of it. `start` is the time and the number of the first.
 #[track_caller]
-fn sound_numbers(frames: &[Frame], sums: &[String], start: (ClockTime, usize), what: &str) -> Vec<usize> {
-    let numbers: Vec<_> = frames.iter().map(|frame| start.1 + number_at(frame.time.unwrap() - start.0)).collect();
+fn sound_numbers(frames: &[Frame], name: &str, start: (ClockTime, usize), what: &str) -> Vec<usize> {
+    let (sums, period) = (expected(name), time_in(name, 1).seconds_f64());
+    let number_of = |frame: &Frame| start.1 + ((frame.time.unwrap() - start.0).seconds_f64() / period).round() as usize;
+    let numbers: Vec<_> = frames.iter().map(number_of).collect();
     assert!(numbers.is_sorted_by(|first, second| first < second), "{what}: {numbers:?}");
     for (frame, &number) in frames.iter().zip(&numbers) {
-        let error = (frame.time.unwrap() - start.0).absdiff(time_of(number - start.1));
+        let error = (frame.time.unwrap() - start.0).absdiff(time_in(name, number - start.1));
         assert!(error < ClockTime::USECOND, "{what}: frame {number} is {error} out of time");
-        assert!(frame.corrupted || frame.sum == sums[number], "{what}: frame {number} is wrong, and not flagged");
+        assert!(
+            frame.corrupted || frame.sum == sums[number % sums.len()],
+            "{what}: frame {number} is wrong, and not flagged"
+        );
     }
     frames.iter().zip(numbers).filter(|(frame, _)| !frame.corrupted).map(|(_, number)| number).collect()
 }
@@ -35,14 +40,14 @@ fn both_modes(file: &[u8], decoder: &str) -> [Outcome; 2] {
 
 #[test]
 fn a_loss_in_a_still_scene_is_noticed() {
-    let (mut packets, sums) = (split(&read(STILL_SCREEN)), expected(STILL_SCREEN));
+    let mut packets = split(&read(STILL_SCREEN));
     // Pictures 11 to 18, of which one changes the screen.
     packets.drain(12..20);
     for outcome in both_modes(&packets.concat(), "dsv2dec") {
         assert!(matches!(&outcome.warnings[..], [only] if only.contains("8 pictures")), "{:?}", outcome.warnings);
         let frames = outcome.frames();
-        assert_eq!(sound_numbers(&frames, &sums, (ClockTime::ZERO, 0), "still"), Vec::from_iter(0..11));
-        assert_eq!((frames.len(), frames[11].time), (72, Some(time_of(19))));
+        assert_eq!(sound_numbers(&frames, STILL_SCREEN, (ClockTime::ZERO, 0), "still"), Vec::from_iter(0..11));
+        assert_eq!((frames.len(), frames[11].time), (72, Some(time_in(STILL_SCREEN, 19))));
     }
 }
 
@@ -70,9 +75,9 @@ fn no_flipped_bit_in_a_header_loses_a_picture_in_silence() {
             let (file, what) = (damaged.concat(), format!("byte {byte} of packet {place}"));
             let outcome = piped(&file, 777, "dsv2parse ! dsv2dec").play();
             let (warnings, frames) = (outcome.warnings.len(), outcome.frames());
-            let first =
-                sums.len() - 1 - usize::from(place == 41 && byte < 6) - number_at(frames.last().unwrap().time.unwrap());
-            let sound = sound_numbers(&frames, &sums, (ClockTime::ZERO, first), &what);
+            let last = (frames.last().unwrap().time.unwrap() / time_in(NAME, 1)) as usize;
+            let first = sums.len() - 1 - usize::from(place == 41 && byte < 6) - last;
+            let sound = sound_numbers(&frames, NAME, (ClockTime::ZERO, first), &what);
             assert!(sound.len() >= sums.len() - 20 && (place < 2 || first == 0), "{what}: {sound:?}");
             let is_whole = sound.len() == sums.len();
             assert_eq!(warnings, usize::from(!is_whole), "{what}");
@@ -147,7 +152,7 @@ impl Channel {
     }
 
     /// A buffer's time, if it has one, is that of the first picture whose header starts in it.
-    fn buffers(&self, rng: &mut Rng, start_time: Option<ClockTime>) -> Vec<gst::Buffer> {
+    fn buffers(&self, rng: &mut Rng, name: &str, start_time: Option<ClockTime>) -> Vec<gst::Buffer> {
         let (mut buffers, longest) = (Vec::new(), 30 << rng.u32(..10));
         let ends = self.losses[1..].iter().map(|(loss, _)| loss.start).chain([self.bytes.len()]);
         for ((loss, is_flagged), end) in self.losses.iter().zip(ends) {
@@ -156,7 +161,7 @@ impl Channel {
                 let piece = start..end.min(start + rng.usize(1..longest));
                 let is_there = |packet: &Range<usize>| piece.contains(&packet.start) && packet.start + 18 <= end;
                 let number = self.pictures().position(|(packet, _)| is_there(packet));
-                let time = start_time.zip(number).map(|(start_time, number)| start_time + time_of(number));
+                let time = start_time.zip(number).map(|(start_time, number)| start_time + time_in(name, number));
                 buffers.push(buffer(&self.bytes[piece.clone()], time, *is_flagged && start == loss.end));
                 start = piece.end;
             }
@@ -191,7 +196,7 @@ fn through_a_lossy_channel_every_picture_is_exact_or_flagged_and_on_time() {
             sent = piped(&sent, 4096, "dsv2parse").play().frames().into_iter().flat_map(|frame| frame.bytes).collect();
         }
         let channel = Channel::random(rng, sent);
-        let run = Run::fed(&caps("video/x-dsv2"), channel.buffers(rng, start_time), "dsv2parse ! dsv2dec");
+        let run = Run::fed(&caps("video/x-dsv2"), channel.buffers(rng, name, start_time), "dsv2parse ! dsv2dec");
         run.element("source").set_property("is-live", is_live);
         run.element("source").set_property_from_str("format", if rng.bool() { "time" } else { "bytes" });
 
@@ -201,10 +206,10 @@ fn through_a_lossy_channel_every_picture_is_exact_or_flagged_and_on_time() {
         let is_lossless = channel.losses == [(0..0, true)];
         assert!(warnings >= stretches && (warnings == 0 || !is_lossless), "{what}: {:?}", outcome.warnings);
         let frames = outcome.frames();
-        let first_time = start_time.map_or(frames[0].time.unwrap(), |start_time| start_time + time_of(channel.first));
+        let first_time =
+            start_time.map_or(frames[0].time.unwrap(), |start_time| start_time + time_in(name, channel.first));
         assert!(frames[0].time.unwrap().absdiff(first_time) < ClockTime::USECOND, "{what}");
-        let sums = vec![expected(name); times].concat();
-        let sound = sound_numbers(&frames, &sums, (frames[0].time.unwrap(), channel.first), &what);
+        let sound = sound_numbers(&frames, name, (frames[0].time.unwrap(), channel.first), &what);
         assert!(exact.iter().all(|number| sound.contains(number)), "{what}: {sound:?}, and not {exact:?}");
     }
 }

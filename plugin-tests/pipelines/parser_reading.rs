@@ -16,14 +16,14 @@ fn duration_of(run: &Run) -> ClockTime {
 }
 
 #[test]
-fn the_first_frame_of_a_huge_file_takes_only_its_start() {
+fn the_search_for_the_end_of_a_huge_file_that_has_no_pictures_there_is_bounded() {
     let origin = Origin::disk(&film(4).0, "");
     let Origin::Disk(file, _) = &origin else { unreachable!() };
     file.as_file().set_len(2 << 30).unwrap();
     let run = origin.parsed();
     let input = count_input(&run);
     let run = run.paused();
-    assert!(input[0].load(Ordering::SeqCst) < 200_000, "{input:?}");
+    assert!(input[0].load(Ordering::SeqCst) < 17 << 20, "{input:?}");
     assert!(duration_of(&run) > ClockTime::from_seconds(1000));
 }
 
@@ -62,9 +62,9 @@ fn play_starts_while_most_of_the_file_is_still_to_come() {
     for flags in ["video+native-video", "video+native-video+download"] {
         for service in [Service::Ranges, Service::NoRanges] {
             let server = Server::new(file.clone(), service);
-            server.withhold_from(Some(file.size / 2));
+            server.stall_after(Some(file.size / 2));
             let run = player(&server, flags, 0).paused();
-            server.withhold_from(None);
+            server.stall_after(None);
             assert_eq!(run.play().sums(), sums, "{flags}, {service:?}");
             assert_eq!(duration_of(&run), time_of(sums.len()));
         }
@@ -72,8 +72,8 @@ fn play_starts_while_most_of_the_file_is_still_to_come() {
 }
 
 #[test]
-fn nothing_is_read_ahead_through_a_slow_source() {
-    let origin = Origin::web(&film(10).0, Service::Ranges, DOWNLOAD);
+fn nothing_is_read_ahead_through_a_slow_source_that_cannot_seek() {
+    let origin = Origin::web(&film(10).0, Service::NoRanges, DOWNLOAD);
     let run = origin.parsed();
     let input = count_input(&run);
     let run = run.paused();

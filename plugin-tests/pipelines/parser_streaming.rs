@@ -97,11 +97,11 @@ fn pieces_that_were_cut_out_by_seeks_join_without_a_gap() {
     let (origin, all) = (Origin::disk(&Repeated::new(&read(KEYS_AT_CUTS), 1), ""), expected(KEYS_AT_CUTS));
     let (run, mut written) = (origin.parsed().paused(), Vec::new());
     for (first, end) in [(11, 15), (75, 80), (21, 25)] {
-        run.seek(1.0, SeekFlags::FLUSH, time_of(first), Some(time_of(end)));
+        run.seek(1.0, SeekFlags::FLUSH, time_in(KEYS_AT_CUTS, first), Some(time_in(KEYS_AT_CUTS, end)));
         written.extend(run.play().frames().into_iter().flat_map(|frame| frame.bytes));
     }
     let outcome = piped(&written, 4096, "dsv2parse ! dsv2dec max-errors=0").play();
-    assert_eq!(outcome.frames.last().unwrap().time, Some(time_of(12)));
+    assert_eq!(outcome.frames.last().unwrap().time, Some(time_in(KEYS_AT_CUTS, 12)));
     assert_eq!(outcome.sums(), [&all[11..15], &all[75..80], &all[21..25]].concat());
 }
 
@@ -110,6 +110,8 @@ fn sender(packets: &[Vec<u8>], pictures: usize, elements: &str) -> (Run, impl Fn
     let run = Run::new(&format!("appsrc name=source ! dsv2parse ! tee name=tee {elements} tee. ! queue"));
     let (source, rest) =
         (run.element("source").downcast::<gst_app::AppSrc>().unwrap(), packets[pictures + 1..].concat());
+    // A sink that waited to preroll would keep the others from reaching PLAYING.
+    run.element("sink").set_property("async", false);
     let passed = watch_buffers(&run.pad("sink", "sink"));
     run.pipeline.set_state(gst::State::Playing).unwrap();
     source.push_buffer(buffer(&packets[..=pictures].concat(), None, false)).unwrap();

@@ -3,7 +3,11 @@
 use gst::prelude::*;
 use gst::{ClockTime, Rank};
 
+use crate::dsv2_support::is_about_the_month;
 use crate::support::*;
+
+/// Lossy DSV2 streams of 2025 in which no picture has a skipped block, so that none shows the month.
+const WITHOUT_MONTH: [&str; 2] = ["dsv2/411.dsv", "dsv2/intra-only.dsv"];
 
 /// Whether the processor is one that the manual says has vector code.
 fn has_vector_code() -> bool {
@@ -52,7 +56,13 @@ fn every_stream_is_autoplugged_and_every_frame_is_exact() {
         });
         let outcome = run.play();
         assert_eq!(chosen_decoder(&run), decoder_for(&name), "{name}");
-        assert!(outcome.warnings.is_empty() && outcome.frames.iter().all(|frame| !frame.corrupted), "{name}");
+        let guesses = usize::from(WITHOUT_MONTH.contains(&name.as_str()));
+        assert_eq!(
+            Vec::from_iter(outcome.warnings.iter().map(|text| is_about_the_month(text))),
+            vec![true; guesses],
+            "{name}"
+        );
+        assert!(outcome.frames.iter().all(|frame| !frame.corrupted), "{name}");
         assert_eq!(outcome.sums(), expected(&name), "{name}");
     }
 }

@@ -25,11 +25,7 @@ pub fn init() {
     static ONCE: Once = Once::new();
     ONCE.call_once(|| {
         gst::init().unwrap();
-        if std::env::var_os("BASE").is_some() {
-            gst::Plugin::load_file("/tmp/base/libgstrsvdec.so").unwrap();
-        } else {
-            gstrsvdec::plugin_register_static().unwrap();
-        }
+        gstrsvdec::plugin_register_static().unwrap();
     });
 }
 
@@ -68,7 +64,8 @@ pub fn decoder_for(name: &str) -> &'static str {
         ("asv/asv2", "asv2dec"),
         ("dsv2", "dsv2dec"),
     ];
-    decoders.iter().find(|(start, _)| name.starts_with(start)).unwrap().1
+    let folder = if name.ends_with(".dsv") { "dsv2" } else { name };
+    decoders.iter().find(|(start, _)| folder.starts_with(start)).unwrap().1
 }
 
 /// The part of a pipeline that gives a stream's packets.

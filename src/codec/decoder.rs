@@ -69,7 +69,11 @@ impl Decoder {
     fn send_for(&mut self, packet: impl AsRef<[u8]> + Send + 'static, demand: Demand) -> Result<Sent, Error> {
         if let Kind::Dsv2(engine) = &mut self.0 {
             // A reader's packet knows its revision, for which the format's bytes have no field.
-            engine.codec.prepare_for((&packet as &dyn Any).downcast_ref());
+            let from_reader = (&packet as &dyn Any).downcast_ref::<dsv2::Packet>();
+            engine.codec.prepare_for(from_reader);
+            if from_reader.is_some_and(|packet| packet.follows_loss) {
+                engine.report_loss();
+            }
         }
         self.engine_mut().send(Box::new(packet), demand)
     }

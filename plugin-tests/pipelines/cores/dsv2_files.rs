@@ -39,6 +39,17 @@ fn a_reader_gives_the_times_that_the_parser_gives() {
 }
 
 #[test]
+fn a_reader_notices_a_loss_between_packets_of_one_size() {
+    let (mut packets, sums) = (split(&read("pipelines/still-screen.dsv")), expected("pipelines/still-screen.dsv"));
+    packets.drain(12..20);
+    let file = packets.concat();
+    let pictures = decode(&file, &Options::default()).0;
+    assert_exact(&pictures[..11], &sums[..11], "before the loss");
+    assert!(pictures.len() == 72 && pictures[11..].iter().all(Picture::is_corrupted));
+    assert_eq!(reader(&file).nth(11).unwrap().unwrap().time(), Duration::from_millis(19 * 40));
+}
+
+#[test]
 fn a_reader_passes_over_damage_as_the_parser_does() {
     let (sound, offsets) = (read(JUNE), picture_offsets(&read(JUNE)));
     // The sizes of the first metadata packet and of the first two pictures.
@@ -72,6 +83,8 @@ fn the_callers_revision_serves_where_a_reader_finds_none_or_it_is_forced() {
 fn a_readers_guess_is_still_reported() {
     // The mean term is a multiple of the transform's gain in both years: 32 x 3200 and 25 x 4096.
     assert!(decode(&flat_run(102_400), &Options::default()).1.dsv2_guess_matters());
+    let first_of_june = &read(JUNE)[..picture_offsets(&read(JUNE))[1]];
+    assert!(decode(first_of_june, &Options::default()).1.dsv2_guess_matters());
     assert!(!decode(&read(AUGUST), &Options::default()).1.dsv2_guess_matters());
 }
 
@@ -83,7 +96,7 @@ fn a_seek_gives_only_the_packets_that_are_needed() {
     let (mut reader, last_key) = (reader(&file), *keys.last().unwrap());
     let mut after_seek =
         |time| (reader.seek(time), Vec::from_iter(reader.by_ref().map(|packet| packet.unwrap().time())));
-    assert_eq!(after_seek(times[keys[1] + 1]), (times[keys[1] + 1], times[keys[1]..].to_vec()));
+    assert_eq!(after_seek(times[keys[2] + 1]), (times[keys[2] + 1], times[keys[2]..].to_vec()));
     // The intra-only pictures are no references, so those before the target are left out.
     let last = *times.last().unwrap();
     assert_eq!(after_seek(Duration::MAX), (last, [&times[last_key..film], &[last]].concat()));

@@ -35,7 +35,8 @@ fn random_pipelines_run_as_with_the_stock_decoders() {
             "seed {seed}: {plan:?}"
         );
         differences.extend(
-            difference(&plan.clip, ours, stock).map(|difference| format!("seed {seed}: {difference}\n{plan:?}")),
+            difference(&plan.clip, &plan.sequels, ours, stock)
+                .map(|difference| format!("seed {seed}: {difference}\n{plan:?}")),
         );
     }
     assert!(differences.is_empty(), "{}", differences.join("\n\n"));

@@ -34,7 +34,7 @@ enum Step {
 pub struct Plan {
     pub clip: Clip,
     /// Clips that follow it into the same decoder.
-    sequels: Vec<Clip>,
+    pub sequels: Vec<Clip>,
     pub threads: u32,
     pub delay: i32,
     queue_before: bool,

@@ -85,14 +85,18 @@ pub fn record(pad: &gst::Pad) -> Arc<Mutex<Vec<Stretch>>> {
             }
             _ => None,
         };
-        stretches.last_mut().unwrap().items.extend(item);
+        let items = &mut stretches.last_mut().unwrap().items;
+        // A relinked pad sends its segment again, and timing decides between which frames.
+        let segment = items.iter().rfind(|item| matches!(item, Item::Segment(..)));
+        let is_repeat = item.as_ref().zip(segment).is_some_and(|(item, segment)| item.matches(segment));
+        items.extend(item.filter(|_| !is_repeat));
         PadProbeReturn::Ok
     });
     stretches
 }
 
 /// A stretch that a flush has cut short is compared as far as both got.
-pub fn difference(clip: &Clip, mut ours: Record, mut stock: Record) -> Option<String> {
+pub fn difference(clip: &Clip, sequels: &[Clip], mut ours: Record, mut stock: Record) -> Option<String> {
     let shape = |record: &Record| (record.failed, record.stretches.len(), record.stretches.last().unwrap().items.len());
     for (ours, stock) in ours.stretches.iter_mut().zip(&mut stock.stretches) {
         // In reverse, `theoradec` gives some frames wrong times, and from GStreamer 1.26 on it loses the
@@ -102,6 +106,13 @@ pub fn difference(clip: &Clip, mut ours: Record, mut stock: Record) -> Option<St
             let count = if ours.has_ended() { clip.frames } else { shown.len() };
             if !shown.iter().eq(wanted.take(count)) {
                 return Some(format!("in reverse, {shown:?}"));
+            }
+        }
+        // `theoradec` keeps the first stream's headers for those that follow, and so decodes them wrongly.
+        if !sequels.is_empty() && clip.decoder == "rstheoradec" {
+            let (shown, _) = (ours.take_sums(), stock.take_sums());
+            if !shown.iter().eq([clip].into_iter().chain(sequels).flat_map(|clip| &clip.sums)) {
+                return Some(format!("with sequels, {shown:?}"));
             }
         }
         if let Some((ours, stock)) = ours.items.iter().zip(&stock.items).find(|(ours, stock)| !ours.matches(stock)) {

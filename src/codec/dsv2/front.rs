@@ -128,6 +128,7 @@ impl Dsv2 {
         {
             options.assumed_revision = evidence.revision();
             options.revision_is_known |= !evidence.is_guess();
+            options.month_is_guess |= evidence.month_is_guess() && !self.chosen.revision_is_known;
         }
         let choice = |options: &Options| (options.assumed_revision, options.force_revision);
         if choice(&options) != choice(&self.options) {

@@ -185,8 +185,7 @@ impl<S: Stages> Tasks<S> {
                 }
             }
             Done::Reconstructed { number, plane, lane, canvas } => {
-                let is_discarded = self.index_of(number).is_none();
-                self.lanes[plane] = Some(if is_discarded { S::Lane::default() } else { lane });
+                self.lanes[plane] = Some(self.returned(lane, number));
                 if let Some(slot) = self.slot(number) {
                     slot.planes[plane] = Some(canvas);
                 }
@@ -194,12 +193,17 @@ impl<S: Stages> Tasks<S> {
             Done::Whole { number, lanes, finished: (frame, planes) } => {
                 #[cfg(task_times)]
                 super::task_times::mark("whole");
-                self.lanes = lanes.map(Some);
+                self.lanes = lanes.map(|lane| Some(self.returned(lane, number)));
                 if let Some(slot) = self.slot(number) {
                     (slot.frame, slot.planes) = (Some(frame), planes.map(Some));
                 }
             }
         }
+    }
+
+    /// A lane as it comes back from the task of frame `number`. Nothing of a discarded frame may stay in it.
+    fn returned(&self, lane: S::Lane, number: u64) -> S::Lane {
+        if self.index_of(number).is_some() { lane } else { S::Lane::default() }
     }
 
     /// Whether the oldest frame can be taken.

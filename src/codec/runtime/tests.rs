@@ -524,6 +524,27 @@ fn a_thread_keeps_to_its_lanes_and_unpacks_before_it_takes_anothers() {
 }
 
 #[test]
+fn a_frame_that_is_discarded_while_it_is_decoded_leaves_no_reference() {
+    // With a limit of 1 a frame is a single task, and with more it is four.
+    for (limit, tasks_before_discard) in [(1, 0), (2, 1)] {
+        let (mut tasks, crew) = (Tasks::<Letters>::new(2), Crew::new(1));
+        let run_one = |tasks: &mut Tasks<Letters>| tasks.start().map(|task| tasks.complete(task.run(&crew)));
+        tasks.limit = limit;
+        tasks.add((INTER, Arc::default()));
+        (0..tasks_before_discard).for_each(|_| run_one(&mut tasks).unwrap());
+        let running = tasks.start().unwrap();
+        tasks.discard();
+        tasks.complete(running.run(&crew));
+
+        tasks.add((INTER, Arc::default()));
+        while run_one(&mut tasks).is_some() {}
+        let planes = tasks.take_finished().unwrap().1;
+        let picture = Picture::new(Format::new(1, 1, Subsampling::Yuv444), (0, 0), planes, None);
+        assert_eq!(picture.planes()[0].rows().next().unwrap(), [1], "limit {limit}");
+    }
+}
+
+#[test]
 fn workers_end_when_there_is_nothing_to_do_and_new_ones_start_later() {
     struct Farewell(Arc<Watch>);
     impl Drop for Farewell {

@@ -6,16 +6,16 @@ use std::sync::Arc;
 use gst::ClockTime;
 
 use super::clock::StampedClock;
-use super::continuity::{Arrival, Continuity, Defect};
 use super::description::{Certainty, Description, MetadataPacket};
 use super::encoder_run::{Before, EncoderRun};
-use super::peek::{NUMBER_END, is_spliced_metadata, next_number, number_at};
+use super::peek::{is_spliced_metadata, next_number, number_at};
 use super::picture::Picture;
 use super::window::{Input, Onward};
 use crate::codec::dsv2::Revision;
+use crate::codec::dsv2::file::continuity::{Arrival, Continuity, Defect};
 use crate::codec::dsv2::file::evidence::Evidence;
 use crate::codec::dsv2::file::framing::{Framer, Piece, Step};
-use crate::codec::dsv2::file::packet::{HEADER_LENGTH, Kind, PacketHeader, PictureKind};
+use crate::codec::dsv2::file::packet::{HEADER_LENGTH, Kind, NUMBER_END, PacketHeader, PictureKind};
 use crate::codec::{Error, Limits};
 
 /// A live stream of 2025 has this many pictures in which to show its month, before that is called a guess.

@@ -25,6 +25,8 @@ pub(super) struct Detour {
     pub(super) offset: u64,
     /// Where upstream has been asked to go, until its segment comes.
     destination: Option<u64>,
+    /// Upstream has flushed for the way to `destination`, so what comes now is from there.
+    has_flushed: bool,
     /// How often upstream has failed to seek. The first time ends the survey, and the second the stream.
     pub(super) failures: u32,
     /// A seek from the application, which must wait for the detour's end. Two threads that seek at once
@@ -35,11 +37,24 @@ pub(super) struct Detour {
 impl Detour {
     pub(super) fn new(size: u64) -> Self {
         let (survey, window) = (Survey::new(size, Budget::REMOTE), Window::default());
-        Self { survey, window, offset: 0, destination: None, failures: 0, deferred_seek: None }
+        Self { survey, window, offset: 0, destination: None, has_flushed: false, failures: 0, deferred_seek: None }
     }
 
     pub(super) fn awaits_segment(&self) -> bool {
         self.destination.is_some()
+    }
+
+    pub(super) fn take_flush(&mut self) {
+        self.has_flushed = true;
+    }
+
+    /// Gives whether the end is the answer to our last seek, and not left over from before it. A source
+    /// that has no bytes at the destination ends there without a segment.
+    pub(super) fn take_end(&mut self) -> bool {
+        if let Some(destination) = self.destination.filter(|_| self.has_flushed) {
+            self.take_segment(destination);
+        }
+        !self.awaits_segment()
     }
 
     pub(super) fn take_segment(&mut self, offset: u64) {
@@ -80,7 +95,7 @@ impl Detour {
     }
 
     fn go_to(&mut self, offset: u64) -> Move {
-        self.destination = Some(offset);
+        (self.destination, self.has_flushed) = (Some(offset), false);
         Move::GoTo(offset)
     }
 }

@@ -9,7 +9,6 @@
 
 // Reading a stream: a `cursor` moves through the bytes in a `window`, and finds pictures.
 mod clock;
-mod continuity;
 mod cursor;
 mod description;
 mod encoder_run;

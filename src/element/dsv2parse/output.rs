@@ -2,12 +2,12 @@
 
 use gst::ClockTime;
 
-use super::continuity::Defect;
 use super::description::Description;
 use super::index::{Bitrates, Index};
 use super::picture::Picture;
 use super::seek::Segment;
 use crate::codec::dsv2::Revision;
+use crate::codec::dsv2::file::continuity::Defect;
 use crate::element::loss;
 
 /// An estimate is announced again once it has moved by this part of itself.

@@ -4,15 +4,7 @@ use std::ops::Range;
 
 use super::window::Input;
 use crate::codec::dsv2::file::framing::LONGEST_METADATA;
-use crate::codec::dsv2::file::packet::{HEADER_LENGTH, Kind, PacketHeader};
-
-/// How many bytes of a picture packet it takes to read its frame number.
-pub(super) const NUMBER_END: usize = HEADER_LENGTH + 4;
-
-/// The frame number that starts a picture's body (3.2).
-pub(super) fn frame_number(packet: &[u8]) -> Option<u32> {
-    packet.get(HEADER_LENGTH..)?.first_chunk().copied().map(u32::from_be_bytes)
-}
+use crate::codec::dsv2::file::packet::{HEADER_LENGTH, Kind, NUMBER_END, PacketHeader, frame_number};
 
 /// Reads `length` bytes, or fewer only at the end of the stream.
 fn read_all(input: &mut impl Input, offset: u64, length: usize) -> Result<&[u8], Range<u64>> {

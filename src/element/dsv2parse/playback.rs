@@ -3,13 +3,13 @@
 
 use gst::ClockTime;
 
-use super::continuity::Defect;
 use super::cursor::{Cursor, Foresight, Found, Halt, Stop};
 use super::index::Index;
 use super::output::Output;
 use super::picture::Picture;
 use super::seek::{Seek, Segment};
 use super::window::Window;
+use crate::codec::dsv2::file::continuity::Defect;
 
 /// On the way to a seek's target, the bytes from the last key on are kept, up to this many.
 const MOST_KEPT: u64 = 64 << 20;

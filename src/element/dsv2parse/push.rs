@@ -96,9 +96,10 @@ impl Dsv2Parse {
         let State { playback, intake, .. } = &mut *state;
         let Some(detour) = &mut intake.detour else { return false };
         match event.view() {
-            gst::EventView::FlushStart(_) | gst::EventView::FlushStop(_) => {}
+            gst::EventView::FlushStart(_) => {}
+            gst::EventView::FlushStop(_) => detour.take_flush(),
             gst::EventView::Segment(segment) => detour.take_segment(segment.segment().start().value().max(0) as u64),
-            gst::EventView::Eos(_) if detour.awaits_segment() => {}
+            gst::EventView::Eos(_) if !detour.take_end() => {}
             // The file is shorter than upstream said, or reading it has failed.
             gst::EventView::Eos(_) => {
                 detour.survey.give_up();

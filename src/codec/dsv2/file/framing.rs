@@ -4,7 +4,7 @@
 //! header lies within it and it ends as its kind should. Otherwise it ends at the next header.
 
 use super::note;
-use super::packet::{HEADER_LENGTH, Kind, MAGIC, Metadata, PacketHeader, PictureKind};
+use super::packet::{HEADER_LENGTH, Kind, MAGIC, Metadata, NUMBER_END, PacketHeader, PictureKind, frame_number};
 use crate::codec::dsv2::Revision;
 use crate::codec::dsv2::syntax::pairs::END_OF_PLANE;
 use crate::codec::{Error, Limits};
@@ -120,7 +120,7 @@ impl Framer {
             (Kind::Picture(_), None) => return Ok(self.skip(source)),
         };
         // The number is read before the packet's end is looked at, so that hopping through a file never goes back.
-        let frame_number = source.read(HEADER_LENGTH, 4).try_into().map_or(0, u32::from_be_bytes);
+        let number = frame_number(source.read(0, NUMBER_END)).unwrap_or(0);
         let size = match measure(source, &header, longest, at_end) {
             Extent::Size(size) => size,
             Extent::Need(needed) => return Ok(Step::Need(needed)),
@@ -132,7 +132,7 @@ impl Framer {
         let piece = match header.kind {
             Kind::End => Piece::Filler,
             Kind::Metadata => self.take_metadata(source.read(HEADER_LENGTH, size - HEADER_LENGTH))?,
-            Kind::Picture(kind) => self.take_picture(kind, frame_number),
+            Kind::Picture(kind) => self.take_picture(kind, number),
         };
         // Where a stretch is cut out, the next packet may link back to what is left by chance.
         self.disturbed |= size != header.size;

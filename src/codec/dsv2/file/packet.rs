@@ -6,6 +6,8 @@ use crate::codec::types::format::known_ratio;
 use crate::codec::{Error, Format, Limits, Matrix, SampleRange, Subsampling};
 
 pub(crate) const HEADER_LENGTH: usize = 14;
+/// How many bytes of a picture packet it takes to read its frame number.
+pub(crate) const NUMBER_END: usize = HEADER_LENGTH + 4;
 pub(crate) const MAGIC: &[u8; 4] = b"DSV2";
 const MINOR_VERSION: u8 = 8;
 
@@ -61,6 +63,11 @@ impl PacketHeader {
         let refusal = || format!("the stream is DSV2 version 2.{version}; only version 2.{MINOR_VERSION} is supported");
         if self.is_supported() { Ok(()) } else { Err(Error::Unsupported(refusal())) }
     }
+}
+
+/// The frame number that starts the body of a picture packet (3.2).
+pub(crate) fn frame_number(packet: &[u8]) -> Option<u32> {
+    packet.get(HEADER_LENGTH..)?.first_chunk().copied().map(u32::from_be_bytes)
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -5,9 +5,10 @@ use std::ops::Range;
 use std::time::Duration;
 
 use super::clock::Clock;
+use super::continuity::{Arrival, Continuity, Defect};
 use super::evidence::Evidence;
 use super::framing::Piece;
-use super::packet::{HEADER_LENGTH, PacketHeader, PictureKind};
+use super::packet::{HEADER_LENGTH, Kind, PacketHeader, PictureKind, frame_number};
 use super::packets::Place;
 use crate::codec::{Error, Limits};
 
@@ -22,6 +23,8 @@ pub struct Packet {
     bytes: Vec<u8>,
     time: Duration,
     pub(in crate::codec::dsv2) evidence: Evidence,
+    /// Something is missing or damaged between the picture before and this one.
+    pub(in crate::codec) follows_loss: bool,
 }
 
 impl Packet {
@@ -47,7 +50,8 @@ impl fmt::Debug for Packet {
 /// The pictures of a `.dsv` file of any revision, or of several joined, as packets for
 /// [`Decoder::dsv2`](crate::codec::Decoder::dsv2).
 ///
-/// It passes over damaged stretches, and over pictures whose reference was lost there. An error
+/// It passes over damaged stretches, and over pictures whose reference was lost there. Lost pictures
+/// take their time, and any that may be wrong for a loss come out corrupted. An error
 /// means that the file cannot be decoded, and is the last item. [The module](crate::codec::dsv2)
 /// has an example.
 pub struct Reader<File> {
@@ -73,7 +77,7 @@ struct Bookmark {
 impl<File: AsRef<[u8]>> Reader<File> {
     /// Starts at the beginning of `file`, which may be owned, borrowed or mapped.
     pub fn new(file: File, limits: Limits) -> Self {
-        let cursor = Cursor { place: Place::start(limits), metadata: 0..0, clock: Clock::default() };
+        let cursor = Cursor::start(limits);
         let bookmarks = vec![Bookmark { cursor: cursor.clone(), offset: 0, time: Duration::ZERO }];
         Self { file, cursor, given_metadata: 0..0, target: 0, bookmarks }
     }
@@ -118,7 +122,7 @@ impl<File: AsRef<[u8]>> Reader<File> {
         } else {
             join(previous_size(own), metadata, own)
         };
-        Packet { bytes, time: picture.time, evidence: self.cursor.place.evidence }
+        Packet { bytes, time: picture.time, evidence: self.cursor.place.evidence, follows_loss: picture.follows_loss }
     }
 }
 
@@ -167,6 +171,7 @@ struct Cursor {
     /// Where the metadata in force lies.
     metadata: Range<usize>,
     clock: Clock,
+    continuity: Continuity,
 }
 
 /// A picture in the file.
@@ -174,21 +179,63 @@ struct Found {
     kind: PictureKind,
     range: Range<usize>,
     time: Duration,
+    follows_loss: bool,
 }
 
 impl Cursor {
+    fn start(limits: Limits) -> Self {
+        Self { place: Place::start(limits), metadata: 0..0, clock: Clock::default(), continuity: Continuity::default() }
+    }
+
     fn next_picture(&mut self, file: &[u8]) -> Option<Result<Found, Error>> {
         loop {
-            match self.place.next_piece(file)? {
-                Ok((Piece::Metadata, range)) => {
+            let (piece, range) = match self.place.next_piece(file)? {
+                Ok(found) => found,
+                Err(error) => return Some(Err(error)),
+            };
+            let packet = &file[range.clone()];
+            match PacketHeader::read(packet) {
+                Some(header) if header.kind == Kind::End || !matches!(piece, Piece::Filler) => {
+                    self.continuity.pass_packet(&header, packet.len());
+                }
+                _ => self.continuity.pass_junk(),
+            }
+            match piece {
+                Piece::Metadata => {
                     self.clock.set_rate(self.place.framer.metadata().and_then(|metadata| metadata.format.frame_rate));
                     self.metadata = range;
                 }
-                Ok((Piece::Picture(kind), range)) => return Some(Ok(Found { kind, range, time: self.clock.tick() })),
-                Ok((Piece::Orphan, _)) => _ = self.clock.tick(),
-                Ok((Piece::Filler, _)) => {}
-                Err(error) => return Some(Err(error)),
+                Piece::Picture(kind) => {
+                    let follows_loss = self.count_losses_before(packet, !kind.inter, file);
+                    return Some(Ok(Found { kind, range, time: self.clock.tick(), follows_loss }));
+                }
+                Piece::Orphan => {
+                    self.count_losses_before(packet, false, file);
+                    self.clock.tick();
+                }
+                Piece::Filler => {}
             }
         }
+    }
+
+    /// Lets the time pass of any pictures that are missing before this one, which the cursor is just
+    /// behind. Gives whether anything is wrong there.
+    fn count_losses_before(&mut self, packet: &[u8], is_key: bool, file: &[u8]) -> bool {
+        let number = frame_number(packet).unwrap_or_default();
+        let next_number = self.continuity.doubts(number).then(|| self.next_number(file)).flatten();
+        let defect = self.continuity.pass_picture(&Arrival { number, is_key, next_number, is_on_time: None });
+        if let Some(Defect::Missing(count)) = defect {
+            self.clock.count(count);
+        }
+        defect.is_some()
+    }
+
+    /// The frame number of the next picture, if that follows at once or behind a repeat of the metadata.
+    fn next_number(&self, file: &[u8]) -> Option<u32> {
+        let mut rest = file.get(self.place.offset?..)?;
+        if let Some(header) = PacketHeader::read(rest).filter(|header| header.kind == Kind::Metadata) {
+            rest = rest.get(header.size..).filter(|_| !header.starts_run())?;
+        }
+        matches!(PacketHeader::read(rest)?.kind, Kind::Picture(_)).then(|| frame_number(rest))?
     }
 }

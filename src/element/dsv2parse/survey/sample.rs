@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use crate::codec::Limits;
 use crate::codec::dsv2::file::clock::{FALLBACK_RATE, Rate};
-use crate::codec::dsv2::file::packet::{HEADER_LENGTH, Kind, MAGIC, Metadata, PacketHeader};
-use crate::element::dsv2parse::peek::frame_number;
+use crate::codec::dsv2::file::continuity::LONGEST_JUMP;
+use crate::codec::dsv2::file::packet::{HEADER_LENGTH, Kind, MAGIC, Metadata, PacketHeader, frame_number};
 
 pub(super) struct Sample {
     /// The pictures that start here are counted.
@@ -45,8 +45,10 @@ impl Sample {
                     }
                 }
                 (Kind::Picture(_), Some(number)) => {
-                    numbers.get_or_insert((number, number)).1 = number;
-                    counts.last_mut()?.1 += 1;
+                    let before = std::mem::replace(&mut numbers.get_or_insert((number, number)).1, number);
+                    // Lost pictures take their time too.
+                    let step = number.checked_sub(before).filter(|step| (1..=LONGEST_JUMP).contains(step));
+                    counts.last_mut()?.1 += step.unwrap_or(1);
                     pictures_end = offset + header.size.max(HEADER_LENGTH) as u64;
                     pictures_in_core += share_in_core(offset..pictures_end);
                 }

@@ -4,18 +4,18 @@
 //! a loss. Frame numbers restart in joined files, and one may be damaged. Upstream may flag a
 //! discontinuity where nothing is lost, or lose packets without a flag.
 
-use crate::codec::dsv2::file::packet::{Kind, PacketHeader};
+use super::packet::{Kind, PacketHeader};
 
 /// A jump in the frame numbers is believed up to this size, if the picture after it agrees.
 const LONGEST_CONFIRMED_JUMP: u32 = 1 << 20;
 
 /// A jump that no later picture confirms is believed only up to this size. A damaged number then moves
 /// the time by seconds, and not by hours.
-const LONGEST_JUMP: u32 = 300;
+pub(crate) const LONGEST_JUMP: u32 = 300;
 
 /// What is wrong before a picture, or before the end of the stream.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Defect {
+pub(crate) enum Defect {
     Missing(u32),
     OutOfOrder,
     Unreadable,
@@ -41,13 +41,13 @@ impl std::fmt::Display for Defect {
 }
 
 /// What is known of a picture beyond its header.
-pub(super) struct Arrival {
-    pub(super) number: u32,
-    pub(super) is_key: bool,
+pub(crate) struct Arrival {
+    pub(crate) number: u32,
+    pub(crate) is_key: bool,
     /// The frame number of the next picture in this run of the encoder, if that has been looked at.
-    pub(super) next_number: Option<u32>,
+    pub(crate) next_number: Option<u32>,
     /// Whether its time stamp follows on from the picture before, if it has one.
-    pub(super) is_on_time: Option<bool>,
+    pub(crate) is_on_time: Option<bool>,
 }
 
 /// What has been seen since the last picture.
@@ -62,7 +62,7 @@ struct Signs {
 }
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Continuity {
+pub(crate) struct Continuity {
     /// The frame number that should come next. None at the start, and after a jump.
     expected: Option<u32>,
     last_size: Option<usize>,
@@ -72,20 +72,20 @@ pub(super) struct Continuity {
 }
 
 impl Continuity {
-    pub(super) fn expected(&self) -> Option<u32> {
+    pub(crate) fn expected(&self) -> Option<u32> {
         self.expected
     }
 
-    pub(super) fn pass_junk(&mut self) {
+    pub(crate) fn pass_junk(&mut self) {
         self.signs.is_broken = true;
     }
 
-    pub(super) fn pass_discont(&mut self) {
+    pub(crate) fn pass_discont(&mut self) {
         self.signs.has_discont = true;
     }
 
     /// Checks a packet's link to the one before. `size` is its true size, which a damaged header may not give.
-    pub(super) fn pass_packet(&mut self, header: &PacketHeader, size: usize) {
+    pub(crate) fn pass_packet(&mut self, header: &PacketHeader, size: usize) {
         let (signs, last_size) = (&mut self.signs, self.last_size.replace(size));
         if header.kind == Kind::Metadata && header.starts_run() {
             signs.has_broken_end |= std::mem::take(&mut signs.is_broken);
@@ -96,12 +96,12 @@ impl Continuity {
     }
 
     /// Whether the number after this one is needed to judge it.
-    pub(super) fn doubts(&self, number: u32) -> bool {
+    pub(crate) fn doubts(&self, number: u32) -> bool {
         self.expected.is_some_and(|expected| expected != number) && (!self.signs.starts_run || self.signs.is_broken)
     }
 
     /// Gives what is wrong before a picture whose packet has been passed.
-    pub(super) fn pass_picture(&mut self, picture: &Arrival) -> Option<Defect> {
+    pub(crate) fn pass_picture(&mut self, picture: &Arrival) -> Option<Defect> {
         let Signs { is_broken, has_discont, starts_run, has_broken_end } = std::mem::take(&mut self.signs);
         let Arrival { number, is_key, next_number, is_on_time } = *picture;
         let expected = self.expected.replace(number.wrapping_add(1))?;
@@ -125,7 +125,7 @@ impl Continuity {
     }
 
     /// Gives what is wrong after the last picture, once.
-    pub(super) fn pass_end(&mut self) -> Option<Defect> {
+    pub(crate) fn pass_end(&mut self) -> Option<Defect> {
         let Signs { is_broken, has_discont, has_broken_end, .. } = std::mem::take(&mut self.signs);
         let defect = (is_broken || has_broken_end).then_some(Defect::Unreadable);
         defect.or(has_discont.then_some(Defect::Discont)).filter(|_| self.expected.is_some())
