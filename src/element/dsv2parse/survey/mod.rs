@@ -9,6 +9,7 @@ mod sample;
 
 use std::collections::VecDeque;
 use std::ops::Range;
+use std::time::{Duration, Instant};
 
 use gst::ClockTime;
 
@@ -27,11 +28,14 @@ pub(super) struct Budget {
 impl Budget {
     pub(super) const ON_DISK: Self = Self { samples: 16..256, length: 32 << 10 };
     /// For a source where each sample may cost an HTTP request.
-    pub(super) const REMOTE: Self = Self { samples: 8..64, length: 16 << 10 };
+    pub(super) const REMOTE: Self = Self { samples: 8..192, length: 16 << 10 };
 }
 
 /// All the samples together take no more bytes than this.
 const MOST_BYTES: u64 = 16 << 20;
+
+/// Play waits for the survey. After this long it takes no more samples, once it has both ends of the file.
+const LONGEST_TIME: Duration = Duration::from_secs(3);
 
 /// A packet that starts at the end of a sample has its frame number or its rate within these bytes.
 const MARGIN: u64 = 64;
@@ -102,6 +106,7 @@ impl Probe {
 pub(super) struct Survey {
     budget: Budget,
     size: u64,
+    started: Instant,
     /// The samples so far, in the order of the file.
     samples: Vec<Sample>,
     probes: usize,
@@ -112,7 +117,7 @@ pub(super) struct Survey {
 impl Survey {
     pub(super) fn new(size: u64, budget: Budget) -> Self {
         let probe = Some(Probe::new(0..size, budget.length, 0.0));
-        Self { budget, size, samples: Vec::new(), probes: 0, bytes_read: 0, probe }
+        Self { budget, size, started: Instant::now(), samples: Vec::new(), probes: 0, bytes_read: 0, probe }
     }
 
     /// The bytes that [`Self::take`] is to be given next. None once the survey is over.
@@ -156,6 +161,7 @@ impl Survey {
         let doubt = gaps.iter().map(|gap| gap.doubt.powi(2)).sum::<f64>().sqrt();
         let open = gaps.into_iter().filter(|gap| !gap.range.is_empty());
         let Gap { range, .. } = match self.probes {
+            _ if self.started.elapsed() > LONGEST_TIME => return None,
             probes if probes < samples.start => open.max_by_key(|gap| gap.range.end - gap.range.start)?,
             probes if probes < samples.end && doubt > TOLERANCE * pictures => {
                 open.max_by(|first, second| first.urgency.total_cmp(&second.urgency))?
