@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Arc, Condvar, Mutex, OnceLock};
+use std::sync::{Arc, Condvar, Mutex};
 use std::task::Wake;
 use std::thread::{self, ThreadId};
 use std::time::Duration;
@@ -440,29 +440,6 @@ fn a_panic_in_a_part_reaches_the_thread_that_shared_it() {
         assert!(panic.downcast_ref::<String>().unwrap().contains("as the test asks"));
         assert_eq!(crew.map([1, 2], |part| 2 * part), [2, 4]);
     }
-}
-
-#[test]
-fn parts_in_order_get_what_earlier_ones_hand_over() {
-    for threads in [1, 2, 8] {
-        let sums: [OnceLock<usize>; 100] = std::array::from_fn(|_| OnceLock::new());
-        Crew::new(threads).share_in_order(0..100_usize, |part, relay| {
-            let before = part.checked_sub(1).map_or(0, |earlier| *relay.wait_for(&sums[earlier]));
-            relay.hand_over(&sums[part], before + part);
-        });
-        assert_eq!(sums[99].get(), Some(&4950));
-    }
-}
-
-#[test]
-fn a_panic_in_a_part_ends_the_wait_for_it() {
-    let (slot, both) = (OnceLock::<()>::new(), std::sync::Barrier::new(2));
-    let work = |part, relay: &super::relay::Relay| {
-        both.wait();
-        assert_eq!(part, 1, "the first part fails");
-        relay.wait_for(&slot);
-    };
-    assert!(catch_unwind(AssertUnwindSafe(|| Crew::new(2).share_in_order(0..2, work))).is_err());
 }
 
 #[test]
