@@ -14,6 +14,9 @@ use crate::support::*;
 const RICH: &str = "dsv2/420-high.dsv";
 const POOR: &str = "dsv2/2026-420-low.dsv";
 
+/// The manual's bound on sampling a joined file, and a mebibyte for the first picture and the last buffer.
+const MOST_READING: u64 = (16 + 1) << 20;
+
 /// Each way to a file that can seek but is not indexed at once, unless it is small and local.
 fn ways_to(file: &Repeated) -> [Origin; 5] {
     let web = |elements| Origin::web(file, Service::Ranges, elements);
@@ -51,7 +54,7 @@ fn the_length_of_a_joined_file_is_within_a_tenth() {
         for origin in ways_to(&Repeated::new(&file, 1)) {
             let (duration, bytes) = length_at_preroll(&origin);
             assert!(duration.absdiff(exact) < exact / 10, "{duration} and not {exact} from {origin}");
-            assert!(bytes < 10 << 20, "{bytes} bytes from {origin}");
+            assert!(bytes < MOST_READING, "{bytes} bytes from {origin}");
         }
     }
 }
@@ -63,7 +66,7 @@ fn a_huge_file_takes_little_reading_before_its_first_frame() {
     fed.feed_up_to(u64::MAX);
     let exact = time_of(huge_film().size as usize / read(STREAM).len() * 20);
     assert!(fed.run.pipeline.query_duration::<ClockTime>().unwrap().absdiff(exact) < exact / 10);
-    assert!(input[0].load(Ordering::SeqCst) < 4 << 20, "{input:?}");
+    assert!(input[0].load(Ordering::SeqCst) < MOST_READING, "{input:?}");
 }
 
 #[test]

@@ -66,9 +66,10 @@ fn a_discontinuity_at_which_nothing_is_missing_is_no_loss() {
 fn no_flipped_bit_in_a_header_loses_a_picture_in_silence() {
     const NAME: &str = "dsv2/2026-420-low.dsv";
     let (packets, sums) = (one_run(NAME, 2), vec![expected(NAME); 2].concat());
-    // Both metadata packets, the first picture, an inter picture, a later key and the last picture.
-    for place in [0, 21, 1, 4, 9, 41] {
-        for byte in 0..if is_picture(&packets[place]) { 18 } else { 14 } {
+    // Both metadata packets, the first picture, an inter picture, a later key and the last two pictures.
+    for place in [0, 21, 1, 4, 9, 40, 41] {
+        // A higher frame number in the last picture is just what a loss before it looks like.
+        for byte in 0..if is_picture(&packets[place]) && place < 41 { 18 } else { 14 } {
             let mut damaged = packets.clone();
             // In the type, this bit makes no other valid one.
             damaged[place][byte] ^= 0x08;
@@ -76,7 +77,7 @@ fn no_flipped_bit_in_a_header_loses_a_picture_in_silence() {
             let outcome = piped(&file, 777, "dsv2parse ! dsv2dec").play();
             let (warnings, frames) = (outcome.warnings.len(), outcome.frames());
             let last = (frames.last().unwrap().time.unwrap() / time_in(NAME, 1)) as usize;
-            let first = sums.len() - 1 - usize::from(place == 41 && byte < 6) - last;
+            let first = (sums.len() - 1 - usize::from(place == 41 && byte < 6)).checked_sub(last).expect(&what);
             let sound = sound_numbers(&frames, NAME, (ClockTime::ZERO, first), &what);
             assert!(sound.len() >= sums.len() - 20 && (place < 2 || first == 0), "{what}: {sound:?}");
             let is_whole = sound.len() == sums.len();

@@ -221,9 +221,10 @@ fn the_log_tells_the_story_of_a_run() {
     packets.drain(3..5);
     let origin = Origin::disk(&Repeated::new(&packets.concat(), 1), "");
     let Origin::Disk(file, _) = &origin else { unreachable!() };
-    let both = ["the revision is 2025-06: the flags", "exactly 0:00:02.666", "2 pictures are missing", "playing from"];
+    let both = ["the revision is 2025-06: the flags", "2 pictures are missing", "playing from"];
+    let pulled = ["pull mode, from a local file", "exactly 0:00:02.666"];
     let pushed = ["push mode, from a source that can seek", "the bytes from offset", "give the duration 0:00:02.666"];
-    for (element, own) in [("", &["pull mode, from a local file"][..]), ("! queue", &pushed)] {
+    for (element, own) in [("", &pulled[..]), ("! queue", &pushed)] {
         let pipeline = format!("{element} ! dsv2parse ! fakesink");
         let mut launch = tool("gst-launch-1.0");
         launch.args(["filesrc", &format!("location={:?}", file.path())]).args(pipeline.split_whitespace());

@@ -23,11 +23,6 @@ pub const KEYS_AT_CUTS: &str = "pipelines/keys-at-cuts.dsv";
 /// It has one key, and nearly all its other pictures have 59 bytes.
 pub const STILL_SCREEN: &str = "pipelines/still-screen.dsv";
 
-/// The number of the picture that starts nearest to `time`.
-pub fn number_at(time: ClockTime) -> usize {
-    (time.seconds_f64() * 30.0).round() as usize
-}
-
 /// When the picture of that number starts.
 pub fn time_of(number: usize) -> ClockTime {
     ClockTime::SECOND * number as u64 / 30

@@ -6,8 +6,10 @@ use gst::{ClockTime, Rank};
 use crate::dsv2_support::is_about_the_month;
 use crate::support::*;
 
-/// Lossy DSV2 streams of 2025 in which no picture has a skipped block, so that none shows the month.
-const WITHOUT_MONTH: [&str; 2] = ["dsv2/411.dsv", "dsv2/intra-only.dsv"];
+/// DSV2 streams of 2025 that do not show their month, and that the author's decoders of June and of
+/// September play differently. `lossless-444.dsv` does not show it either, but both play that alike.
+const WITHOUT_MONTH: [&str; 4] =
+    ["dsv2/411.dsv", "dsv2/intra-only.dsv", "dsv2/lossless-420.dsv", "dsv2/size-16x16.dsv"];
 
 /// Whether the processor is one that the manual says has vector code.
 fn has_vector_code() -> bool {

@@ -13,6 +13,7 @@ use std::time::{Duration, Instant};
 use gstrsvdec::codec::{Decoder, Limits, Picture, Settings, dsv2};
 
 use super::{assert_exact, disposable, on_threads};
+use crate::dsv2_support::picture_offsets;
 use crate::parts::{ffmpeg, without_hanging};
 use crate::support::*;
 use recipes::Player;
@@ -135,12 +136,16 @@ fn seeking_by_time_in_a_joined_dsv_file_is_exact() {
 fn seeking_by_time_goes_back_past_an_intra_picture_that_is_no_reference() {
     let name = "dsv2/420-mid.dsv";
     let (mut packets, mut sums) = (case_of(name).packets, expected(name));
-    // With the number of the frame before it, so that none seems to be missing.
-    let mut stray = disposable(&packets[0]).split_off(crate::dsv2_support::picture_offsets(&packets[0])[0]);
-    stray[14..18].copy_from_slice(&packets[2][14..18]);
-    stray[6..10].copy_from_slice(&(packets[2].len() as u32).to_be_bytes());
-    packets.insert(3, stray);
-    sums.insert(3, sums[0].clone());
+    // Two of them keep the lowest bit of the later frame numbers, on which decoding depends.
+    let stray = disposable(&packets[0]).split_off(picture_offsets(&packets[0])[0]);
+    packets.splice(3..3, [stray.clone(), stray]);
+    sums.splice(3..3, [sums[0].clone(), sums[0].clone()]);
+    for number in 3..packets.len() {
+        let (before, picture) = (&packets[number - 1], picture_offsets(&packets[number])[0]);
+        let link = (before.len() - picture_offsets(before)[0]) as u32;
+        packets[number][6..10].copy_from_slice(&link.to_be_bytes());
+        packets[number][picture + 14..][..4].copy_from_slice(&(number as u32).to_be_bytes());
+    }
     let mut reader = dsv2::Reader::new(packets.concat(), Limits::default());
     let time = reader.nth(3).unwrap().unwrap().time();
     assert_exact(&shown(|show| recipes::seek_dsv(&mut dsv2_decoder(), &mut reader, time, show)), &sums[3..], name);

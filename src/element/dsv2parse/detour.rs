@@ -3,7 +3,7 @@
 //! Nothing of them goes downstream.
 
 use super::seek::Seek;
-use super::survey::{Budget, Survey};
+use super::survey::{Budget, MOST_BYTES, Survey};
 use super::window::Window;
 
 /// Bytes that lie no further ahead than this are waited for, which is cheaper than a seek.
@@ -23,6 +23,8 @@ pub(super) struct Detour {
     window: Window,
     /// The offset in the file of the next byte to come.
     pub(super) offset: u64,
+    /// All that has come. A source that gives large buffers brings much more than the survey asks for.
+    bytes_taken: u64,
     /// Where upstream has been asked to go, until its segment comes.
     destination: Option<u64>,
     /// Upstream has flushed for the way to `destination`, so what comes now is from there.
@@ -37,7 +39,16 @@ pub(super) struct Detour {
 impl Detour {
     pub(super) fn new(size: u64) -> Self {
         let (survey, window) = (Survey::new(size, Budget::REMOTE), Window::default());
-        Self { survey, window, offset: 0, destination: None, has_flushed: false, failures: 0, deferred_seek: None }
+        Self {
+            survey,
+            window,
+            offset: 0,
+            bytes_taken: 0,
+            destination: None,
+            has_flushed: false,
+            failures: 0,
+            deferred_seek: None,
+        }
     }
 
     pub(super) fn awaits_segment(&self) -> bool {
@@ -74,6 +85,7 @@ impl Detour {
     pub(super) fn take_buffer(&mut self, buffer: gst::Buffer, played: &mut Window) {
         let offset = self.offset;
         self.offset += buffer.size() as u64;
+        self.bytes_taken += buffer.size() as u64;
         played.add(offset, buffer.clone());
         self.window.add(offset, buffer);
     }
@@ -83,6 +95,8 @@ impl Detour {
             let is_within_reach = self.window.reaches(wanted.start.min(self.offset));
             if wanted.end <= played.end() {
                 self.survey.take(played);
+            } else if self.bytes_taken > MOST_BYTES {
+                self.survey.give_up();
             } else if !is_within_reach || wanted.start > self.offset + READ_ON {
                 return self.go_to(wanted.start);
             } else if wanted.end <= self.offset {

@@ -20,11 +20,18 @@ impl Dsv2Parse {
             self.begin();
         }
         let flow = self.take_buffer(buffer).map_err(|stop| match stop {
-            Stop::Flow(flow) => flow,
-            ours => self.report(ours),
+            Stop::Flow(flow) if !self.may_go_unreported(flow) => flow,
+            failure => self.report(failure),
         });
         self.state().intake.has_failed = flow.is_err_and(|flow| flow != gst::FlowError::Eos);
         flow.map(|()| gst::FlowSuccess::Ok)
+    }
+
+    /// A source reports the error that its next push gets. After its last buffer there is no such push,
+    /// and a `queue2` in between that has yet to get the end says nothing either.
+    fn may_go_unreported(&self, flow: gst::FlowError) -> bool {
+        matches!(flow, gst::FlowError::Error | gst::FlowError::NotNegotiated)
+            && upstream::size(&self.sink_pad).is_some_and(|size| self.state().intake.offset >= size)
     }
 
     /// Learns what kind of source upstream is. That waits for the first buffer, since an HTTP source knows

@@ -105,14 +105,15 @@ impl Continuity {
         let Signs { is_broken, has_discont, starts_run, has_broken_end } = std::mem::take(&mut self.signs);
         let Arrival { number, is_key, next_number, is_on_time } = *picture;
         let expected = self.expected.replace(number.wrapping_add(1))?;
+        let is_next_in_order = next_number == Some(expected.wrapping_add(1)) && !is_broken && !has_discont;
         let defect = if number == expected {
             (has_discont && (is_broken || is_on_time == Some(false))).then_some(Defect::Discont)
         } else if starts_run && is_broken && number > 0 {
             Some(jump(0, number, next_number))
-        } else if starts_run || (is_key && number == 0 && !is_broken) {
+        } else if starts_run || (is_key && number == 0 && !is_broken && !is_next_in_order) {
             let discont = (has_discont && is_on_time != Some(true)).then_some(Defect::Discont);
             has_broken_end.then_some(Defect::Unreadable).or(discont)
-        } else if next_number == Some(expected.wrapping_add(1)) && !is_broken && !has_discont {
+        } else if is_next_in_order {
             // Only the number is damaged, and no more than its lowest bit affects decoding.
             self.expected = next_number;
             (number % 2 != expected % 2).then_some(Defect::OutOfOrder)

@@ -196,11 +196,16 @@ enum Extent {
 /// The true size of the packet at the start of `source`, which is at most `longest`.
 fn measure(source: &mut impl Source, header: &PacketHeader, longest: usize, at_end: bool) -> Extent {
     let claimed = Some(header.size).filter(|size| (HEADER_LENGTH..=longest).contains(size));
+    if let Some(size) = claimed
+        && PacketHeader::read(source.read(size, HEADER_LENGTH)).is_some_and(|next| next.previous_size == size)
+    {
+        return Extent::Size(size);
+    }
+    // A loss has cut this header short if the next one starts within it.
+    if memchr::memmem::find(source.read(1, HEADER_LENGTH - 2 + MAGIC.len()), MAGIC).is_some() {
+        return Extent::NoEnd;
+    }
     if let Some(size) = claimed {
-        let next = PacketHeader::read(source.read(size, HEADER_LENGTH));
-        if next.is_some_and(|next| next.previous_size == size) {
-            return Extent::Size(size);
-        }
         if let Search::HeaderAt(next) = find_header(source, size) {
             return Extent::Size(next);
         }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::sample::Sample;
+use crate::codec::dsv2::file::continuity::LONGEST_JUMP;
 
 /// No picture's packet is smaller, so a larger step in the frame numbers is damage.
 const SMALLEST_PICTURE: u64 = 32;
@@ -40,7 +41,12 @@ pub(super) struct Gap {
 /// How many pictures the frame numbers leave between two samples, if they can be of one run.
 fn numbered(before: &Sample, after: &Sample) -> Option<f64> {
     let count = after.first_number.checked_sub(before.last_number)?.checked_sub(1)?;
-    (u64::from(count) <= (after.range.start - before.range.end).div_ceil(SMALLEST_PICTURE)).then_some(count.into())
+    // Where the samples touch, the numbers can only skip pictures that are lost, and those take their time too.
+    let most = match after.range.start - before.range.end {
+        0 => LONGEST_JUMP.into(),
+        bytes => bytes.div_ceil(SMALLEST_PICTURE),
+    };
+    (u64::from(count) <= most).then_some(count.into())
 }
 
 /// The gap between each sample and the next.
@@ -59,7 +65,7 @@ pub(super) fn between(samples: &[Sample]) -> Vec<Gap> {
         let has_room_for_run = f64::from(after.first_number) <= UNSEEN_DENSITY * (by_density + contrast);
 
         let (pictures, doubt, urgency) = match *count {
-            _ if range.is_empty() => (0.0, 0.0, 0.0),
+            count if range.is_empty() => (count.unwrap_or(0.0), 0.0, 0.0),
             Some(count) if !has_room_for_run => (count, 0.0, 0.0),
             Some(count) if is_convincing || count >= by_density / 2.0 => {
                 // The numbers rise, but they may have restarted and risen further.

@@ -32,7 +32,7 @@ impl Budget {
 }
 
 /// All the samples together take no more bytes than this.
-const MOST_BYTES: u64 = 16 << 20;
+pub(super) const MOST_BYTES: u64 = 16 << 20;
 
 /// Play waits for the survey. After this long it takes no more samples, once it has both ends of the file.
 const LONGEST_TIME: Duration = Duration::from_secs(3);
