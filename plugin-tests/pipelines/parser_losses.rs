@@ -188,7 +188,8 @@ impl Channel {
 #[test]
 fn through_a_lossy_channel_every_picture_is_exact_or_flagged_and_on_time() {
     let streams = [(STREAM, 4), (JUNE_STREAM, 4), ("dsv2/2026-420-low.dsv", 4), (STILL_SCREEN, 2), (KEYS_AT_CUTS, 1)];
-    for seed in seeds(150) {
+    // In the extra seed, a loss cuts a picture between its header and its number.
+    for seed in seeds(150).chain([1143]) {
         let (rng, (name, times)) = (&mut Rng::with_seed(seed), streams[seed as usize % streams.len()]);
         let (is_live, start_time) = (rng.bool(), rng.bool().then(|| ClockTime::from_mseconds(rng.u64(1..9000))));
         let mut sent = one_run(name, times).concat();

@@ -175,7 +175,7 @@ fn over_rtp_a_lost_packet_costs_the_pictures_up_to_the_next_key() {
         let run = origin.through("rtpgstpay config-interval=1 ! rtpgstdepay name=depayloader ! dsv2parse ! dsv2dec");
         let lose_picture = |_: &gst::Pad, info: &mut gst::PadProbeInfo| {
             let time = info.buffer().map(|buffer| buffer.pts()).or_else(|| Some(info.buffer_list()?.get(0)?.pts()));
-            if time == Some(Some(time_of(10))) { PadProbeReturn::Drop } else { PadProbeReturn::Ok }
+            if time == Some(Some(time_of(10))) { PadProbeReturn::Handled } else { PadProbeReturn::Ok }
         };
         run.pad("depayloader", "sink").add_probe(PadProbeType::BUFFER | PadProbeType::BUFFER_LIST, lose_picture);
         let (outcome, sums) = (run.play(), vec![expected(name); 2].concat());

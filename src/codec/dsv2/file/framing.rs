@@ -132,6 +132,8 @@ impl Framer {
         let piece = match header.kind {
             Kind::End => Piece::Filler,
             Kind::Metadata => self.take_metadata(source.read(HEADER_LENGTH, size - HEADER_LENGTH))?,
+            // It is cut off before its number, so what was read for that belongs to the next packet.
+            Kind::Picture(_) if size < NUMBER_END => Piece::Filler,
             Kind::Picture(kind) => self.take_picture(kind, number),
         };
         // Where a stretch is cut out, the next packet may link back to what is left by chance.
