@@ -198,9 +198,11 @@ fn a_seek_in_a_damaged_file_gives_the_buffers_and_times_of_plain_play() {
             let played: Vec<_> = buffers(&run).collect();
             assert!((plain.len() - target..=plain.len()).contains(&played.len()), "seed {seed} from {origin}");
             // The first may have gained its metadata, and a new link back in its first ten bytes.
-            let is_same =
-                played.iter().rev().zip(plain.iter().rev()).all(|(a, b)| a.0 == b.0 && a.1.ends_with(&b.1[10..]));
-            assert!(is_same, "seed {seed} from {origin}");
+            for (played, plain) in played.iter().rev().zip(plain.iter().rev()) {
+                let what = format!("seed {seed} from {origin}, {} bytes for {}", played.1.len(), plain.1.len());
+                assert_eq!(played.0, plain.0, "{what}");
+                assert!(played.1.ends_with(&plain.1[10..]), "{what} at {}", plain.0.display());
+            }
         }
     }
 }

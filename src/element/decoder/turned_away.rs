@@ -46,8 +46,11 @@ pub(super) fn spare_of(
     if let Some(segment) = element.input_segment().downcast_ref::<gst::ClockTime>().filter(|_| end.is_some()) {
         (start, end) = segment.clip(start, end)?;
     }
-    let mut spare = buffer.copy();
+    // Newer versions of GStreamer let a whole copy of a pool's buffer hold on to that buffer. The base class needs it
+    // to have one owner.
+    let mut spare: gst::Buffer = buffer.iter_memories_owned().collect();
     let changed = spare.make_mut();
+    buffer.copy_into(changed, gst::BufferCopyFlags::FLAGS | gst::BufferCopyFlags::META, ..).ok()?;
     changed.set_pts(start);
     changed.set_duration(end.opt_sub(start));
     if frame.flags().contains(VideoCodecFrameFlags::CORRUPTED) {
