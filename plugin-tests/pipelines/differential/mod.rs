@@ -29,11 +29,12 @@ fn random_pipelines_run_as_with_the_stock_decoders() {
             let (what, plan) = (format!("seed {seed} with {decoder}: {plan:?}"), plan.clone());
             without_hanging(&what, move || plan.follow(&decoder, seed))
         });
-        assert_eq!(
-            stock.failed,
-            matches!(plan.refusal, Some((_, gst::FlowError::NotNegotiated))),
-            "seed {seed}: {plan:?}"
-        );
+        // Two runs that fail by a fault of the plan would be alike too. At the last frame, it is up to the demuxer
+        // whether a refusal is an error: `avidemux` takes it for the end of the file.
+        if plan.refusal.is_none_or(|(frame, _)| frame + 1 < plan.clip.frames) {
+            let is_refused = matches!(plan.refusal, Some((_, gst::FlowError::NotNegotiated)));
+            assert_eq!(stock.failed, is_refused, "seed {seed}: {plan:?}");
+        }
         differences.extend(
             difference(&plan.clip, &plan.sequels, ours, stock)
                 .map(|difference| format!("seed {seed}: {difference}\n{plan:?}")),
