@@ -35,10 +35,8 @@ fn random_pipelines_run_as_with_the_stock_decoders() {
             let is_refused = matches!(plan.refusal, Some((_, gst::FlowError::NotNegotiated)));
             assert_eq!(stock.failed, is_refused, "seed {seed}: {plan:?}");
         }
-        differences.extend(
-            difference(&plan.clip, &plan.sequels, ours, stock)
-                .map(|difference| format!("seed {seed}: {difference}\n{plan:?}")),
-        );
+        differences
+            .extend(difference(&plan, ours, stock).map(|difference| format!("seed {seed}: {difference}\n{plan:?}")));
     }
     assert!(differences.is_empty(), "{}", differences.join("\n\n"));
 }

@@ -47,7 +47,7 @@ pub struct Plan {
     /// While this packet is held back, the element behind the decoder is exchanged.
     relink: Option<usize>,
     /// When this picture comes out, downstream reports that those of the next so many milliseconds are late.
-    lateness: Option<(usize, u64)>,
+    pub lateness: Option<(usize, u64)>,
     /// The sink gives this answer to that frame of the last stretch.
     pub refusal: Option<(usize, gst::FlowError)>,
     steps: Vec<Step>,
@@ -250,11 +250,15 @@ fn exchange_link(decoder: &gst::Element) {
 /// From GStreamer 1.26 on, `avdec_*` still push the picture within which that span ends, and `theoradec`
 /// does not. We do as `theoradec`, so that one picture is taken out if the decoder `is_lenient`.
 fn report_lateness(pad: &gst::Pad, from: usize, span: ClockTime, is_lenient: bool) {
-    let (count, earliest) = (Counter::default(), Mutex::new(None));
+    let (count, earliest, last_start) = (Counter::default(), Mutex::new(None), Mutex::new(None));
     pad.add_probe(PadProbeType::BUFFER, move |pad, probe| {
         let segment = pad.sticky_event::<gst::event::Segment>(0).unwrap();
         let (buffer, mut earliest) = (probe.buffer().unwrap(), earliest.lock().unwrap());
         let start = segment.segment().downcast_ref::<ClockTime>().unwrap().to_running_time(buffer.pts()).unwrap();
+        // With frames in flight, a picture that has met a missing link comes by again.
+        if last_start.lock().unwrap().replace(start) == Some(start) {
+            return PadProbeReturn::Ok;
+        }
         if count.add() - 1 == from {
             *earliest = Some(start + span + ClockTime::USECOND);
             pad.send_event(gst::event::Qos::new(gst::QOSType::Underflow, 1.0, 0, *earliest));

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use gst::prelude::*;
 use gst::{ClockTime, EventView, PadProbeReturn, PadProbeType};
 
-use super::clips::Clip;
+use super::plan::Plan;
 use crate::support::*;
 
 #[derive(Debug)]
@@ -22,6 +22,10 @@ fn is_near(ours: Option<ClockTime>, stock: Option<ClockTime>) -> bool {
 }
 
 impl Item {
+    fn is_sliver(&self) -> bool {
+        matches!(self, Self::Frame(frame) if frame.duration.is_some_and(|duration| duration < ClockTime::USECOND))
+    }
+
     /// Our caps may say more, as `docs/elements.md` lists.
     fn matches(&self, stock: &Self) -> bool {
         match (self, stock) {
@@ -54,10 +58,14 @@ impl Stretch {
         matches!(self.items.first(), Some(Item::Segment(rate, _)) if *rate < 0.0)
     }
 
+    fn take_frames(&mut self) -> Vec<Frame> {
+        let frames = self.items.extract_if(.., |item| matches!(item, Item::Frame(_)));
+        frames.filter_map(|item| if let Item::Frame(frame) = item { Some(frame) } else { None }).collect()
+    }
+
     /// Takes the frames out, and gives their sums.
     fn take_sums(&mut self) -> Vec<String> {
-        let frames = self.items.extract_if(.., |item| matches!(item, Item::Frame(_)));
-        frames.filter_map(|item| if let Item::Frame(frame) = item { Some(frame.sum) } else { None }).collect()
+        self.take_frames().into_iter().map(|frame| frame.sum).collect()
     }
 }
 
@@ -96,7 +104,8 @@ pub fn record(pad: &gst::Pad) -> Arc<Mutex<Vec<Stretch>>> {
 }
 
 /// A stretch that a flush has cut short is compared as far as both got.
-pub fn difference(clip: &Clip, sequels: &[Clip], mut ours: Record, mut stock: Record) -> Option<String> {
+pub fn difference(plan: &Plan, mut ours: Record, mut stock: Record) -> Option<String> {
+    let Plan { clip, sequels, .. } = plan;
     let shape = |record: &Record| (record.failed, record.stretches.len(), record.stretches.last().unwrap().items.len());
     for (ours, stock) in ours.stretches.iter_mut().zip(&mut stock.stretches) {
         // In reverse, `theoradec` gives some frames wrong times, and from GStreamer 1.26 on it loses the
@@ -114,6 +123,20 @@ pub fn difference(clip: &Clip, sequels: &[Clip], mut ours: Record, mut stock: Re
             if !shown.iter().eq([clip].into_iter().chain(sequels).flat_map(|clip| &clip.sums)) {
                 return Some(format!("with sequels, {shown:?}"));
             }
+        }
+        // `matroskademux` answers lateness by jumping to a key frame. `avdec_vp3` misses the jump and gives the
+        // frames after it too early a time, so that it drops some that are not late.
+        if plan.lateness.is_some() && clip.path.ends_with("vp3/mid.mkv") {
+            let (shown, fewest) = (ours.take_frames(), stock.take_frames().len());
+            let number = |frame: &Frame| (frame.time.unwrap() + ClockTime::MSECOND) / frame.duration.unwrap();
+            if shown.len() < fewest || shown.iter().any(|frame| frame.sum != clip.sums[number(frame) as usize]) {
+                return Some(format!("after lateness, {shown:?}"));
+            }
+        }
+        // The times that `theoradec` gives repeated frames are some nanoseconds early. So it shows a sliver of the
+        // frame that truly starts at a seek's stop.
+        if clip.decoder == "rstheoradec" && !ours.items.iter().any(Item::is_sliver) {
+            stock.items.retain(|item| !item.is_sliver());
         }
         if let Some((ours, stock)) = ours.items.iter().zip(&stock.items).find(|(ours, stock)| !ours.matches(stock)) {
             return Some(format!("{ours:?} in place of {stock:?}"));
