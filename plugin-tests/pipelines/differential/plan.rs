@@ -170,7 +170,7 @@ impl Plan {
                 &run.pad("decoder", "src"),
                 from,
                 ClockTime::from_mseconds(span),
-                decoder.starts_with("avdec"),
+                !decoder.starts_with(self.clip.decoder),
             );
         }
         if let Some((refused, answer)) = self.refusal {
@@ -247,8 +247,9 @@ fn exchange_link(decoder: &gst::Element) {
 
 /// When picture `from` comes out of `pad`, reports that those which start within `span` of it are late.
 ///
-/// From GStreamer 1.26 on, `avdec_*` still push the picture within which that span ends, and `theoradec`
-/// does not. We do as `theoradec`, so that one picture is taken out if the decoder `is_lenient`.
+/// From GStreamer 1.26 on, `avdec_*` still push the picture within which that span ends, and so does
+/// `theoradec` if it is a repeat. We drop it, as all of them did before. So that one picture is taken out
+/// if the decoder `is_lenient`.
 fn report_lateness(pad: &gst::Pad, from: usize, span: ClockTime, is_lenient: bool) {
     let (count, earliest, last_start) = (Counter::default(), Mutex::new(None), Mutex::new(None));
     pad.add_probe(PadProbeType::BUFFER, move |pad, probe| {
