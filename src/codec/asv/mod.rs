@@ -1,55 +1,56 @@
 //! ASUS V1 and V2: intra-only DCT codecs that differ in their codes and bit order.
 //!
-//! All the work is in the first stage: `reader` unpacks blocks, `queue` sorts them by size, and
-//! `idct` draws them into a `strip`. The second stage only fills in, from the previous picture,
-//! what a damaged packet lacks.
+//! A picture needs no other, so all the work is in the first stage. The second only fills in, from the previous
+//! picture, what a damaged packet lacks. Numbers in brackets are sections of Michael Niedermayer's "ASUS V1/V2 Codecs".
 
-mod blocks;
-mod chain;
-mod codes;
+// The stages of the format.
 mod idct;
-mod queue;
-mod reader;
-mod strip;
+mod order; // the order of the macroblocks (3.1, 3.2)
+mod reader; // from bits to levels
+mod syntax; // blocks and their codes (4.4, 4.5, 5) // from levels to samples (3.3 to 3.6)
+
+// What takes a packet through them.
+mod batch;
+mod queue; // sorts a batch's blocks by their size
+mod slices; // the top of decoding, on one thread or several // takes a batch's samples to the picture
 
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-pub(super) use blocks::{Asv1, Asv2};
+pub(super) use syntax::{Asv1, Asv2};
 
 use super::runtime::crew::Crew;
 use super::runtime::engine::{Accepted, Codec, Packet, Role};
 use super::runtime::tasks::Stages;
 use super::toolkit::canvas::{CanvasPool, SharedCanvas, copy_block};
 use super::toolkit::pool::Pool;
-use super::toolkit::simd::{Processor, dispatch};
-use super::types::error::Fault;
+use super::toolkit::simd::Processor;
 use super::{Error, Format, Picture, Settings, Subsampling};
-use blocks::Version;
-use chain::Slots;
 use idct::Factors;
-use queue::Queue;
-use reader::{Reader, Workspace};
-use strip::{BLOCKS, Sketch, Strip, macroblock_side};
+use order::{Order, macroblock_side};
+use reader::ReaderMemory;
+use slices::Failure;
+use syntax::Version;
 
-pub(super) struct Stream {
+/// What stays the same for all pictures of a stream, and the memory that they recycle.
+pub(super) struct Workspace {
     format: Format,
-    strips: Vec<Strip>,
+    order: Order,
     factors: Factors,
     processor: Processor,
     canvases: [CanvasPool; 3],
-    workspaces: Pool<Workspace>,
+    reader_memory: Pool<ReaderMemory>,
 }
 
 pub(super) struct Frame {
-    stream: Arc<Stream>,
+    workspace: Arc<Workspace>,
     planes: [SharedCanvas; 3],
-    /// How many macroblocks could be read, and why no more.
-    fault: Option<(usize, Fault)>,
+    failure: Option<Failure>,
 }
 
 pub(super) struct Asv<V> {
-    stream: Arc<Stream>,
+    workspace: Arc<Workspace>,
+    /// Whether there is a picture for an empty packet to repeat.
     started: bool,
     version: PhantomData<fn() -> V>,
 }
@@ -60,27 +61,27 @@ impl<V: Version> Asv<V> {
         let quantiser = header.first().copied().filter(|&quantiser| quantiser != 0).unwrap_or(V::DEFAULT_QUANTISER);
         let (columns, rows) = (width.div_ceil(16) as usize, height.div_ceil(16) as usize);
         let format = Format::new(width, height, Subsampling::Yuv420).in_bt601();
-        let stream = Stream {
+        let workspace = Workspace {
             format,
-            strips: Strip::all(format),
+            order: Order::new(format),
             factors: Factors::new(V::SCALE, quantiser),
             processor: Processor::detect(settings.max_simd),
             canvases: [0, 1, 2].map(macroblock_side).map(|side| CanvasPool::new(side * columns, side * rows)),
-            workspaces: Pool::default(),
+            reader_memory: Pool::default(),
         };
-        Ok(Self { stream: Arc::new(stream), started: false, version: PhantomData })
+        Ok(Self { workspace: Arc::new(workspace), started: false, version: PhantomData })
     }
 }
 
 impl<V: Version> Codec for Asv<V> {
     type Stages = Self;
 
-    fn accept(&mut self, packet: Packet) -> Result<Accepted<(Arc<Stream>, Packet)>, Error> {
+    fn accept(&mut self, packet: Packet) -> Result<Accepted<(Arc<Workspace>, Packet)>, Error> {
         if (*packet).as_ref().is_empty() {
             return Ok(if self.started { Accepted::Repeat(None) } else { Accepted::Orphan });
         }
         self.started = true;
-        Ok(Accepted::Picture((Arc::clone(&self.stream), packet), Role { key: true, reference: false }))
+        Ok(Accepted::Picture((Arc::clone(&self.workspace), packet), Role { key: true, reference: false }))
     }
 
     fn is_key(packet: &[u8]) -> bool {
@@ -88,39 +89,42 @@ impl<V: Version> Codec for Asv<V> {
     }
 
     fn present(&mut self, frame: &Frame, planes: [SharedCanvas; 3]) -> Picture {
-        Picture::new(self.stream.format, (0, 0), planes, frame.fault.map(|(_, fault)| fault))
+        Picture::new(self.workspace.format, (0, 0), planes, frame.failure.map(|(_, fault)| fault))
     }
 
     fn format(&self) -> Option<Format> {
-        Some(self.stream.format)
+        Some(self.workspace.format)
     }
 }
 
 impl<V: Version> Stages for Asv<V> {
-    type Job = (Arc<Stream>, Packet);
+    type Job = (Arc<Workspace>, Packet);
     type Frame = Frame;
     /// The previous picture.
-    type Lane = Option<SharedCanvas>;
+    type References = Option<SharedCanvas>;
 
-    fn unpack((stream, packet): Self::Job, _crew: &Crew) -> Frame {
-        let mut canvases = stream.canvases.each_ref().map(CanvasPool::take);
-        let planes = canvases.each_mut().map(|canvas| (canvas.stride(), canvas.samples_mut()));
-        let packet = (*packet).as_ref();
-        let fault = decode::<V>(&stream, packet, planes).err();
-        Frame { stream, planes: canvases.map(Arc::new), fault }
+    /// With several frames in flight the other threads have their own, so the packet is one slice.
+    fn unpack(job: Self::Job, crew: &Crew) -> Frame {
+        unpack_on::<V>(job, crew, 1)
     }
 
-    fn reconstruct(previous: &mut Self::Lane, frame: &Frame, plane: usize, _crew: &Crew) -> SharedCanvas {
-        let Some((decoded, _)) = frame.fault else {
+    fn decode(job: Self::Job, previous: &mut [Self::References; 3], crew: &Crew) -> (Frame, [SharedCanvas; 3]) {
+        let frame = unpack_on::<V>(job, crew, crew.threads());
+        let planes = [0, 1, 2].map(|plane| Self::reconstruct(&mut previous[plane], &frame, plane, crew));
+        (frame, planes)
+    }
+
+    fn reconstruct(previous: &mut Self::References, frame: &Frame, plane: usize, _crew: &Crew) -> SharedCanvas {
+        let Some((decoded, _)) = frame.failure else {
             return Arc::clone(previous.insert(Arc::clone(&frame.planes[plane])));
         };
-        let pool = &frame.stream.canvases[plane];
+        let pool = &frame.workspace.canvases[plane];
         let source = previous.take().unwrap_or_else(|| Arc::new(pool.grey()));
         let mut canvas = pool.take();
         canvas.copy_from(&frame.planes[plane]);
         let (side, stride) = (macroblock_side(plane), canvas.stride());
-        for (column, row) in frame.stream.strips.iter().flat_map(Strip::macroblocks).skip(decoded) {
-            for offset in (0..side).step_by(8).map(|x| side * (row * stride + column) + x) {
+        for (row, columns) in frame.workspace.order.rows_of(decoded..usize::MAX) {
+            for offset in (side * columns.start..side * columns.end).step_by(8).map(|x| side * row * stride + x) {
                 copy_block::<8>(&mut canvas.samples_mut()[offset..], stride, &source.samples()[offset..], stride, side);
             }
         }
@@ -128,30 +132,9 @@ impl<V: Version> Stages for Asv<V> {
     }
 }
 
-/// Decodes into `planes`, given as stride and samples, up to the first faulty macroblock.
-fn decode<V: Version>(
-    stream: &Stream,
-    packet: &[u8],
-    mut planes: [(usize, &mut [u8]); 3],
-) -> Result<(), (usize, Fault)> {
-    let mut workspace = stream.workspaces.take();
-    let mut reader = Reader::<V>::new(packet, &mut workspace);
-    let (mut queue, mut sketch, mut decoded) = (Queue::new(), Sketch::new(), 0);
-    for &strip in &stream.strips {
-        strip.fetch(&planes);
-        let (mut places, mut outcome) = (0..strip.block_count(), Ok(()));
-        while !places.is_empty() && outcome.is_ok() {
-            outcome = dispatch!(stream.processor, _ => reader.fill(&mut places, &mut queue));
-            draw(stream, &mut queue, reader.slots(), &mut sketch);
-        }
-        dispatch!(stream.processor, _ => sketch.copy_to(strip, &mut planes));
-        decoded += places.start / BLOCKS;
-        outcome.map_err(|fault| (decoded, fault))?;
-    }
-    Ok(())
-}
-
-/// Not generic, so that both versions share its code.
-fn draw(stream: &Stream, queue: &mut Queue, slots: &Slots, sketch: &mut Sketch) {
-    dispatch!(stream.processor, kernels => queue.draw(kernels, slots, &stream.factors, sketch));
+fn unpack_on<V: Version>((workspace, packet): (Arc<Workspace>, Packet), crew: &Crew, threads: usize) -> Frame {
+    let mut canvases = workspace.canvases.each_ref().map(CanvasPool::take);
+    let targets = canvases.each_mut().map(|canvas| &mut **canvas);
+    let failure = slices::decode::<V>(&workspace, (*packet).as_ref(), targets, crew, threads);
+    Frame { workspace, planes: canvases.map(Arc::new), failure }
 }

@@ -1,17 +1,17 @@
-//! Blocks of a strip, between reading and drawing. They are drawn size by size, so that the
+//! The blocks of a batch, between reading and drawing. They are drawn size by size, so that the
 //! processor need not guess at each one's.
 
-use super::chain::{SLOT, SLOTS, Slots};
+use super::batch::Sketch;
 use super::idct::{Block, Factors, InverseDct, fill_flat};
-use super::strip::Sketch;
+use super::reader::{ReadBlock, Slots, levels_at};
 use crate::codec::toolkit::bits::set_bits;
 use crate::codec::toolkit::simd::unrolled;
 
-/// How many groups each transform takes in.
+/// There is a version of the transform for blocks of up to each of these numbers of groups.
 const SIZES: [usize; 6] = [0, 1, 4, 8, 10, 16];
 
 pub(super) struct Queue {
-    /// By place in the strip, where a block's levels are in the slots, and its DC term.
+    /// By place in the batch, where a block's levels are in the slots, and its DC term.
     blocks: [(u32, u8); 64],
     /// By how many of its groups may be non-zero, a bit for each place that is waiting.
     waiting: [u64; 17],
@@ -23,12 +23,12 @@ impl Queue {
     }
 
     #[inline(always)]
-    pub(super) fn add(&mut self, place: usize, levels: usize, dc: u8, groups: usize) {
+    pub(super) fn add(&mut self, place: usize, ReadBlock { levels, dc, groups }: ReadBlock) {
         self.blocks[place % 64] = (levels as u32, dc);
         self.waiting[groups] |= 1 << place;
     }
 
-    /// Empties the queue.
+    /// Draws all its blocks, and so becomes empty.
     #[inline(always)]
     pub(super) fn draw(&mut self, kernels: impl InverseDct, slots: &Slots, factors: &Factors, sketch: &mut Sketch) {
         unrolled!(const SIZE in 0..SIZES.len() => {
@@ -36,7 +36,7 @@ impl Queue {
             let fewest = SIZES[..SIZE % SIZES.len()].last().map_or(0, |groups| groups + 1);
             for place in set_bits(self.waiting[fewest..=GROUPS].iter().fold(0, |all, places| all | places)) {
                 let (levels, dc) = self.blocks[place];
-                let levels = slots[(levels as usize).min(SLOTS * SLOT - 64)..].first_chunk().expect("the levels are in a slot");
+                let levels = levels_at(slots, levels as usize);
                 if const { GROUPS == 0 } {
                     fill_flat(Block { levels, dc }, sketch.block_mut(place));
                 } else {

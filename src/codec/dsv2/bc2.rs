@@ -52,7 +52,7 @@ pub fn bc2_to_rgb(picture: &Picture, target: &mut [u8], stride: usize) {
             widened.iter_mut().enumerate().for_each(|(x, sample)| *sample = row[x >> across]);
         }
         let pixels = target[y * stride..][..3 * brightness.len()].as_chunks_mut().0;
-        dispatch!(processor, _ => convert_row([brightness, &widened[0], &widened[1]], is_full, pixels));
+        dispatch!(processor, to_rgb(_) => convert_row([brightness, &widened[0], &widened[1]], is_full, pixels));
     }
 }
 

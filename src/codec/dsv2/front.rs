@@ -7,7 +7,8 @@ use super::Revision;
 use super::file::evidence::Evidence;
 use super::file::packet::{HEADER_LENGTH, Kind, Metadata, PacketHeader, PictureKind};
 use super::revision::Year;
-use super::stages::{Context, Dsv2Stages, Frame, Job, Stream};
+use super::stages::{Context, Dsv2Stages, Frame, Job};
+use super::workspace::Workspace;
 use crate::codec::runtime::engine::{Accepted, Codec, Packet, Role};
 use crate::codec::toolkit::canvas::SharedCanvas;
 use crate::codec::toolkit::simd::Processor;
@@ -82,7 +83,7 @@ pub(in crate::codec) struct Dsv2 {
     evidence: Evidence,
     /// The size of the last packet, to which the next should link back.
     last_size: usize,
-    current: Option<(Metadata, Arc<Stream>)>,
+    current: Option<(Metadata, Arc<Workspace>)>,
     has_reference: bool,
     has_played: bool,
     /// A picture whose revision was a guess would have been another under the rival one.
@@ -155,15 +156,15 @@ impl Dsv2 {
             }
         })?;
         let planes = |Format { width, height, subsampling, .. }| (width, height, subsampling);
-        let stream = match self.current.take() {
-            Some((old, stream)) if planes(old.format) == planes(metadata.format) => stream,
+        let workspace = match self.current.take() {
+            Some((old, workspace)) if planes(old.format) == planes(metadata.format) => workspace,
             _ => {
                 self.has_reference = false;
-                Stream::new(&metadata.format, self.processor)
+                Workspace::new(&metadata.format, self.processor)
             }
         };
         self.evidence.read_metadata(metadata, false);
-        self.current = Some((metadata, stream));
+        self.current = Some((metadata, workspace));
         Ok(())
     }
 
@@ -205,12 +206,12 @@ impl Dsv2 {
     }
 
     /// The metadata in force. Its colours count only for 2026, since no encoder of 2025 writes any.
-    fn current(&self) -> Option<(Metadata, Arc<Stream>)> {
-        let (mut metadata, stream) = self.current.clone()?;
+    fn current(&self) -> Option<(Metadata, Arc<Workspace>)> {
+        let (mut metadata, workspace) = self.current.clone()?;
         if self.revision().year() == Year::Of2025 {
             (metadata.format.matrix, metadata.format.range) = (None, None);
         }
-        Some((metadata, stream))
+        Some((metadata, workspace))
     }
 }
 
@@ -238,7 +239,7 @@ impl Codec for Dsv2 {
         if !self.options.force_revision {
             self.evidence.read_picture(kind.inter, &bytes[start..]);
         }
-        let (metadata, stream) = self.current().ok_or(Error::MissingHeaders)?;
+        let (metadata, workspace) = self.current().ok_or(Error::MissingHeaders)?;
         if kind.inter && !self.has_reference {
             return Ok(Accepted::Orphan);
         }
@@ -247,7 +248,7 @@ impl Codec for Dsv2 {
         let rival = self.rival(kind.inter, &bytes[start..]);
         let (revision, post_sharpen) = (self.revision(), self.options.post_sharpen);
         let role = Role { key: !kind.inter, reference: kind.reference };
-        let context = Context { stream, metadata, kind, revision, rival, post_sharpen };
+        let context = Context { workspace, metadata, kind, revision, rival, post_sharpen };
         Ok(Accepted::Picture(Job { context, packet, start, fault }, role))
     }
 

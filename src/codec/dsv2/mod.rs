@@ -20,20 +20,35 @@
 
 // Numbers in brackets are sections of `docs/formats/dsv2.md`.
 
-// Reading: a file's packets and revision, and a picture's bits.
-pub(crate) mod file;
-mod revision;
-mod syntax;
-
-// Decoding: `front` takes the packets in order, and `stages` puts a picture together from what is
-// common and what is its year's.
-mod common;
-mod front;
-mod stages;
-mod year2025;
-mod year2026;
-
+// The stages of the format, in its order.
 mod bc2;
+mod coefficients; // dequantisation (6)
+pub(crate) mod file; // packets, metadata and finding the revision (2, 3, 12)
+mod prediction; // (8.1, 8.2)
+mod residual; // (8.3)
+mod syntax; // a picture's header, its block data and the codes of its coefficients (3 to 5)
+mod transform; // the inverse transform (7)
+mod year2025; // that year's quantiser, wavelets and loop filters (6, 7, 9, 10)
+mod year2026; // the same for 2026 (14) // the colour space of 2026
+
+// What takes a picture through them.
+mod content; // what those leave
+mod front; // turns packets into jobs, in order
+mod loop_filters; // what they ask of a year
+mod overlap;
+mod painting; // their way down a plane
+mod reconstruction; // the steps that need the reference
+mod stages; // the top of decoding a job
+mod unpacking; // the steps that need only the packet // both at once, on several threads
+
+// What the stages share.
+mod changes;
+mod plane;
+mod recycling;
+mod revision;
+mod slice;
+mod wavefront;
+mod workspace;
 
 pub use bc2::bc2_to_rgb;
 pub use file::packets::Packets;
@@ -41,11 +56,3 @@ pub use file::reader::{Packet, Reader};
 pub(super) use front::Dsv2;
 pub use front::Options;
 pub use revision::Revision;
-
-/// Makes recycled memory `length` zeros.
-#[inline(always)]
-fn refill<T: Clone + Default>(values: &mut Vec<T>, length: usize) -> &mut [T] {
-    values.clear();
-    values.resize(length, T::default());
-    values
-}

@@ -1,57 +1,36 @@
-//! The two stages of a picture: unpacking it, and painting each plane onto its reference.
+//! A picture as the runtime sees it: a job that is unpacked into a frame, whose planes are then reconstructed.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::Revision;
-use super::common::changes::{Past, Stale, find_changes, grow_older};
-use super::common::coefficients::{Coefficients, Quantiser};
-use super::common::painting::{FilterMemory, LoopFilters, Painter, SHARED_AREA, Subject, age_grid, canvas_size};
-use super::common::residual::Residual;
-use super::common::strip::Strip;
-use super::common::transform::{FineMemory, Target, Transform, Wavelet};
+use super::content::Content;
 use super::file::packet::{Metadata, PictureKind};
-use super::revision::Year;
-use super::syntax::blocks::Blocks;
+use super::overlap::decode_overlapped;
+use super::plane::{PlaneInfo, age_grid};
+use super::reconstruction::{Predecessor, reconstruct_plane};
+use super::revision::{Revision, Year};
 use super::syntax::header::Header;
-use super::syntax::pairs::split_planes;
+use super::unpacking::{CodedPicture, CodingTools, Surroundings};
+use super::workspace::Workspace;
 use super::year2025::{Year2025, sharpen_plane};
 use super::year2026::Year2026;
-use crate::codec::Format;
 use crate::codec::runtime::crew::Crew;
 use crate::codec::runtime::engine::Packet;
 use crate::codec::runtime::tasks::Stages;
-use crate::codec::toolkit::canvas::{Ages, Canvas, CanvasPool, SharedCanvas};
-use crate::codec::toolkit::pool::{Pool, Pooled};
-use crate::codec::toolkit::simd::{Processor, dispatch};
+use crate::codec::toolkit::canvas::{Canvas, SharedCanvas};
+use crate::codec::toolkit::pool::Pooled;
 use crate::codec::types::error::Fault;
 
-/// The memory that serves all pictures of one size.
-pub(super) struct Stream {
-    processor: Processor,
-    canvases: [CanvasPool; 3],
-    contents: Pool<Content>,
-    scratch: Pool<Scratch>,
-    fine_memory: Pool<FineMemory>,
-    filter_memory: Pool<FilterMemory>,
-}
-
-impl Stream {
-    pub(super) fn new(format: &Format, processor: Processor) -> Arc<Self> {
-        let canvases =
-            [0, 1, 2].map(|plane| canvas_size(format, plane)).map(|(width, height)| CanvasPool::new(width, height));
-        let (contents, scratch, fine_memory, filter_memory) = Default::default();
-        Arc::new(Self { processor, canvases, contents, scratch, fine_memory, filter_memory })
-    }
-}
+/// A picture with fewer luma samples is done by one thread: handing its parts over would cost as much as it saves.
+const SPLIT_AREA: usize = 60_000;
 
 /// All that is known of a picture before it is read.
 pub(super) struct Context {
-    pub(super) stream: Arc<Stream>,
+    pub(super) workspace: Arc<Workspace>,
     pub(super) metadata: Metadata,
     pub(super) kind: PictureKind,
     pub(super) revision: Revision,
-    /// Where the revision is a guess: the other, under which the picture is decoded too, to compare.
+    /// Where the revision is a guess: the other one, under which the picture is decoded too, to compare.
     pub(super) rival: Option<Revision>,
     pub(super) post_sharpen: bool,
 }
@@ -65,33 +44,12 @@ pub(in crate::codec) struct Job {
     pub(super) fault: Option<Fault>,
 }
 
-/// What a picture adds to its prediction.
-#[derive(Default)]
-struct Content {
-    blocks: Blocks,
-    planes: [PlaneContent; 3],
-}
-
-#[derive(Default)]
-struct PlaneContent {
-    residual: Residual,
-    /// See [`LoopFilters::survey`].
-    activities: Vec<u8>,
-    /// See [`find_changes`].
-    changes: Ages,
-}
-
-/// Working memory that no frame keeps.
-#[derive(Default)]
-struct Scratch {
-    coefficients: Coefficients,
-    transform: Transform,
-}
-
+/// An unpacked picture.
 #[expect(clippy::large_enum_variant, reason = "nearly every picture is of the large kind")]
 enum Body {
     Intra([SharedCanvas; 3]),
     Inter(Header, Pooled<Content>),
+    /// Its header is damaged, and the reference is shown in its place.
     Unreadable,
 }
 
@@ -99,149 +57,177 @@ pub(in crate::codec) struct Frame {
     pub(super) context: Context,
     body: Body,
     pub(super) fault: Option<Fault>,
+    /// The picture under the rival revision, if it reads without a fault under both.
     rival: Option<Box<Body>>,
     /// The rival revision gave another picture.
     pub(super) is_contested: AtomicBool,
 }
 
-/// A plane's reference picture.
+/// A plane of the last reference picture, with the workspace that it is from.
 #[derive(Default)]
-pub(in crate::codec) struct Lane(Option<(Arc<Stream>, SharedCanvas)>);
+pub(in crate::codec) struct LastReference(Option<(Arc<Workspace>, SharedCanvas)>);
 
 pub(in crate::codec) struct Dsv2Stages;
 
 impl Stages for Dsv2Stages {
     type Job = Job;
     type Frame = Frame;
-    type Lane = Lane;
+    type References = LastReference;
 
-    fn unpack(Job { context, packet, start, fault: packet_fault }: Job, crew: &Crew) -> Frame {
-        let bytes = &(*packet).as_ref()[start..];
-        let (body, fault) = unpack_as(context.revision, &context, bytes, crew);
-        let rival = context.rival.filter(|_| fault.is_none()).map(|rival| unpack_as(rival, &context, bytes, crew));
+    fn unpack(job: Job, crew: &Crew) -> Frame {
+        let (body, fault) = job.unpack_as(job.context.revision, crew);
+        let rival = job.context.rival.filter(|_| fault.is_none()).map(|rival| job.unpack_as(rival, crew));
         let rival = rival.and_then(|(body, fault)| fault.is_none().then(|| Box::new(body)));
-        Frame { context, body, fault: packet_fault.or(fault), rival, is_contested: AtomicBool::new(false) }
+        Frame { rival, ..job.into_frame(body, fault) }
     }
 
-    fn reconstruct(Lane(reference): &mut Lane, frame: &Frame, plane: usize, crew: &Crew) -> SharedCanvas {
-        let Context { stream, metadata: Metadata { format, .. }, kind, post_sharpen, .. } = &frame.context;
-        let own_reference = reference.as_ref().filter(|(own, _)| Arc::ptr_eq(own, stream)).map(|(_, canvas)| canvas);
-        let canvas = frame.body.plane(&frame.context, plane, own_reference, kind.reference, crew);
-        if let Some(rival) = &frame.rival
-            && differ(
-                &canvas,
-                &rival.plane(&frame.context, plane, own_reference, false, crew),
-                format.plane_size(plane),
-            )
-        {
+    fn reconstruct(last: &mut LastReference, frame: &Frame, plane: usize, crew: &Crew) -> SharedCanvas {
+        let context = &frame.context;
+        let make = |body: &Body, is_replaced| match body {
+            Body::Intra(planes) => Arc::clone(&planes[plane]),
+            Body::Unreadable => last.or_grey(context, plane),
+            Body::Inter(header, content) => {
+                let (workspace, blocks) = (&context.workspace, &content.block_data.blocks);
+                let info = PlaneInfo { processor: workspace.processor, header, blocks, plane };
+                let predecessor = Predecessor { reference: &last.or_grey(context, plane), is_replaced };
+                reconstruct_plane(workspace, info, &content.planes[plane], predecessor, crew)
+            }
+        };
+        let (canvas, size) = (make(&frame.body, context.kind.reference), context.metadata.format.plane_size(plane));
+        if frame.rival.as_ref().is_some_and(|rival| differ(&canvas, &make(rival, false), size)) {
             frame.is_contested.store(true, Relaxed);
         }
-        if kind.reference {
-            *reference = Some((Arc::clone(stream), Arc::clone(&canvas)));
+        last.update(context, &canvas);
+        context.for_display(plane, canvas)
+    }
+
+    fn decode(job: Job, references: &mut [LastReference; 3], crew: &Crew) -> (Frame, [SharedCanvas; 3]) {
+        let context = &job.context;
+        if context.is_split_among(crew)
+            && context.kind.inter
+            && context.rival.is_none()
+            && let Ok(picture) = job.open(context.revision)
+        {
+            let (body, planes, fault) = overlap(context, &picture, references, crew);
+            return (job.into_frame(body, fault), planes);
         }
-        if plane > 0 || !post_sharpen {
+        let frame = Self::unpack(job, crew);
+        let planes = [0, 1, 2].map(|plane| Self::reconstruct(&mut references[plane], &frame, plane, crew));
+        (frame, planes)
+    }
+}
+
+impl Job {
+    /// Reads the picture's header, and finds its other parts.
+    fn open(&self, revision: Revision) -> Result<CodedPicture<'_>, Fault> {
+        let (context, mut bytes) = (&self.context, &(*self.packet).as_ref()[self.start..]);
+        let header = Header::read(&mut bytes, &context.metadata, context.kind.inter, revision)?;
+        Ok(CodedPicture::new(&context.workspace, header, bytes))
+    }
+
+    fn unpack_as(&self, revision: Revision, crew: &Crew) -> (Body, Option<Fault>) {
+        let helpers = self.context.is_split_among(crew).then_some(crew);
+        match (self.open(revision), revision.year()) {
+            (Ok(picture), Year::Of2025) => unpack::<Year2025>(&picture, helpers),
+            (Ok(picture), Year::Of2026) => unpack::<Year2026>(&picture, helpers),
+            (Err(fault), _) => (Body::Unreadable, Some(fault)),
+        }
+    }
+
+    fn into_frame(self, body: Body, fault: Option<Fault>) -> Frame {
+        let (fault, is_contested) = (self.fault.or(fault), AtomicBool::new(false));
+        Frame { context: self.context, body, fault, rival: None, is_contested }
+    }
+}
+
+/// Gives the first fault in coded order too.
+fn unpack<Y: CodingTools>(picture: &CodedPicture, helpers: Option<&Crew>) -> (Body, Option<Fault>) {
+    let mut content = picture.workspace.contents.take();
+    let Content { block_data, planes: [luma, blue, red] } = &mut *content;
+    let block_fault = picture.read_block_data(block_data);
+    let block_data = &*block_data;
+    let (body, plane_faults) = if picture.header.inter {
+        let faults = map_planes(helpers, [(0, luma), (1, blue), (2, red)], |(plane, content)| {
+            let surroundings = Surroundings { block_data: &|| block_data, helpers, on_slice: &|_| {} };
+            picture.unpack_inter_plane::<Y>(plane, content, surroundings).1
+        });
+        (Body::Inter(picture.header, content), faults)
+    } else {
+        let planes = map_planes(helpers, [0, 1, 2], |plane| picture.decode_intra_plane::<Y>(&block_data.blocks, plane));
+        let faults = planes.each_ref().map(|(_, fault)| *fault);
+        (Body::Intra(planes.map(|(canvas, _)| canvas)), faults)
+    };
+    (body, plane_faults.into_iter().fold(block_fault, Option::or))
+}
+
+fn map_planes<Part: Send, Made: Send>(
+    helpers: Option<&Crew>,
+    planes: [Part; 3],
+    work: impl Fn(Part) -> Made + Sync,
+) -> [Made; 3] {
+    match helpers {
+        Some(crew) => crew.map(planes, work),
+        None => planes.map(work),
+    }
+}
+
+/// Both stages of an inter picture at once.
+fn overlap(
+    context: &Context,
+    picture: &CodedPicture,
+    last: &mut [LastReference; 3],
+    crew: &Crew,
+) -> (Body, [SharedCanvas; 3], Option<Fault>) {
+    let mut content = context.workspace.contents.take();
+    let references = [0, 1, 2].map(|plane| last[plane].or_grey(context, plane));
+    let predecessors =
+        references.each_ref().map(|reference| Predecessor { reference, is_replaced: context.kind.reference });
+    let (planes, fault) = match context.revision.year() {
+        Year::Of2025 => decode_overlapped::<Year2025>(picture, &mut content, predecessors, crew),
+        Year::Of2026 => decode_overlapped::<Year2026>(picture, &mut content, predecessors, crew),
+    };
+    last.iter_mut().zip(&planes).for_each(|(last, canvas)| last.update(context, canvas));
+    let [luma, blue, red] = planes;
+    (Body::Inter(picture.header, content), [context.for_display(0, luma), blue, red], fault)
+}
+
+impl Context {
+    fn is_split_among(&self, crew: &Crew) -> bool {
+        let (width, height) = self.metadata.format.plane_size(0);
+        !crew.is_alone() && width * height >= SPLIT_AREA
+    }
+
+    /// A decoded plane as it is shown: luma may be sharpened (10), on a copy.
+    fn for_display(&self, plane: usize, canvas: SharedCanvas) -> SharedCanvas {
+        if plane > 0 || !self.post_sharpen {
             return canvas;
         }
-        let mut sharpened = stream.canvases[plane].take();
+        let Workspace { processor, canvases, filter_memory, .. } = &*self.workspace;
+        let mut sharpened = canvases[plane].take();
         sharpened.copy_from(&canvas);
-        sharpen_plane(stream.processor, format, &mut stream.filter_memory.take().plan, &mut sharpened);
+        sharpen_plane(*processor, &self.metadata.format, &mut filter_memory.take().plan, &mut sharpened);
         Arc::new(sharpened)
     }
 }
 
-fn unpack_as(revision: Revision, context: &Context, mut bytes: &[u8], crew: &Crew) -> (Body, Option<Fault>) {
-    match (Header::read(&mut bytes, &context.metadata, context.kind.inter, revision), revision.year()) {
-        (Ok(header), Year::Of2025) => unpack::<Year2025>(&context.stream, header, bytes, crew),
-        (Ok(header), Year::Of2026) => unpack::<Year2026>(&context.stream, header, bytes, crew),
-        (Err(fault), _) => (Body::Unreadable, Some(fault)),
+impl LastReference {
+    /// The plane that a picture is predicted from. It is grey if the last reference had another size, or is missing.
+    fn or_grey(&self, Context { workspace, metadata, .. }: &Context, plane: usize) -> SharedCanvas {
+        match &self.0 {
+            Some((own, canvas)) if Arc::ptr_eq(own, workspace) => Arc::clone(canvas),
+            _ => workspace.canvases[plane].grey_reference(age_grid(&metadata.format, plane)),
+        }
+    }
+
+    /// Takes over a newly decoded plane if its picture is a reference.
+    fn update(&mut self, context: &Context, canvas: &SharedCanvas) {
+        if context.kind.reference {
+            self.0 = Some((Arc::clone(&context.workspace), Arc::clone(canvas)));
+        }
     }
 }
 
-fn unpack<Y: Quantiser + Wavelet + LoopFilters>(
-    stream: &Stream,
-    header: Header,
-    mut bytes: &[u8],
-    crew: &Crew,
-) -> (Body, Option<Fault>) {
-    let (processor, mut content) = (stream.processor, stream.contents.take());
-    let Content { blocks, planes } = &mut *content;
-    let block_fault = dispatch!(processor, _ => blocks.read(&header, &mut bytes)).err();
-    let (blocks, coded) = (&*blocks, split_planes(bytes));
-
-    let mut results: [(Option<Fault>, Option<SharedCanvas>); 3] = Default::default();
-    let unpack_plane = |(plane, (kept, (fault, painted))): (usize, (&mut PlaneContent, &mut (_, _)))| {
-        let Scratch { coefficients, transform } = &mut *stream.scratch.take();
-        let subject = Subject { processor, header: &header, blocks, plane };
-        *fault = coefficients.read::<Y>(processor, &header, blocks, plane, coded[plane]).err();
-        if header.inter {
-            let PlaneContent { residual, activities, changes } = kept;
-            let slices = residual.start(header.array_size(plane));
-            if let Some(fine) = transform.undo::<Y>(subject, coefficients, Target::Residual(slices)) {
-                crew.share(slices.iter_mut(), |slice| fine.undo::<Y>(&mut stream.fine_memory.take(), slice));
-            }
-            Y::survey(subject, residual, activities);
-            return dispatch!(processor, _ => find_changes(subject, residual, changes));
-        }
-        let mut canvas = stream.canvases[plane].take();
-        canvas.start_chain(age_grid(&header.format, plane));
-        let draw = |strip: &mut Strip| {
-            let stride = strip.stride;
-            transform.undo::<Y>(subject, coefficients, Target::Samples(strip.starting_at(0, 0), stride));
-        };
-        Y::draw(subject, draw, &mut stream.filter_memory.take(), &mut canvas);
-        *painted = Some(Arc::new(canvas));
-    };
-    let (parts, (width, height)) = (planes.iter_mut().zip(&mut results).enumerate(), header.format.plane_size(0));
-    if width * height >= SHARED_AREA {
-        crew.share(parts, unpack_plane)
-    } else {
-        parts.for_each(unpack_plane)
-    }
-
-    let fault = results.iter().fold(block_fault, |first, (fault, _)| first.or(*fault));
-    match results {
-        [(_, Some(luma)), (_, Some(blue)), (_, Some(red))] => (Body::Intra([luma, blue, red]), fault),
-        _ => (Body::Inter(header, content), fault),
-    }
-}
-
-impl Body {
-    /// Only a plane that is `kept` as the next reference joins the chain of pictures.
-    fn plane(
-        &self,
-        context: &Context,
-        plane: usize,
-        reference: Option<&SharedCanvas>,
-        kept: bool,
-        crew: &Crew,
-    ) -> SharedCanvas {
-        let (stream, grid) = (&context.stream, age_grid(&context.metadata.format, plane));
-        let reference = || reference.map_or_else(|| stream.canvases[plane].grey_reference(grid), Arc::clone);
-        let (header, content) = match self {
-            Self::Intra(planes) => return Arc::clone(&planes[plane]),
-            Self::Unreadable => return reference(),
-            Self::Inter(header, content) => (header, content),
-        };
-        let (processor, blocks, reference) = (stream.processor, &content.blocks, reference());
-        let PlaneContent { residual, activities, changes } = &content.planes[plane];
-        let mut canvas = stream.canvases[plane].take();
-        let stale = Stale { ages: &reference.ages, behind: canvas.follow(Some(&reference), grid) };
-        if kept {
-            dispatch!(processor, _ => grow_older(&mut canvas.ages, &reference.ages, changes));
-        } else {
-            canvas.serial = 0;
-        }
-        let past = Past { reference: &reference, stale, changes };
-        let painter = Painter { subject: Subject { processor, header, blocks, plane }, crew, residual, past };
-        let memory = &mut stream.filter_memory.take();
-        match header.revision.year() {
-            Year::Of2025 => Year2025::paint(&painter, activities, memory, &mut canvas),
-            Year::Of2026 => Year2026::paint(&painter, activities, memory, &mut canvas),
-        }
-        Arc::new(canvas)
-    }
-}
-
+/// Whether two planes differ in their visible samples.
 fn differ(first: &Canvas, second: &Canvas, (width, height): (usize, usize)) -> bool {
     let rows = first.samples().chunks(first.stride()).zip(second.samples().chunks(second.stride()));
     rows.take(height).any(|(first, second)| first[..width] != second[..width])

@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
+use super::relay::Relay;
 use super::workers::Workers;
 use crate::codec::toolkit::pool::lock;
 
@@ -22,6 +23,11 @@ impl Crew {
     /// Whether the caller does all the work, so that splitting a task cannot pay.
     pub(in crate::codec) fn is_alone(&self) -> bool {
         self.is_alone.load(Relaxed)
+    }
+
+    /// How many threads can work on one task now, for choosing how finely to split it.
+    pub(in crate::codec) fn threads(&self) -> usize {
+        if self.is_alone() { 1 } else { self.threads }
     }
 
     /// Lets the workers rest, or calls on them again.
@@ -60,6 +66,30 @@ impl Crew {
         };
         let help = |_| from(Parts::next_back).for_each(&work);
         self.workers.lend(wanted, help, |_| first.into_iter().chain(from(Parts::next)).for_each(&work));
+    }
+
+    /// Like [`share`](Self::share), but the parts are started in their order, this thread taking the
+    /// first. So a part may [wait](Relay::wait_for) for what an earlier part hands over.
+    pub(in crate::codec) fn share_in_order<Parts>(&self, mut parts: Parts, work: impl Fn(Parts::Item, &Relay) + Sync)
+    where
+        Parts: ExactSizeIterator + Send,
+    {
+        let (wanted, has_failed) = (self.helpers().min(parts.len().saturating_sub(1)), AtomicBool::new(false));
+        if wanted == 0 {
+            let relay = Relay::alone(&has_failed);
+            #[cfg(task_times)]
+            return super::task_times::time_parts("split-in-order", parts, |part| work(part, &relay));
+            #[cfg(not(task_times))]
+            return parts.for_each(|part| work(part, &relay));
+        }
+        let first = parts.next();
+        let parts = Mutex::new(parts);
+        let take_parts = |first: Option<Parts::Item>, loan| {
+            let relay = Relay::among(&self.workers, loan, &has_failed);
+            let later = std::iter::from_fn(|| lock(&parts).next());
+            relay.watch_for_panic(|| first.into_iter().chain(later).for_each(|part| work(part, &relay)));
+        };
+        self.workers.lend(wanted, |loan| take_parts(None, loan), |loan| take_parts(first, loan));
     }
 
     /// Like [`share`](Self::share), for work that gives a result.

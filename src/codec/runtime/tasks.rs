@@ -2,7 +2,7 @@
 //!
 //! Every frame is four tasks. *Unpacking* needs only the packet, so many frames do it at once.
 //! *Reconstructing* a plane needs the same plane of the frame before and nothing else, so the
-//! planes form three independent lanes. Tasks own what they write: no picture is shared before it
+//! three planes go on independently. Tasks own what they write: no picture is shared before it
 //! is finished, and the output cannot depend on the number of threads.
 //!
 //! Where only one frame may be in flight, it is one task instead, which splits itself among the crew.
@@ -20,8 +20,8 @@ pub(in crate::codec) trait Stages: 'static {
     type Job: Send;
     /// All that can be worked out from the packet alone.
     type Frame: Send + Sync;
-    /// What one plane carries from frame to frame: its references.
-    type Lane: Default + Send;
+    /// What one plane carries from frame to frame.
+    type References: Default + Send;
 
     /// Whether a frame would be done before another thread could take it over.
     fn is_light(_job: &Self::Job) -> bool {
@@ -30,16 +30,16 @@ pub(in crate::codec) trait Stages: 'static {
 
     fn unpack(job: Self::Job, crew: &Crew) -> Self::Frame;
 
-    fn reconstruct(lane: &mut Self::Lane, frame: &Self::Frame, plane: usize, crew: &Crew) -> SharedCanvas;
+    fn reconstruct(references: &mut Self::References, frame: &Self::Frame, plane: usize, crew: &Crew) -> SharedCanvas;
 
     /// Both stages of a frame that has the crew to itself. A codec may overlap them, for the same result.
-    fn decode(job: Self::Job, lanes: &mut [Self::Lane; 3], crew: &Crew) -> (Self::Frame, [SharedCanvas; 3]) {
+    fn decode(job: Self::Job, references: &mut [Self::References; 3], crew: &Crew) -> (Self::Frame, [SharedCanvas; 3]) {
         let is_light = Self::is_light(&job);
         let frame = Self::unpack(job, crew);
-        let reconstruct = |(plane, lane)| Self::reconstruct(lane, &frame, plane, crew);
-        let [luma, blue, red] = lanes;
-        let lanes = [(0, luma), (1, blue), (2, red)];
-        let planes = if is_light { lanes.map(reconstruct) } else { crew.map(lanes, reconstruct) };
+        let reconstruct = |(plane, references)| Self::reconstruct(references, &frame, plane, crew);
+        let [luma, blue, red] = references;
+        let parts = [(0, luma), (1, blue), (2, red)];
+        let planes = if is_light { parts.map(reconstruct) } else { crew.map(parts, reconstruct) };
         (frame, planes)
     }
 }
@@ -50,27 +50,27 @@ pub(super) type Finished<S> = (Arc<<S as Stages>::Frame>, [SharedCanvas; 3]);
 /// Frames are numbered from the decoder's start.
 pub(super) enum Task<S: Stages> {
     Unpack { number: u64, job: S::Job },
-    Reconstruct { number: u64, plane: usize, lane: S::Lane, frame: Arc<S::Frame> },
-    Whole { number: u64, job: S::Job, lanes: [S::Lane; 3] },
+    Reconstruct { number: u64, plane: usize, references: S::References, frame: Arc<S::Frame> },
+    Whole { number: u64, job: S::Job, references: [S::References; 3] },
 }
 
 pub(super) enum Done<S: Stages> {
     Unpacked { number: u64, frame: Arc<S::Frame> },
-    Reconstructed { number: u64, plane: usize, lane: S::Lane, canvas: SharedCanvas },
-    Whole { number: u64, lanes: [S::Lane; 3], finished: Finished<S> },
+    Reconstructed { number: u64, plane: usize, references: S::References, canvas: SharedCanvas },
+    Whole { number: u64, references: [S::References; 3], finished: Finished<S> },
 }
 
 impl<S: Stages> Task<S> {
     pub(super) fn run(self, crew: &Crew) -> Done<S> {
         match self {
             Self::Unpack { number, job } => Done::Unpacked { number, frame: Arc::new(S::unpack(job, crew)) },
-            Self::Reconstruct { number, plane, mut lane, frame } => {
-                let canvas = S::reconstruct(&mut lane, &frame, plane, crew);
-                Done::Reconstructed { number, plane, lane, canvas }
+            Self::Reconstruct { number, plane, mut references, frame } => {
+                let canvas = S::reconstruct(&mut references, &frame, plane, crew);
+                Done::Reconstructed { number, plane, references, canvas }
             }
-            Self::Whole { number, job, mut lanes } => {
-                let (frame, planes) = S::decode(job, &mut lanes, crew);
-                Done::Whole { number, lanes, finished: (Arc::new(frame), planes) }
+            Self::Whole { number, job, mut references } => {
+                let (frame, planes) = S::decode(job, &mut references, crew);
+                Done::Whole { number, references, finished: (Arc::new(frame), planes) }
             }
         }
     }
@@ -89,29 +89,29 @@ pub(super) struct Tasks<S: Stages> {
     pub(super) limit: usize,
     /// How many of those may be reconstructed. Each takes a canvas, and the fewer take turns, the
     /// more of each is still in cache and up to date.
-    lane_limit: usize,
+    reconstruct_limit: usize,
     /// The number of the first slot.
     oldest: u64,
     next_to_unpack: u64,
-    next_in_lane: [u64; 3],
-    /// A lane is missing while a task has it.
-    lanes: [Option<S::Lane>; 3],
-    /// The thread that had each lane last.
-    lane_threads: [Option<ThreadId>; 3],
+    next_in_plane: [u64; 3],
+    /// A plane's references are missing while a task has them.
+    references: [Option<S::References>; 3],
+    /// The thread that reconstructed each plane last.
+    plane_threads: [Option<ThreadId>; 3],
 }
 
 impl<S: Stages> Tasks<S> {
     pub(super) fn new(threads: usize) -> Self {
-        let lanes = std::array::from_fn(|_| Some(S::Lane::default()));
+        let references = std::array::from_fn(|_| Some(S::References::default()));
         Self {
             slots: VecDeque::new(),
             limit: 1,
-            lane_limit: threads,
+            reconstruct_limit: threads,
             oldest: 0,
             next_to_unpack: 0,
-            next_in_lane: [0; 3],
-            lanes,
-            lane_threads: [None; 3],
+            next_in_plane: [0; 3],
+            references,
+            plane_threads: [None; 3],
         }
     }
 
@@ -132,10 +132,10 @@ impl<S: Stages> Tasks<S> {
         self.slots.get_mut(self.index_of(number)?)
     }
 
-    /// The frame that a lane can take on now.
+    /// The frame whose `plane` can be reconstructed now, if any.
     fn frame_for(&self, plane: usize) -> Option<&Arc<S::Frame>> {
-        self.lanes[plane].as_ref()?;
-        let index = self.index_of(self.next_in_lane[plane]).filter(|&index| index < self.lane_limit)?;
+        self.references[plane].as_ref()?;
+        let index = self.index_of(self.next_in_plane[plane]).filter(|&index| index < self.reconstruct_limit)?;
         self.slots.get(index)?.frame.as_ref()
     }
 
@@ -149,18 +149,18 @@ impl<S: Stages> Tasks<S> {
         self.ready_to_unpack() + (0..3).filter_map(|plane| self.frame_for(plane)).count()
     }
 
-    /// A thread keeps to the lanes that it had last, since their references are in its cache. It
-    /// takes over another's only when there is nothing to unpack. Among lanes luma goes first, as
+    /// A thread keeps to the planes that it had last, since their references are in its cache. It
+    /// takes over another's only when there is nothing to unpack. Among planes luma goes first, as
     /// the longest chain.
     pub(super) fn start(&mut self) -> Option<Task<S>> {
         let thread = Some(thread::current().id());
         let ready = || (0..3).filter_map(|plane| Some((plane, self.frame_for(plane)?)));
-        let own = ready().find(|&(plane, _)| self.lane_threads[plane] == thread);
+        let own = ready().find(|&(plane, _)| self.plane_threads[plane] == thread);
         if let Some((plane, frame)) = own.or_else(|| ready().next().filter(|_| self.ready_to_unpack() == 0)) {
-            let (number, frame) = (self.next_in_lane[plane], Arc::clone(frame));
-            self.next_in_lane[plane] += 1;
-            self.lane_threads[plane] = thread;
-            return Some(Task::Reconstruct { number, plane, lane: self.lanes[plane].take()?, frame });
+            let (number, frame) = (self.next_in_plane[plane], Arc::clone(frame));
+            self.next_in_plane[plane] += 1;
+            self.plane_threads[plane] = thread;
+            return Some(Task::Reconstruct { number, plane, references: self.references[plane].take()?, frame });
         }
         if self.ready_to_unpack() == 0 {
             return None;
@@ -168,13 +168,13 @@ impl<S: Stages> Tasks<S> {
         let number = self.next_to_unpack;
         self.next_to_unpack += 1;
         let job = self.slot(number)?.job.take()?;
-        if self.limit > 1 || self.lanes.iter().any(Option::is_none) {
+        if self.limit > 1 || self.references.iter().any(Option::is_none) {
             return Some(Task::Unpack { number, job });
         }
-        debug_assert_eq!(self.next_in_lane, [number; 3], "with a limit of 1, all earlier frames have been taken");
-        (self.next_in_lane, self.lane_threads) = ([number + 1; 3], [thread; 3]);
-        let [luma, blue, red] = std::mem::take(&mut self.lanes);
-        Some(Task::Whole { number, job, lanes: [luma?, blue?, red?] })
+        debug_assert_eq!(self.next_in_plane, [number; 3], "with a limit of 1, all earlier frames have been taken");
+        (self.next_in_plane, self.plane_threads) = ([number + 1; 3], [thread; 3]);
+        let [luma, blue, red] = std::mem::take(&mut self.references);
+        Some(Task::Whole { number, job, references: [luma?, blue?, red?] })
     }
 
     pub(super) fn complete(&mut self, done: Done<S>) {
@@ -184,16 +184,16 @@ impl<S: Stages> Tasks<S> {
                     slot.frame = Some(frame);
                 }
             }
-            Done::Reconstructed { number, plane, lane, canvas } => {
-                self.lanes[plane] = Some(self.returned(lane, number));
+            Done::Reconstructed { number, plane, references, canvas } => {
+                self.references[plane] = Some(self.returned(references, number));
                 if let Some(slot) = self.slot(number) {
                     slot.planes[plane] = Some(canvas);
                 }
             }
-            Done::Whole { number, lanes, finished: (frame, planes) } => {
+            Done::Whole { number, references, finished: (frame, planes) } => {
                 #[cfg(task_times)]
                 super::task_times::mark("whole");
-                self.lanes = lanes.map(|lane| Some(self.returned(lane, number)));
+                self.references = references.map(|own| Some(self.returned(own, number)));
                 if let Some(slot) = self.slot(number) {
                     (slot.frame, slot.planes) = (Some(frame), planes.map(Some));
                 }
@@ -201,9 +201,9 @@ impl<S: Stages> Tasks<S> {
         }
     }
 
-    /// A lane as it comes back from the task of frame `number`. Nothing of a discarded frame may stay in it.
-    fn returned(&self, lane: S::Lane, number: u64) -> S::Lane {
-        if self.index_of(number).is_some() { lane } else { S::Lane::default() }
+    /// References as they come back from the task of frame `number`. Nothing of a discarded frame may stay in them.
+    fn returned(&self, references: S::References, number: u64) -> S::References {
+        if self.index_of(number).is_some() { references } else { S::References::default() }
     }
 
     /// Whether the oldest frame can be taken.
@@ -220,12 +220,12 @@ impl<S: Stages> Tasks<S> {
         Some((frame?, [y?, u?, v?]))
     }
 
-    /// Forgets all frames, and the lanes' references, since timing decides which frame a lane has
-    /// reached. A lane that a task has now forgets them when it comes back.
+    /// Forgets all frames, and the references, since timing decides which frame a plane has
+    /// reached. References that a task has now are forgotten when they come back.
     pub(super) fn discard(&mut self) {
         let next = self.oldest + self.slots.len() as u64;
         self.slots.clear();
-        self.lanes.iter_mut().flatten().for_each(|lane| *lane = S::Lane::default());
-        (self.oldest, self.next_to_unpack, self.next_in_lane) = (next, next, [next; 3]);
+        self.references.iter_mut().flatten().for_each(|own| *own = S::References::default());
+        (self.oldest, self.next_to_unpack, self.next_in_plane) = (next, next, [next; 3]);
     }
 }

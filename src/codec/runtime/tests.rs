@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Arc, Condvar, Mutex};
+use std::sync::{Arc, Condvar, Mutex, OnceLock};
 use std::task::Wake;
 use std::thread::{self, ThreadId};
 use std::time::Duration;
@@ -122,7 +122,7 @@ impl Codec for Letters {
 impl Stages for Letters {
     type Job = (u8, Arc<Watch>);
     type Frame = Self::Job;
-    type Lane = u8;
+    type References = u8;
 
     fn is_light((letter, _): &Self::Job) -> bool {
         *letter == LIGHT
@@ -140,10 +140,10 @@ impl Stages for Letters {
         (letter, watch)
     }
 
-    fn reconstruct(lane: &mut u8, (letter, watch): &Self::Frame, _plane: usize, _crew: &Crew) -> SharedCanvas {
+    fn reconstruct(last: &mut u8, (letter, watch): &Self::Frame, _plane: usize, _crew: &Crew) -> SharedCanvas {
         watch.work();
-        let count = if *letter == KEY { 0 } else { *lane + 1 };
-        *lane = if *letter == DISPOSABLE { *lane } else { count };
+        let count = if *letter == KEY { 0 } else { *last + 1 };
+        *last = if *letter == DISPOSABLE { *last } else { count };
         let mut canvas = CanvasPool::new(1, 1).take();
         canvas.samples_mut()[0] = count;
         watch.note(|counts| counts.reconstructed += 1);
@@ -440,6 +440,29 @@ fn a_panic_in_a_part_reaches_the_thread_that_shared_it() {
         assert!(panic.downcast_ref::<String>().unwrap().contains("as the test asks"));
         assert_eq!(crew.map([1, 2], |part| 2 * part), [2, 4]);
     }
+}
+
+#[test]
+fn parts_in_order_get_what_earlier_ones_hand_over() {
+    for threads in [1, 2, 8] {
+        let sums: [OnceLock<usize>; 100] = std::array::from_fn(|_| OnceLock::new());
+        Crew::new(threads).share_in_order(0..100_usize, |part, relay| {
+            let before = part.checked_sub(1).map_or(0, |earlier| *relay.wait_for(&sums[earlier]));
+            relay.hand_over(&sums[part], before + part);
+        });
+        assert_eq!(sums[99].get(), Some(&4950));
+    }
+}
+
+#[test]
+fn a_panic_in_a_part_ends_the_wait_for_it() {
+    let (slot, both) = (OnceLock::<()>::new(), std::sync::Barrier::new(2));
+    let work = |part, relay: &super::relay::Relay| {
+        both.wait();
+        assert_eq!(part, 1, "the first part fails");
+        relay.wait_for(&slot);
+    };
+    assert!(catch_unwind(AssertUnwindSafe(|| Crew::new(2).share_in_order(0..2, work))).is_err());
 }
 
 #[test]

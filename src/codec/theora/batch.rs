@@ -89,7 +89,7 @@ mod tests {
             ((bytes, field, bytes[0] & field), 0)
         };
         check_kernel("theora masks", 200, make, |processor, (bytes, field, value), mask| {
-            *mask = dispatch!(processor, kernels => kernels.matching(bytes, *field, *value));
+            *mask = dispatch!(processor, matching(kernels) => kernels.matching(bytes, *field, *value));
         });
     }
 }

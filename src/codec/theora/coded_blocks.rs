@@ -3,7 +3,7 @@
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use super::Stream;
+use super::Workspace;
 use super::batch::{BATCH, Masks, batches, gather_flags, grow};
 use super::coding::{Coding, MotionVector};
 use super::layout::{HILBERT_CURVE, PlaneLayout, Position};
@@ -67,9 +67,9 @@ impl CodedBlocks {
 
     /// Leaves every block intra, with the first quality index.
     #[inline(always)]
-    pub(super) fn read(&mut self, stream: &Stream, key: bool, bits: &mut BitReader, fault: &mut Option<Fault>) {
-        self.read_superblock_flags(stream, key, bits, fault);
-        self.list_superblocks(&stream.layouts);
+    pub(super) fn read(&mut self, workspace: &Workspace, key: bool, bits: &mut BitReader, fault: &mut Option<Fault>) {
+        self.read_superblock_flags(workspace, key, bits, fault);
+        self.list_superblocks(&workspace.layouts);
         let count = self.read_block_flags(bits, fault);
         grow(&mut self.positions, count);
         grow(&mut self.codings, count);
@@ -80,8 +80,14 @@ impl CodedBlocks {
 
     /// Whether each superblock is partly coded, and whether each of the others is fully coded.
     #[inline(always)]
-    fn read_superblock_flags(&mut self, stream: &Stream, key: bool, bits: &mut BitReader, fault: &mut Option<Fault>) {
-        let count = stream.layouts.iter().map(PlaneLayout::superblocks).map(|(across, up)| across * up).sum();
+    fn read_superblock_flags(
+        &mut self,
+        workspace: &Workspace,
+        key: bool,
+        bits: &mut BitReader,
+        fault: &mut Option<Fault>,
+    ) {
+        let count = workspace.layouts.iter().map(PlaneLayout::superblocks).map(|(across, up)| across * up).sum();
         let [partial, full] = &mut self.flags;
         if key {
             for (flags, flag) in [(partial, 0), (full, 1)] {
@@ -89,8 +95,8 @@ impl CodedBlocks {
                 flags[..count].fill(flag);
             }
         } else {
-            let others = count - count_ones(stream.long_runs.read(bits, count, partial, fault));
-            stream.long_runs.read(bits, others, full, fault);
+            let others = count - count_ones(workspace.long_runs.read(bits, count, partial, fault));
+            workspace.long_runs.read(bits, others, full, fault);
         }
     }
 

@@ -1,4 +1,4 @@
-//! Deals a band's tokens out to its blocks, a batch at a time.
+//! Deals a slice's tokens out to its blocks, a batch at a time.
 //!
 //! A batch keeps, for each coefficient index, the mask of its blocks that wait there. Following
 //! the masks takes each list of tokens in order, and no token waits for the one before it.
@@ -43,7 +43,7 @@ pub(super) struct Classes {
     pub(super) full: u64,
 }
 
-/// The tokens of a band that are not dealt out yet.
+/// The tokens of a slice that are not dealt out yet.
 pub(super) struct Dealer<'a> {
     tokens: &'a Tokens,
     /// Where the next token is, by coefficient index.
@@ -53,8 +53,8 @@ pub(super) struct Dealer<'a> {
 }
 
 impl<'a> Dealer<'a> {
-    pub(super) fn new(tokens: &'a Tokens, band: usize) -> Self {
-        let cursors = tokens.ac.starts(band);
+    pub(super) fn new(tokens: &'a Tokens, slice: usize) -> Self {
+        let cursors = tokens.ac.starts(slice);
         for start in cursors.map(|start| start as usize) {
             prefetch::to_read(&tokens.ac.list.spans, start);
             prefetch::to_read(&tokens.ac.list.values, start);
@@ -63,7 +63,7 @@ impl<'a> Dealer<'a> {
         Self { tokens, cursors, waiting: [0; _] }
     }
 
-    /// Writes the quantised AC terms of the band's next batch into `terms`, which are zero.
+    /// Writes the quantised AC terms of the slice's next batch into `terms`, which are zero.
     #[inline(always)]
     pub(super) fn deal(&mut self, kernels: impl Masks, batch: Batch, terms: &mut Terms) -> Classes {
         // Most first tokens hold the DC term alone or end the block.

@@ -1,11 +1,11 @@
 //! Unpacks a packet (sections 7.3 to 7.8).
 
-use super::band::{self, Band};
 use super::coded_blocks::CodedBlocks;
 use super::dc_prediction::Grids;
 use super::motion::MotionReader;
+use super::slice::{self, Slice};
 use super::tokens::{AcTokens, TokenReader, Tokens};
-use super::{FrameHeader, Stream};
+use super::{FrameHeader, Workspace};
 use crate::codec::runtime::crew::Crew;
 use crate::codec::toolkit::bits::BitReader;
 use crate::codec::toolkit::simd::dispatch;
@@ -19,7 +19,7 @@ const LEAST_SHARED: usize = 2048;
 pub(super) struct Content {
     pub(super) blocks: CodedBlocks,
     /// Of all planes, in coded order.
-    pub(super) bands: Vec<Band>,
+    pub(super) slices: Vec<Slice>,
     pub(super) tokens: Tokens,
     /// Only meant for planes with coded blocks.
     pub(super) grids: [Grids; 3],
@@ -34,23 +34,29 @@ enum Part<'a, 'packet> {
 
 impl Content {
     /// As in libtheora, reading goes on after a fault: most of the picture is often right.
-    pub(super) fn read(&mut self, stream: &Stream, header: &FrameHeader, packet: &[u8], crew: &Crew) -> Option<Fault> {
-        let Self { blocks, bands, tokens, grids, motion } = self;
-        let (processor, mut bits, mut fault) = (stream.processor, BitReader::new(packet), None);
+    pub(super) fn read(
+        &mut self,
+        workspace: &Workspace,
+        header: &FrameHeader,
+        packet: &[u8],
+        crew: &Crew,
+    ) -> Option<Fault> {
+        let Self { blocks, slices, tokens, grids, motion } = self;
+        let (processor, mut bits, mut fault) = (workspace.processor, BitReader::new(packet), None);
         bits.read(header.length);
-        dispatch!(processor, _ => blocks.read(stream, header.key, &mut bits, &mut fault));
-        bands.clear();
+        dispatch!(processor, read_coded_blocks(_) => blocks.read(workspace, header.key, &mut bits, &mut fault));
+        slices.clear();
         if blocks.count() == 0 {
             return if bits.overran() { Some(CUT_SHORT) } else { fault };
         }
         if !header.key {
-            dispatch!(processor, _ => motion.read(&stream.layouts, blocks, &mut bits));
+            dispatch!(processor, read_motion(_) => motion.read(&workspace.layouts, blocks, &mut bits));
         }
-        dispatch!(processor, kernels => blocks.read_qualities(kernels, header.quality_count, &mut bits, &mut fault));
-        bands.extend((0..3).flat_map(|plane| band::cut(&stream.layouts, plane, blocks, !crew.is_alone())));
+        dispatch!(processor, read_qualities(kernels) => blocks.read_qualities(kernels, header.quality_count, &mut bits, &mut fault));
+        slices.extend((0..3).flat_map(|plane| slice::cut(&workspace.layouts, plane, blocks, !crew.is_alone())));
 
-        let mut reader = TokenReader::new(bits, &stream.setup.codebooks, bands);
-        dispatch!(processor, _ => reader.read_dc(tokens));
+        let mut reader = TokenReader::new(bits, &workspace.setup.codebooks, slices);
+        dispatch!(processor, read_dc_tokens(_) => reader.read_dc(tokens));
         let [luma, blue, red] = grids;
         let parts = [
             Part::AcTokens(&mut reader, &mut tokens.ac, &mut fault),
@@ -59,11 +65,13 @@ impl Content {
             Part::DcPrediction(2, red),
         ];
         let work = |part| match part {
-            Part::AcTokens(reader, ac, fault) => *fault = fault.or(dispatch!(processor, _ => reader.read_ac(ac))),
+            Part::AcTokens(reader, ac, fault) => {
+                *fault = fault.or(dispatch!(processor, read_ac_tokens(_) => reader.read_ac(ac)))
+            }
             Part::DcPrediction(plane, _) if blocks.in_plane(plane).is_empty() => {}
-            Part::DcPrediction(plane, grids) => dispatch!(processor, kernels => {
-                grids.place(stream.layouts[plane], blocks, blocks.in_plane(plane), &tokens.dc);
-                grids.undo_prediction(kernels, stream.layouts[plane]);
+            Part::DcPrediction(plane, grids) => dispatch!(processor, predict_dc(kernels) => {
+                grids.place(workspace.layouts[plane], blocks, blocks.in_plane(plane), &tokens.dc);
+                grids.undo_prediction(kernels, workspace.layouts[plane]);
             }),
         };
         if blocks.count() < LEAST_SHARED {

@@ -222,7 +222,7 @@ mod tests {
             let residual =
                 |at: usize| Residual { coefficients: &blocks[at].0.0, steps: &blocks[at].1.0, offset: 8 * at };
             // The last pair is one block twice.
-            dispatch!(processor, kernels => for first in (0..31).step_by(2) {
+            dispatch!(processor, kernel(kernels) => for first in (0..31).step_by(2) {
                 kernels.add_pair::<SPAN>([residual(first), residual(30.min(first + 1))], samples, 256);
             });
         });
@@ -238,7 +238,7 @@ mod tests {
     fn kernel_flat_block() {
         let make = |rng: &mut fastrand::Rng| (rng.i16(..) >> rng.u32(0..12), random_samples(rng, 256, 8).0);
         check_kernel("theora DC-only block", 500, make, |processor, &value, samples| {
-            dispatch!(processor, kernels => for block in 0..32 {
+            dispatch!(processor, kernel(kernels) => for block in 0..32 {
                 kernels.add_flat(Flat::new(value), samples, 8 * block, 256);
             });
         });

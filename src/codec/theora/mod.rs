@@ -7,7 +7,6 @@
 //! the top.
 
 mod background;
-mod band;
 mod batch;
 mod coded_blocks;
 mod coding;
@@ -18,15 +17,16 @@ mod granules;
 mod headers;
 mod huffman;
 mod idct;
-mod lane;
 mod layout;
 mod loop_filter;
 mod motion;
 mod painter;
 mod prediction;
 mod quantisers;
+mod references;
 mod residuals;
 mod runs;
+mod slice;
 mod tags;
 mod theora_front;
 mod tokens;
@@ -50,15 +50,15 @@ use super::types::error::Fault;
 use super::{Error, Format, Picture};
 use content::Content;
 use headers::{Geometry, Setup};
-use lane::Lane;
 use layout::PlaneLayout;
+use references::References;
 use runs::Runs;
 
 /// So many bytes take about 50 microseconds to decode.
 const LIGHT_PACKET: usize = 1500;
 
-/// What stays the same for all frames of a stream.
-struct Stream {
+/// What stays the same for all frames of a stream, and the memory that they recycle.
+struct Workspace {
     geometry: Geometry,
     setup: Arc<Setup>,
     long_runs: Runs,
@@ -68,7 +68,7 @@ struct Stream {
     contents: Pool<Content>,
 }
 
-impl Stream {
+impl Workspace {
     fn new(geometry: Geometry, setup: Arc<Setup>, long_runs: Runs, processor: Processor) -> Arc<Self> {
         let layouts: [_; 3] = std::array::from_fn(|plane| PlaneLayout::new(&geometry, plane));
         let canvases = layouts.map(|layout| CanvasPool::new(8 * layout.columns, 8 * layout.rows));
@@ -88,13 +88,13 @@ struct FrameHeader {
 }
 
 pub(super) struct Job {
-    stream: Arc<Stream>,
+    workspace: Arc<Workspace>,
     /// `None` for a frame that codes nothing.
     packet: Option<(FrameHeader, Packet)>,
 }
 
 pub(super) struct Frame {
-    stream: Arc<Stream>,
+    workspace: Arc<Workspace>,
     /// `None` for an empty packet.
     content: Option<(FrameHeader, Pooled<Content>)>,
     fault: Option<Fault>,
@@ -106,37 +106,37 @@ pub(super) struct Core;
 impl Stages for Core {
     type Job = Job;
     type Frame = Frame;
-    type Lane = Lane;
+    type References = References;
 
     fn is_light(job: &Job) -> bool {
         job.packet.as_ref().is_none_or(|(_, packet)| (**packet).as_ref().len() < LIGHT_PACKET)
     }
 
-    fn unpack(Job { stream, packet }: Job, crew: &Crew) -> Frame {
+    fn unpack(Job { workspace, packet }: Job, crew: &Crew) -> Frame {
         let mut fault = None;
         let content = packet.map(|(header, packet)| {
-            let mut content = stream.contents.take();
-            fault = content.read(&stream, &header, (*packet).as_ref(), crew);
+            let mut content = workspace.contents.take();
+            fault = content.read(&workspace, &header, (*packet).as_ref(), crew);
             (header, content)
         });
-        Frame { stream, content, fault }
+        Frame { workspace, content, fault }
     }
 
-    fn reconstruct(lane: &mut Lane, frame: &Frame, plane: usize, crew: &Crew) -> SharedCanvas {
-        lane.reconstruct(frame, plane, crew)
+    fn reconstruct(references: &mut References, frame: &Frame, plane: usize, crew: &Crew) -> SharedCanvas {
+        references.reconstruct(frame, plane, crew)
     }
 }
 
 /// What the two front ends do alike once they know the stream.
 struct Playback {
-    stream: Arc<Stream>,
+    workspace: Arc<Workspace>,
     /// Whether there is a picture for an empty packet to repeat.
     started: bool,
 }
 
 impl Playback {
-    fn new(stream: Arc<Stream>) -> Self {
-        Self { stream, started: false }
+    fn new(workspace: Arc<Workspace>) -> Self {
+        Self { workspace, started: false }
     }
 
     fn accept(
@@ -152,12 +152,12 @@ impl Playback {
         };
         self.started = true;
         let role = Role { key: header.is_some_and(|header| header.key), reference: true };
-        let job = Job { stream: Arc::clone(&self.stream), packet: header.map(|header| (header, packet)) };
+        let job = Job { workspace: Arc::clone(&self.workspace), packet: header.map(|header| (header, packet)) };
         Ok(Accepted::Picture(job, role))
     }
 
     fn format(&self) -> Format {
-        self.stream.geometry.format
+        self.workspace.geometry.format
     }
 }
 
@@ -169,7 +169,7 @@ impl Frame {
     }
 
     fn picture(&self, planes: [SharedCanvas; 3]) -> Picture {
-        let Geometry { format, origin, .. } = self.stream.geometry;
+        let Geometry { format, origin, .. } = self.workspace.geometry;
         Picture::new(format, origin, planes, self.fault)
     }
 }

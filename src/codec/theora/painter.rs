@@ -1,16 +1,16 @@
-//! Paints one plane (sections 7.9 and 7.10), in bands that threads can share.
+//! Paints one plane (sections 7.9 and 7.10), in slices that threads can share.
 
 use std::ops::Range;
 
 use super::background::Background;
-use super::band::Band;
 use super::batch::batches;
 use super::content::Content;
 use super::layout::Rows;
 use super::loop_filter::{Edges, LoopFilter};
 use super::prediction::Predictor;
 use super::residuals::{Residuals, Steps};
-use super::{FrameHeader, Stream};
+use super::slice::Slice;
+use super::{FrameHeader, Workspace};
 use crate::codec::runtime::crew::Crew;
 use crate::codec::toolkit::canvas::{Canvas, GREY};
 use crate::codec::toolkit::simd::{Processor, dispatch};
@@ -22,12 +22,12 @@ pub(super) struct Past<'a> {
     pub(super) predictor: Predictor<'a>,
 }
 
-/// All that a plane's bands read.
+/// All that a plane's slices read.
 pub(super) struct Painter<'a> {
     processor: Processor,
     content: &'a Content,
-    /// Which of the content's bands are this plane's.
-    bands: Range<usize>,
+    /// Which of the content's slices are this plane's.
+    slices: Range<usize>,
     /// `None` in a key frame.
     past: Option<Past<'a>>,
     steps: Steps,
@@ -36,21 +36,21 @@ pub(super) struct Painter<'a> {
 
 impl<'a> Painter<'a> {
     pub(super) fn new(
-        stream: &Stream,
+        workspace: &Workspace,
         header: &FrameHeader,
         content: &'a Content,
         plane: usize,
         past: Option<Past<'a>>,
     ) -> Self {
-        let first_band = |plane| content.bands.partition_point(|band| band.plane < plane);
-        let limit = stream.setup.filter_limits[usize::from(header.qualities[0])];
+        let first_slice = |plane| content.slices.partition_point(|slice| slice.plane < plane);
+        let limit = workspace.setup.filter_limits[usize::from(header.qualities[0])];
         Self {
-            processor: stream.processor,
+            processor: workspace.processor,
             content,
-            bands: first_band(plane)..first_band(plane + 1),
+            slices: first_slice(plane)..first_slice(plane + 1),
             past,
-            steps: Steps::new(&stream.setup.quantisers, header, plane),
-            edges: Edges { layout: stream.layouts[plane], kinds: &content.grids[plane].kinds, limit },
+            steps: Steps::new(&workspace.setup.quantisers, header, plane),
+            edges: Edges { layout: workspace.layouts[plane], kinds: &content.grids[plane].kinds, limit },
         }
     }
 
@@ -58,27 +58,27 @@ impl<'a> Painter<'a> {
         let (layout, stride) = (self.edges.layout, canvas.stride());
         let (samples, mut ages) = canvas.samples_and_ages_mut();
         let mut rest = Rows::new(samples, stride, layout.rows);
-        let parts = self.bands.clone().rev().map(|band| {
-            let rows = &self.content.bands[band].rows;
+        let parts = self.slices.clone().rev().map(|slice| {
+            let rows = &self.content.slices[slice].rows;
             let ages = ages.split_off_mut(..rows.len() * layout.padded_columns()).expect("each block has an age");
-            (band, rest.split_off_from(rows.start), ages)
+            (slice, rest.split_off_from(rows.start), ages)
         });
-        crew.share(parts.collect::<Vec<_>>().into_iter(), |(band, mut rows, ages)| {
-            self.paint_band(band, &mut rows, ages)
+        crew.share(parts.collect::<Vec<_>>().into_iter(), |(slice, mut rows, ages)| {
+            self.paint_slice(slice, &mut rows, ages)
         });
 
         let mut rows = Rows::new(canvas.samples_mut(), stride, layout.rows);
-        for upper in &self.content.bands[self.bands.clone()][1..] {
+        for upper in &self.content.slices[self.slices.clone()][1..] {
             let seam = upper.rows.start;
             self.filter(seam..seam + 1, &mut rows);
         }
     }
 
     /// Takes a batch through all its steps while its samples are in cache. The loop filter's strips
-    /// that reach into other bands are left.
-    fn paint_band(&self, number: usize, rows: &mut Rows, ages: &mut [u8]) {
+    /// that reach into other slices are left.
+    fn paint_slice(&self, number: usize, rows: &mut Rows, ages: &mut [u8]) {
         let (blocks, layout) = (&self.content.blocks, self.edges.layout);
-        let Band { rows: Range { start, end }, blocks: ref coded, .. } = self.content.bands[number];
+        let Slice { rows: Range { start, end }, blocks: ref coded, .. } = self.content.slices[number];
         let first_strip = if start == 0 { 0 } else { start + 1 };
         let strips = first_strip..if end == layout.rows { end + 1 } else { end };
         let superblock_row_of = |block: usize| blocks.positions[block].row() / 4 * 4;
@@ -94,10 +94,10 @@ impl<'a> Painter<'a> {
             (laid, filtered) = (touched, finished);
 
             if let Some(Past { predictor, .. }) = self.past {
-                dispatch!(self.processor, kernels => predictor.predict(kernels, blocks, batch, rows));
+                dispatch!(self.processor, predict(kernels) => predictor.predict(kernels, blocks, batch, rows));
             }
-            let classes = dispatch!(self.processor, kernels => residuals.deal(kernels, batch));
-            dispatch!(self.processor, kernels => residuals.add(kernels, batch, classes, rows));
+            let classes = dispatch!(self.processor, deal_tokens(kernels) => residuals.deal(kernels, batch));
+            dispatch!(self.processor, add_residuals(kernels) => residuals.add(kernels, batch, classes, rows));
         }
         self.lay_background(laid..end, rows, ages);
         self.filter(filtered..strips.end, rows);
@@ -108,7 +108,7 @@ impl<'a> Painter<'a> {
             return;
         }
         if let Some(Past { background, .. }) = self.past {
-            return dispatch!(self.processor, _ => background.lay(self.edges, range, rows, ages));
+            return dispatch!(self.processor, lay_background(_) => background.lay(self.edges, range, rows, ages));
         }
         let (above, columns, row_length) =
             (rows.above(range.end - 1), self.edges.layout.padded_columns(), 8 * rows.stride());
@@ -118,7 +118,7 @@ impl<'a> Painter<'a> {
 
     fn filter(&self, strips: Range<usize>, rows: &mut Rows) {
         if self.edges.limit > 0 && !strips.is_empty() {
-            dispatch!(self.processor, kernels => kernels.filter(self.edges, strips, rows));
+            dispatch!(self.processor, loop_filter(kernels) => kernels.filter(self.edges, strips, rows));
         }
     }
 }

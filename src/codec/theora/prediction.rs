@@ -167,7 +167,7 @@ mod tests {
     fn kernel_average() {
         let make = |rng: &mut fastrand::Rng| (random_samples(rng, 256, 17).0, vec![0; 256 * 16]);
         check_kernel("theora half-sample prediction", 200, make, |processor, reference, samples| {
-            dispatch!(processor, kernels => for x in (0..240).step_by(24) {
+            dispatch!(processor, kernel(kernels) => for x in (0..240).step_by(24) {
                 let (first, second) = (Square::new(reference, x, 256), Square::new(reference, x + 257, 256));
                 kernels.average::<16>(SquareMut::new(samples, x, 256), first, second);
                 let (first, second) = (Square::new(reference, x + 1, 256), Square::new(reference, x, 256));

@@ -27,7 +27,7 @@ impl Steps {
     }
 }
 
-/// The blocks of a band that have yet to be added.
+/// The blocks of a slice that have yet to be added.
 pub(super) struct Residuals<'a> {
     layout: PlaneLayout,
     content: &'a Content,
@@ -40,9 +40,9 @@ pub(super) struct Residuals<'a> {
 
 impl<'a> Residuals<'a> {
     #[inline(always)]
-    pub(super) fn new(layout: PlaneLayout, content: &'a Content, band: usize, steps: &'a Steps) -> Self {
-        let dc = &content.grids[content.bands[band].plane].dc;
-        Self { layout, content, dc, steps, dealer: Dealer::new(&content.tokens, band), terms: Terms::ZERO }
+    pub(super) fn new(layout: PlaneLayout, content: &'a Content, slice: usize, steps: &'a Steps) -> Self {
+        let dc = &content.grids[content.slices[slice].plane].dc;
+        Self { layout, content, dc, steps, dealer: Dealer::new(&content.tokens, slice), terms: Terms::ZERO }
     }
 
     /// Batches must come in order.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::headers::{Identification, Setup};
 use super::runs::Runs;
-use super::{Core, Frame, FrameHeader, Granules, Job, Playback, Stream, Tags};
+use super::{Core, Frame, FrameHeader, Granules, Job, Playback, Tags, Workspace};
 use crate::codec::runtime::engine::{Accepted, Codec, Packet};
 use crate::codec::toolkit::bits::BitReader;
 use crate::codec::toolkit::canvas::SharedCanvas;
@@ -64,8 +64,8 @@ impl Theora {
             (COMMENT, Some(identification)) => self.tags = Some(Tags::read(identification, body)),
             (SETUP, Some(identification)) if self.playback.is_none() || self.setup != body => {
                 let setup = Arc::new(Setup::read(body)?);
-                let stream = Stream::new(identification.geometry, setup, Runs::Long, self.processor);
-                self.playback = Some(Playback::new(stream));
+                let workspace = Workspace::new(identification.geometry, setup, Runs::Long, self.processor);
+                self.playback = Some(Playback::new(workspace));
                 self.setup = body.to_vec();
                 return Ok(Accepted::NewStream);
             }

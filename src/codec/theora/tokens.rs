@@ -2,14 +2,14 @@
 //!
 //! Tokens come sorted by coefficient index, and then in coded order. Reading them takes only the
 //! *number* of blocks that wait at each index; [`super::coefficients`] works out later which blocks
-//! they are. They are counted by band, so that each band knows where its tokens start.
+//! they are. They are counted by slice, so that each slice knows where its tokens start.
 //! In the lists an end-of-block run is spelt out, so that each waiting block has exactly one token.
 
 use std::ops::Range;
 
-use super::band::Band;
 use super::batch::BATCH;
 use super::huffman::{Codebook, ENDS_BLOCK, Lookup, TABLE_BITS};
+use super::slice::Slice;
 use crate::codec::toolkit::bits::BitReader;
 use crate::codec::toolkit::prefetch;
 use crate::codec::types::error::Fault;
@@ -52,7 +52,7 @@ impl TokenList {
 }
 
 #[derive(Clone)]
-struct BandLists {
+struct SliceLists {
     /// How many of its blocks wait at each coefficient index.
     waiting: [u32; INDICES],
     /// Where their tokens start.
@@ -63,13 +63,13 @@ struct BandLists {
 #[derive(Default)]
 pub(super) struct AcTokens {
     pub(super) list: TokenList,
-    bands: Vec<BandLists>,
+    slices: Vec<SliceLists>,
 }
 
 impl AcTokens {
-    /// Where a band's tokens start, by coefficient index.
-    pub(super) fn starts(&self, band: usize) -> [u32; 64] {
-        self.bands[band].starts
+    /// Where a slice's tokens start, by coefficient index.
+    pub(super) fn starts(&self, slice: usize) -> [u32; 64] {
+        self.slices[slice].starts
     }
 }
 
@@ -83,43 +83,43 @@ pub(super) struct Tokens {
 pub(super) struct TokenReader<'a> {
     pub(super) bits: BitReader<'a>,
     codebooks: &'a [Codebook],
-    bands: &'a [Band],
+    slices: &'a [Slice],
     /// How many more blocks the last end-of-block run ends.
     ended: usize,
 }
 
 impl<'a> TokenReader<'a> {
-    pub(super) fn new(bits: BitReader<'a>, codebooks: &'a [Codebook], bands: &'a [Band]) -> Self {
-        Self { bits, codebooks, bands, ended: 0 }
+    pub(super) fn new(bits: BitReader<'a>, codebooks: &'a [Codebook], slices: &'a [Slice]) -> Self {
+        Self { bits, codebooks, slices, ended: 0 }
     }
 
     #[inline(always)]
     pub(super) fn read_dc(&mut self, Tokens { dc, ac }: &mut Tokens) {
         dc.clear();
-        ac.bands.clear();
-        ac.bands.resize(self.bands.len(), BandLists { waiting: [0; _], starts: [0; _] });
-        for (lists, band) in ac.bands.iter_mut().zip(self.bands) {
-            lists.waiting[0] = band.blocks.len() as u32;
+        ac.slices.clear();
+        ac.slices.resize(self.slices.len(), SliceLists { waiting: [0; _], starts: [0; _] });
+        for (lists, slice) in ac.slices.iter_mut().zip(self.slices) {
+            lists.waiting[0] = slice.blocks.len() as u32;
         }
-        self.read_indices(0..1, dc, &mut ac.bands);
+        self.read_indices(0..1, dc, &mut ac.slices);
     }
 
     #[inline(always)]
-    pub(super) fn read_ac(&mut self, AcTokens { list, bands }: &mut AcTokens) -> Option<Fault> {
+    pub(super) fn read_ac(&mut self, AcTokens { list, slices }: &mut AcTokens) -> Option<Fault> {
         list.clear();
-        self.read_indices(1..64, list, bands);
-        let overshoot = bands.iter().flat_map(|lists| &lists.waiting[65..128]).fold(0, |any, count| any | count);
+        self.read_indices(1..64, list, slices);
+        let overshoot = slices.iter().flat_map(|lists| &lists.waiting[65..128]).fold(0, |any, count| any | count);
         (overshoot != 0).then_some("a run of zeros goes past the end of a block")
     }
 
     #[inline(always)]
-    fn read_indices(&mut self, indices: Range<usize>, list: &mut TokenList, bands: &mut [BandLists]) {
+    fn read_indices(&mut self, indices: Range<usize>, list: &mut TokenList, slices: &mut [SliceLists]) {
         // For luma and for chroma.
         let choices = [self.bits.read(4) as usize, self.bits.read(4) as usize];
         let mut warm_group = [None; 2];
         for index in indices {
             let group = [1, 6, 15, 28].iter().filter(|&&first| first <= index).count();
-            for (lists, band) in bands.iter_mut().zip(self.bands) {
+            for (lists, slice) in slices.iter_mut().zip(self.slices) {
                 let count = lists.waiting[index] as usize;
                 if count == 0 {
                     continue;
@@ -130,7 +130,7 @@ impl<'a> TokenReader<'a> {
                     self.ended -= count;
                     continue;
                 }
-                let class = band.plane.min(1);
+                let class = slice.plane.min(1);
                 let codebook = self.codebooks[16 * group + choices[class]].lookup();
                 if count - self.ended >= WORTH_WARMING && warm_group[class].replace(group) != Some(group) {
                     codebook.warm_up();

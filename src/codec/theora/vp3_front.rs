@@ -7,7 +7,7 @@ use super::huffman::{Codebook, Leaf};
 use super::quantisers::{Quantisers, Ranges};
 use super::runs::Runs;
 use super::vp3_tables::{AC_SCALES, BASE_MATRICES, DC_SCALES, FILTER_LIMITS, TREES};
-use super::{Core, Frame, FrameHeader, Job, Playback, Stream};
+use super::{Core, Frame, FrameHeader, Job, Playback, Workspace};
 use crate::codec::runtime::engine::{Accepted, Codec, Packet};
 use crate::codec::toolkit::bits::BitReader;
 use crate::codec::toolkit::canvas::SharedCanvas;
@@ -40,8 +40,9 @@ impl Vp3 {
             macroblocks: (width.div_ceil(16), height.div_ceil(16)),
             origin: (0, 0),
         };
-        let stream = Stream::new(geometry, Arc::clone(&SETUP), Runs::LongAsInVp3, Processor::detect(settings.max_simd));
-        Ok(Self { playback: Playback::new(stream), confirmed: false })
+        let workspace =
+            Workspace::new(geometry, Arc::clone(&SETUP), Runs::LongAsInVp3, Processor::detect(settings.max_simd));
+        Ok(Self { playback: Playback::new(workspace), confirmed: false })
     }
 }
 

@@ -20,15 +20,19 @@ pub(in crate::codec) const GREY: u8 = 128;
 /// A finished plane, shared by the decoder's references and the pictures that it gave out.
 pub(in crate::codec) type SharedCanvas = Arc<Pooled<Canvas>>;
 
+/// The number of a picture in a chain of references, where each is predicted from the one before.
+pub(in crate::codec) type Serial = std::num::NonZeroU64;
+
 /// The samples of one plane, top row first.
 #[derive(Default)]
 #[cfg_attr(test, derive(Clone, PartialEq))]
 pub(in crate::codec) struct Canvas {
     bytes: Aligned<u8>,
     stride: u16,
-    /// Which picture a recycled canvas still holds, for codecs that copy only what changed since.
-    pub(in crate::codec) serial: u64,
-    /// Only meant if there is a serial.
+    /// Which picture a recycled canvas still holds, for codecs that copy only what changed since. `None` if that
+    /// is no picture of a chain of references.
+    pub(in crate::codec) serial: Option<Serial>,
+    /// The ages of its blocks. They mean nothing unless it has a serial.
     pub(in crate::codec) ages: Ages,
 }
 
@@ -49,7 +53,12 @@ impl Ages {
 impl Canvas {
     pub(in crate::codec) fn new(width: usize, height: usize) -> Self {
         let stride = width.max(MIN_STRIDE);
-        Self { bytes: Aligned::zeros(stride * height + SLACK), stride: stride as u16, serial: 0, ages: Ages::default() }
+        Self {
+            bytes: Aligned::zeros(stride * height + SLACK),
+            stride: stride as u16,
+            serial: None,
+            ages: Ages::default(),
+        }
     }
 
     /// See [`short_stride`] for why it is kept in 16 bits.
@@ -73,9 +82,14 @@ impl Canvas {
         (&mut self.bytes, &mut self.ages.blocks)
     }
 
+    /// Notes that what it holds is of no use for any later picture.
+    pub(in crate::codec) fn leave_chain(&mut self) {
+        self.serial = None;
+    }
+
     /// Takes over the samples of a canvas of the same size, to become a picture outside any chain.
     pub(in crate::codec) fn copy_from(&mut self, other: &Self) {
-        self.serial = 0;
+        self.leave_chain();
         self.samples_mut().copy_from_slice(other.samples());
     }
 }
@@ -101,11 +115,11 @@ impl CanvasPool {
     pub(in crate::codec) fn grey(&self) -> Pooled<Canvas> {
         let mut canvas = self.take();
         canvas.samples_mut().fill(GREY);
-        canvas.serial = 0;
+        canvas.leave_chain();
         canvas
     }
 
-    /// The same as the first of a chain, with so many columns and rows of ages.
+    /// A grey picture that starts a chain, with so many columns and rows of ages.
     pub(in crate::codec) fn grey_reference(&self, blocks: (usize, usize)) -> SharedCanvas {
         let mut canvas = self.grey();
         canvas.start_chain(blocks);
@@ -121,7 +135,7 @@ pub(in crate::codec) fn short_stride(stride: usize) -> usize {
     usize::from(stride as u16)
 }
 
-/// Both slices start at their block.
+/// Copies `height` lines of `WIDTH` samples. Both slices start at their block.
 #[inline(always)]
 pub(in crate::codec) fn copy_block<const WIDTH: usize>(
     target: &mut [u8],

@@ -6,7 +6,7 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::area::{Area, AreaMut};
-use super::canvas::{Ages, Canvas};
+use super::canvas::{Ages, Canvas, Serial};
 use super::simd::unrolled;
 
 /// Copying goes by this many blocks across, which is a line of the cache.
@@ -15,16 +15,20 @@ pub(in crate::codec) const SPAN: usize = 8;
 /// Each chain of pictures has its own range of serials, so that a picture of another looks very old.
 static NEXT_RANGE: AtomicU64 = AtomicU64::new(1 << 32);
 
-/// How many pictures lie between two serials. The longest distance stands for any longer one too.
-pub(in crate::codec) fn distance(earlier: u64, later: u64) -> u8 {
-    u8::try_from(later.wrapping_sub(earlier)).unwrap_or(u8::MAX)
+/// How far behind a canvas is that holds a picture from too long ago, or from no chain or another.
+pub(in crate::codec) const FAR_BEHIND: u8 = u8::MAX;
+
+/// How many pictures a copy that holds the picture `held` is behind the picture `wanted`.
+pub(in crate::codec) fn distance(held: Option<Serial>, wanted: Option<Serial>) -> u8 {
+    let pictures = held.zip(wanted).and_then(|(held, wanted)| wanted.get().checked_sub(held.get()));
+    pictures.and_then(|pictures| pictures.try_into().ok()).unwrap_or(FAR_BEHIND)
 }
 
 /// A block's age in the next picture.
 #[inline(always)]
 pub(in crate::codec) fn next_age(age: u8, changes: bool) -> u8 {
-    // The oldest age is less than the longest distance.
-    (age.min(u8::MAX - 2) + 1) & u8::from(changes).wrapping_sub(1)
+    // Ages stop short of `FAR_BEHIND`, so that a canvas that is so far behind lacks every block.
+    (age.min(FAR_BEHIND - 2) + 1) & u8::from(changes).wrapping_sub(1)
 }
 
 /// Whether a copy that is so many pictures `behind` lacks any of the blocks with these `ages`.
@@ -40,10 +44,12 @@ impl Canvas {
     /// Gives how far it is behind `previous`: it may differ from that in the blocks whose age there
     /// is less.
     pub(in crate::codec) fn follow(&mut self, previous: Option<&Self>, (columns, rows): (usize, usize)) -> u8 {
-        let serial = previous.map_or_else(|| NEXT_RANGE.fetch_add(1 << 32, Ordering::Relaxed), |canvas| canvas.serial);
+        let before = previous.and_then(|canvas| canvas.serial);
+        let before = before.map_or_else(|| NEXT_RANGE.fetch_add(1 << 32, Ordering::Relaxed), Serial::get);
         self.ages.columns = columns;
         self.ages.blocks.resize(columns * rows, 0);
-        distance(std::mem::replace(&mut self.serial, serial + 1), serial)
+        let held = std::mem::replace(&mut self.serial, Serial::new(before + 1));
+        distance(held, Serial::new(before))
     }
 
     /// Claims it for a picture in which every block is new.
@@ -67,7 +73,7 @@ impl StaleRow<'_> {
         self.ages.iter().map(|&age| u16::from(age < self.behind)).sum::<u16>().into()
     }
 
-    /// With `count` stale blocks. One run through memory is so much faster that it pays even where
+    /// Whether a row with `count` stale blocks is copied as a whole. One run through memory is so much faster that it pays even where
     /// much is drawn over.
     #[inline(always)]
     pub(in crate::codec) fn is_copied_whole(self, count: usize) -> bool {

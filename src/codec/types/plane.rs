@@ -3,12 +3,12 @@
 use std::fmt;
 use std::ops::Range;
 
-use crate::codec::toolkit::canvas::{Ages, SharedCanvas};
-use crate::codec::toolkit::history::{SPAN, any_stale, distance};
+use crate::codec::toolkit::canvas::{Ages, Serial, SharedCanvas};
+use crate::codec::toolkit::history::{FAR_BEHIND, SPAN, any_stale, distance};
 
 /// Which picture a copy of a [`Plane`] holds. The default stands for none.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Edition(u64);
+pub struct Edition(Option<Serial>);
 
 /// One plane of a [`Picture`](super::picture::Picture). Cloning it copies no samples.
 ///
@@ -65,7 +65,7 @@ impl Plane {
         let serial = self.canvas.serial;
         let behind = distance(std::mem::replace(&mut held.0, serial), serial);
         let mut copy = |columns, rows| self.copy_area(columns, rows, target, stride);
-        if serial == 0 || behind == u8::MAX {
+        if behind == FAR_BEHIND {
             return copy(0..usize::MAX, 0..usize::MAX);
         }
         let ages = &self.canvas.ages;

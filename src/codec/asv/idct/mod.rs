@@ -1,4 +1,4 @@
-//! Dequantisation and the inverse DCT.
+//! Dequantisation (3.5, 3.6) and the inverse DCT.
 //!
 //! The format's description names no transform. This one gives FFmpeg's results, which define
 //! what is right for the files that exist.
@@ -6,7 +6,8 @@
 mod plain;
 mod vector;
 
-use super::strip::{BlockSamples, Sketch};
+use super::batch::{BlockSamples, Sketch};
+use super::syntax::Levels;
 
 /// The row and column of each group's top left coefficient.
 #[rustfmt::skip]
@@ -48,9 +49,6 @@ const COLUMN_SHIFT: u32 = 20;
 const ROW_BIAS: i32 = 1 << (ROW_SHIFT - 1);
 /// What adding 32 to the first term of a column comes to.
 const COLUMN_BIAS: i32 = 32 * BASIS[0][0] as i32;
-
-/// A block's signed levels in coded order: four to a group, down and then across.
-pub(in crate::codec) type Levels = [u8; 64];
 
 /// A quantised block.
 #[derive(Clone, Copy)]
@@ -141,7 +139,7 @@ mod tests {
             ((factors, [(); 16].map(|()| block())), vec![0; 8 * Sketch::STRIDE])
         };
         check_kernel(name, 1000, make, |processor, (factors, blocks), samples| {
-            dispatch!(processor, kernels => for (index, (levels, dc)) in blocks.iter().enumerate() {
+            dispatch!(processor, kernel(kernels) => for (index, (levels, dc)) in blocks.iter().enumerate() {
                 let samples = samples[8 * index..].first_chunk_mut().unwrap();
                 kernels.transform::<GROUPS>(Block { levels, dc: *dc }, factors, samples);
             });

@@ -3,11 +3,11 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{u8x16, u8x32, u16x16};
 
-use super::smooth::{Reach, smooth_cell, smooth_lines};
-use crate::codec::dsv2::common::cells::{Corner, Direction, Edge};
-use crate::codec::dsv2::common::strip::{END, Pass, Row, Strip};
+use super::smooth::{Edges, smooth_cell, smooth_lines};
+use crate::codec::dsv2::slice::{END, Pass, Row, Slice};
 use crate::codec::dsv2::syntax::blocks::{Block, Blocks, Flags};
 use crate::codec::dsv2::syntax::header::Header;
+use crate::codec::dsv2::wavefront::{Corner, Direction, Edge};
 use crate::codec::toolkit::canvas::short_stride;
 use crate::codec::toolkit::simd::{Plain, Processor, Vector, ZERO, both_halves, dispatch, load_halves, mix};
 
@@ -17,16 +17,16 @@ struct Seam {
     corner: Corner,
     cells: usize,
     /// It has the near edge at least.
-    reach: Reach,
+    edges: Edges,
     threshold: u8,
 }
 
 trait ChromaEdges: Copy {
     /// Smooths across in a column of cells.
-    fn across(self, strip: &mut Strip, seam: Seam);
+    fn across(self, slice: &mut Slice, seam: Seam);
 
     /// Smooths down in a row of cells.
-    fn down(self, strip: &mut Strip, seam: Seam);
+    fn down(self, slice: &mut Slice, seam: Seam);
 }
 
 /// For smoothing across and down.
@@ -55,7 +55,7 @@ impl<'a> ChromaFilter<'a> {
     }
 
     #[inline(always)]
-    fn filter_row(&self, kernels: impl ChromaEdges, strip: &mut Strip) {
+    fn filter_row(&self, kernels: impl ChromaEdges, slice: &mut Slice) {
         let (quantiser, row) = (self.header.quantiser, self.next_row);
         let ((width, height), (block_width, block_height)) =
             (self.header.format.plane_size(1), self.header.block_size(1));
@@ -73,14 +73,14 @@ impl<'a> ChromaFilter<'a> {
             let (x, y, [across, down]) = (column * block_width, row * block_height, thresholds(&block, quantiser));
             let corner = (x as isize, y as Row);
             let left =
-                Seam { corner, cells: cells(y, block_height, height), reach: Reach::new(x, width), threshold: across };
-            if across > 1 && left.reach.has(Edge::Near) {
-                kernels.across(strip, left);
+                Seam { corner, cells: cells(y, block_height, height), edges: Edges::new(x, width), threshold: across };
+            if across > 1 && left.edges.has(Edge::Near) {
+                kernels.across(slice, left);
             }
             let top =
-                Seam { corner, cells: cells(x, block_width, width), reach: Reach::new(y, height), threshold: down };
-            if down > 1 && top.reach.has(Edge::Near) {
-                kernels.down(strip, top);
+                Seam { corner, cells: cells(x, block_width, width), edges: Edges::new(y, height), threshold: down };
+            if down > 1 && top.edges.has(Edge::Near) {
+                kernels.down(slice, top);
             }
         }
     }
@@ -91,26 +91,26 @@ impl Pass for ChromaFilter<'_> {
         if self.next_row < self.header.rows { (self.next_row * self.header.block_size(1).1) as Row - 4 } else { END }
     }
 
-    fn advance(&mut self, mut strip: Strip) {
+    fn advance(&mut self, mut slice: Slice) {
         // The lowest blocks reach a cell below themselves, and vectors overhang into the next line.
-        let ready = (strip.end - 5).max(0) as usize / self.header.block_size(1).1;
-        dispatch!(self.processor, kernels => while self.next_row < ready.min(self.header.rows) {
-            self.filter_row(kernels, &mut strip);
+        let ready = (slice.end - 5).max(0) as usize / self.header.block_size(1).1;
+        dispatch!(self.processor, filter(kernels) => while self.next_row < ready.min(self.header.rows) {
+            self.filter_row(kernels, &mut slice);
             self.next_row += 1;
         });
     }
 }
 
 impl ChromaEdges for Plain {
-    fn across(self, strip: &mut Strip, Seam { corner: (x, y), cells, reach, threshold }: Seam) {
+    fn across(self, slice: &mut Slice, Seam { corner: (x, y), cells, edges, threshold }: Seam) {
         for y in (y..).step_by(4).take(cells) {
-            smooth_cell(strip, (x, y), Direction::Across, reach, [threshold.into(); 2]);
+            smooth_cell(slice, (x, y), Direction::Across, edges, [threshold.into(); 2]);
         }
     }
 
-    fn down(self, strip: &mut Strip, Seam { corner: (x, y), cells, reach, threshold }: Seam) {
+    fn down(self, slice: &mut Slice, Seam { corner: (x, y), cells, edges, threshold }: Seam) {
         for x in (x..).step_by(4).take(cells) {
-            smooth_cell(strip, (x, y), Direction::Down, reach, [threshold.into(); 2]);
+            smooth_cell(slice, (x, y), Direction::Down, edges, [threshold.into(); 2]);
         }
     }
 }
@@ -118,10 +118,10 @@ impl ChromaEdges for Plain {
 /// A cell's two edges share one sample, which neither changes, so both are done at once.
 impl<S: Vector> ChromaEdges for S {
     #[inline(always)]
-    fn across(self, strip: &mut Strip, Seam { corner: (x, y), cells, reach, threshold }: Seam) {
-        let far = reach.has(Edge::Far);
+    fn across(self, slice: &mut Slice, Seam { corner: (x, y), cells, edges, threshold }: Seam) {
+        let far = edges.has(Edge::Far);
         let threshold = u16x16::splat(self, u16::from_le_bytes([threshold, threshold * u8::from(far)])).bitcast();
-        let stride = short_stride(strip.stride);
+        let stride = short_stride(slice.stride);
         // Each word has the same sample of both edges.
         let paired = both_halves(self, [0, 10, 1, 9, 2, 8, 3, 7, 4, 6, 5, 5, ZERO, ZERO, ZERO, ZERO]);
         let unpaired = both_halves(self, [ZERO, 0, 2, 4, 6, ZERO, 7, 5, 3, 1, ZERO, ZERO, ZERO, ZERO, ZERO, ZERO]);
@@ -129,7 +129,7 @@ impl<S: Vector> ChromaEdges for S {
         for first in (0..cells).step_by(2) {
             // A cell in each half; an odd one out is done twice.
             let second = if first + 1 < cells { 4 * stride } else { 0 };
-            let samples = &mut strip.starting_at(x - 3, y + 4 * first as Row)[..second + 3 * stride + 16];
+            let samples = &mut slice.starting_at(x - 3, y + 4 * first as Row)[..second + 3 * stride + 16];
             let (mut rows, mut words) = ([threshold; 4], [threshold; 4]);
             for line in 0..4 {
                 rows[line] = load_halves(self, &samples[line * stride..], &samples[line * stride + second..]);
@@ -149,15 +149,15 @@ impl<S: Vector> ChromaEdges for S {
     }
 
     #[inline(always)]
-    fn down(self, strip: &mut Strip, Seam { corner: (x, y), cells, reach, threshold }: Seam) {
-        let far = reach.has(Edge::Far);
-        let stride = short_stride(strip.stride);
+    fn down(self, slice: &mut Slice, Seam { corner: (x, y), cells, edges, threshold }: Seam) {
+        let far = edges.has(Edge::Far);
+        let stride = short_stride(slice.stride);
         // The top edge in the low half and the bottom edge in the high. Without a bottom edge the top one is done twice.
         let mirror = |line: usize| if far { 10 - line } else { line };
         for first in (0..cells).step_by(4) {
             let cell_of_column = u8x16::from_fn(self, |column| column as u8 / 4);
             let threshold = cell_of_column.simd_lt((cells - first) as u8).to_vector().to_bytes() & threshold;
-            let samples = strip.starting_at(x + 4 * first as isize, y - 3);
+            let samples = slice.starting_at(x + 4 * first as isize, y - 3);
             let mut lines = [u8x32::splat(self, 0); 6];
             for (line, vector) in lines.iter_mut().enumerate() {
                 *vector = load_halves(self, &samples[line * stride..], &samples[mirror(line) * stride..]);
@@ -172,7 +172,7 @@ impl<S: Vector> ChromaEdges for S {
 
 #[test]
 fn kernel_chroma_filter() {
-    crate::codec::dsv2::common::walk::check_pass("dsv2 2025 chroma filter", true, 1, |processor, header, blocks, _| {
-        Box::new(ChromaFilter::new(processor, header, blocks))
+    crate::codec::dsv2::slice::check_pass("dsv2 2025 chroma filter", true, 1, |info, _: &mut ()| {
+        Box::new(ChromaFilter::new(info.processor, info.header, info.blocks))
     });
 }

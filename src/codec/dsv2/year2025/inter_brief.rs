@@ -39,7 +39,7 @@ pub(super) fn forgiven(block: &Block) -> [i32; 2] {
 /// All that for a wavefront: bytes for one cell, or vectors of them for all lanes.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Brief<T> {
-    pub(super) reach: T,
+    pub(super) edges: T,
     pub(super) actions: T,
     /// The bits of x and of y that are zero on an edge.
     pub(super) edge_masks: [T; 2],
@@ -65,15 +65,15 @@ pub(super) const EXPLAINED: u8 = 32;
 impl<T: Copy> Brief<T> {
     #[inline(always)]
     pub(super) fn to_array(self) -> [T; 12] {
-        let Self { reach, actions, edge_masks: [a, b], disagreement: [c, d], speed: [e, f], extras: [g, h, i, j] } =
+        let Self { edges, actions, edge_masks: [a, b], disagreement: [c, d], speed: [e, f], extras: [g, h, i, j] } =
             self;
-        [reach, actions, a, b, c, d, e, f, g, h, i, j]
+        [edges, actions, a, b, c, d, e, f, g, h, i, j]
     }
 
     #[inline(always)]
     pub(super) fn from_slice(fields: &[T]) -> Self {
-        let [reach, actions, a, b, c, d, e, f, g, h, i, j] = *fields.first_chunk().expect("a brief has 12 fields");
-        Self { reach, actions, edge_masks: [a, b], disagreement: [c, d], speed: [e, f], extras: [g, h, i, j] }
+        let [edges, actions, a, b, c, d, e, f, g, h, i, j] = *fields.first_chunk().expect("a brief has 12 fields");
+        Self { edges, actions, edge_masks: [a, b], disagreement: [c, d], speed: [e, f], extras: [g, h, i, j] }
     }
 }
 
@@ -105,7 +105,7 @@ impl Brief<u8> {
             | flag(EXPLAINED, (forgiven_left < down) & (forgiven_top < across));
         let extra = |disagreement: i32| strength.scale(disagreement.min(strength.cap)) as u8;
         Some(Self {
-            reach: 0,
+            edges: 0,
             actions: SMOOTH | hints | sharpening,
             edge_masks,
             // From here up, any texture at all reaches the cap.

@@ -9,13 +9,10 @@ use super::luma_grid::{Grid, Strength, cells_of};
 use super::measures::{Measures, gradients, measure};
 use super::sharpen::{sharpen_cell, sharpen_cells};
 use super::smooth::{smooth_cell, smooth_cells};
-use crate::codec::dsv2::common::cells::{Direction, corner_of};
-use crate::codec::dsv2::common::plan::Plan;
-use crate::codec::dsv2::common::slant::{Slant, has};
-use crate::codec::dsv2::common::strip::Strip;
-use crate::codec::dsv2::common::wavefront::CellFilter;
+use crate::codec::dsv2::slice::Slice;
 use crate::codec::dsv2::syntax::blocks::{Block, Blocks, Flags};
 use crate::codec::dsv2::syntax::header::Header;
+use crate::codec::dsv2::wavefront::{CellFilter, Direction, Plan, Slant, corner_of, has};
 use crate::codec::toolkit::simd::Vector;
 
 pub(super) struct InterFilter<'a> {
@@ -66,7 +63,7 @@ impl CellFilter for InterFilter<'_> {
         cells_of(&self.grid.header.format)
     }
 
-    fn filter_row(&self, row: usize, strip: &mut Strip) {
+    fn filter_row(&self, row: usize, slice: &mut Slice) {
         let header = self.grid.header;
         for column in 0..self.cells().0 {
             let (block, corner) = (&self.grid.block_of(column, row), corner_of(column, row));
@@ -79,15 +76,15 @@ impl CellFilter for InterFilter<'_> {
                 let [high, low] = self.strength.of_intra_block();
                 on_edge.map(|on_edge| [if on_edge { high } else { low }, low])
             } else if smooths(header, block) {
-                self.thresholds(measure(strip.quarters(corner)), block, on_edge)
+                self.thresholds(measure(slice.quarters(corner)), block, on_edge)
             } else {
                 [[0; 2]; 2]
             };
-            let reach = self.grid.reach_of(column, row);
-            smooth_cell(strip, corner, Direction::Across, reach[0], across);
-            smooth_cell(strip, corner, Direction::Down, reach[1], down);
+            let edges = self.grid.edges_of(column, row);
+            smooth_cell(slice, corner, Direction::Across, edges[0], across);
+            smooth_cell(slice, corner, Direction::Down, edges[1], down);
             if !block.has(Flags::INTRA) && sharpens(header, block) {
-                sharpen_cell(strip, corner);
+                sharpen_cell(slice, corner);
             }
         }
     }
@@ -106,7 +103,7 @@ impl CellFilter for InterFilter<'_> {
         let (brief, positions) = (Brief::from_slice(brief), [slant.x, slant.row_tags]);
         if (brief.actions & (SMOOTH | SMOOTH_FIXED)).simd_eq(0).any_false() {
             let [across, down] = thresholds_of_lanes(&slant.area(0), &brief, positions, self.strength);
-            smooth_cells(slant, Direction::Across, brief.reach, across);
+            smooth_cells(slant, Direction::Across, brief.edges, across);
             smooth_cells(slant, Direction::Down, slant.row_tags, down);
         }
         let sharpened = has(brief.actions, SHARPEN);
@@ -118,9 +115,9 @@ impl CellFilter for InterFilter<'_> {
 
 #[test]
 fn kernel_inter_filter() {
-    use crate::codec::dsv2::common::walk::{Walk, check_pass};
+    use crate::codec::dsv2::{slice::check_pass, wavefront::Walk};
 
-    check_pass("dsv2 2025 inter filter", true, 0, |processor, header, blocks, plan| {
-        Box::new(Walk::new(processor, InterFilter::new(header, blocks), plan))
+    check_pass("dsv2 2025 inter filter", true, 0, |info, plan| {
+        Box::new(Walk::new(info.processor, InterFilter::new(info.header, info.blocks), plan))
     });
 }

@@ -6,7 +6,7 @@ use fearless_simd::{i16x16, u8x32, u16x16};
 use super::inter_brief::{Brief, EXPLAINED, FALLING, SLIDING, SMOOTH, SMOOTH_FIXED};
 use super::luma_grid::Strength;
 use super::measures::{Measures, gradients_of_lanes, measure_lanes, scale_lanes};
-use crate::codec::dsv2::common::slant::{Cells, has, only, pack_masks};
+use crate::codec::dsv2::wavefront::{Cells, has, only, pack_masks};
 use crate::codec::toolkit::simd::{Vector, mix, shift_rounded, unpack};
 
 /// Across and down, each for the near edge and the far one.

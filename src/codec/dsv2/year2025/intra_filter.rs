@@ -6,13 +6,10 @@ use fearless_simd::{i16x16, u8x32};
 use super::luma_grid::{Grid, Strength, cells_of};
 use super::measures::{Measures, measure, measure_lanes, scale_lanes};
 use super::smooth::{smooth_cell, smooth_cells};
-use crate::codec::dsv2::common::cells::{Direction, corner_of};
-use crate::codec::dsv2::common::plan::Plan;
-use crate::codec::dsv2::common::slant::{Cells, Slant};
-use crate::codec::dsv2::common::strip::Strip;
-use crate::codec::dsv2::common::wavefront::CellFilter;
+use crate::codec::dsv2::slice::Slice;
 use crate::codec::dsv2::syntax::blocks::{Block, Blocks, Flags};
 use crate::codec::dsv2::syntax::header::Header;
+use crate::codec::dsv2::wavefront::{CellFilter, Cells, Direction, Plan, Slant, corner_of};
 use crate::codec::toolkit::simd::{Vector, shift_rounded, unpack};
 
 pub(super) struct IntraFilter<'a> {
@@ -95,13 +92,13 @@ impl CellFilter for IntraFilter<'_> {
         cells_of(&self.grid.header.format)
     }
 
-    fn filter_row(&self, row: usize, strip: &mut Strip) {
+    fn filter_row(&self, row: usize, slice: &mut Slice) {
         for column in 0..self.cells().0 {
             let Some(basis) = Basis::of(&self.grid.block_of(column, row)) else { continue };
-            let (corner, [across, down]) = (corner_of(column, row), self.grid.reach_of(column, row));
-            for threshold in self.thresholds(measure(strip.quarters(corner)), basis) {
-                smooth_cell(strip, corner, Direction::Across, across, [threshold; 2]);
-                smooth_cell(strip, corner, Direction::Down, down, [threshold; 2]);
+            let (corner, [across, down]) = (corner_of(column, row), self.grid.edges_of(column, row));
+            for threshold in self.thresholds(measure(slice.quarters(corner)), basis) {
+                smooth_cell(slice, corner, Direction::Across, across, [threshold; 2]);
+                smooth_cell(slice, corner, Direction::Down, down, [threshold; 2]);
             }
         }
     }
@@ -113,11 +110,11 @@ impl CellFilter for IntraFilter<'_> {
 
     #[inline(always)]
     fn step<S: Vector>(&self, slant: &mut Slant<S>, brief: &[u8x32<S>]) {
-        let (reach, basis, cells) = (brief[0], brief[1], slant.area(0));
+        let (edges, basis, cells) = (brief[0], brief[1], slant.area(0));
         let (low, high) = (self.thresholds_of_lanes(&cells, basis, 0), self.thresholds_of_lanes(&cells, basis, 1));
         for (low, high) in low.into_iter().zip(high) {
             let threshold = basis.simd.pack_unsigned(low, high);
-            smooth_cells(slant, Direction::Across, reach, [threshold; 2]);
+            smooth_cells(slant, Direction::Across, edges, [threshold; 2]);
             smooth_cells(slant, Direction::Down, slant.row_tags, [threshold; 2]);
         }
     }
@@ -125,9 +122,9 @@ impl CellFilter for IntraFilter<'_> {
 
 #[test]
 fn kernel_intra_filter() {
-    use crate::codec::dsv2::common::walk::{Walk, check_pass};
+    use crate::codec::dsv2::{slice::check_pass, wavefront::Walk};
 
-    check_pass("dsv2 2025 intra filter", false, 0, |processor, header, blocks, plan| {
-        Box::new(Walk::new(processor, IntraFilter::new(header, blocks), plan))
+    check_pass("dsv2 2025 intra filter", false, 0, |info, plan| {
+        Box::new(Walk::new(info.processor, IntraFilter::new(info.header, info.blocks), plan))
     });
 }

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::smooth::Reach;
+use super::smooth::Edges;
 use crate::codec::Format;
-use crate::codec::dsv2::common::plan::Plan;
 use crate::codec::dsv2::syntax::blocks::{Block, Blocks};
 use crate::codec::dsv2::syntax::header::Header;
+use crate::codec::dsv2::wavefront::Plan;
 
 /// How strongly a picture is smoothed.
 #[derive(Clone, Copy)]
@@ -56,13 +56,13 @@ impl Grid<'_> {
     }
 
     /// Across and down.
-    pub(super) fn reach_of(&self, column: usize, row: usize) -> [Reach; 2] {
+    pub(super) fn edges_of(&self, column: usize, row: usize) -> [Edges; 2] {
         let (width, height) = self.header.format.plane_size(0);
-        [Reach::new(4 * column, width), Reach::new(4 * row, height)]
+        [Edges::new(4 * column, width), Edges::new(4 * row, height)]
     }
 
     /// Plans a wavefront from the brief of each block that has one. The first byte of a brief is
-    /// the cell's [`Reach`] across. A row's tag is its reach down, with its y above that.
+    /// the cell's [`Edges`] across. A row's tag is its reach down, with its y above that.
     #[inline(always)]
     pub(super) fn plan<const LENGTH: usize>(&self, plan: &mut Plan, brief_of: impl Fn(&Block) -> Option<[u8; LENGTH]>) {
         let ((width, height), (columns, rows)) = (self.header.format.plane_size(0), cells_of(&self.header.format));
@@ -75,17 +75,17 @@ impl Grid<'_> {
             let mut line = plan.line(cells_of_block(block_row, self.header.rows, height));
             for (column, block) in self.blocks.active_in(block_row) {
                 if let Some(mut brief) = brief_of(&block) {
-                    brief[0] = Reach::BOTH.0;
+                    brief[0] = Edges::BOTH.0;
                     line.put(spans[column].clone(), brief);
                 }
             }
             for column in [0, columns - 1] {
-                line.amend(column, Reach::new(4 * column, width).0);
+                line.amend(column, Edges::new(4 * column, width).0);
             }
             line.finish();
         }
         for (row, tag) in (0..rows).zip(&mut plan.row_tags) {
-            *tag = (4 * row) as u8 | Reach::new(4 * row, height).0;
+            *tag = (4 * row) as u8 | Edges::new(4 * row, height).0;
         }
     }
 }

@@ -15,9 +15,11 @@ mod smooth;
 
 pub(super) use sharpen::sharpen_plane;
 
-use super::common::painting::{FilterMemory, LoopFilters, Painter, Subject};
-use super::common::strip::Strip;
-use super::common::walk::Walk;
+use super::loop_filters::{FilterMemory, LoopFilters};
+use super::painting::Painter;
+use super::plane::PlaneInfo;
+use super::slice::Slice;
+use super::wavefront::Walk;
 use crate::codec::toolkit::canvas::Canvas;
 use chroma_filter::ChromaFilter;
 use inter_filter::InterFilter;
@@ -26,25 +28,26 @@ use intra_filter::IntraFilter;
 pub(super) struct Year2025;
 
 impl LoopFilters for Year2025 {
-    fn paint(painter: &Painter, _: &[u8], FilterMemory { plan, .. }: &mut FilterMemory, canvas: &mut Canvas) {
-        let (Subject { processor, header, blocks, plane }, strip) = (painter.subject, Strip::of_canvas(canvas));
+    fn filter_inter(painter: Painter, FilterMemory { plan, .. }: &mut FilterMemory, canvas: &mut Canvas) {
+        let PlaneInfo { processor, header, blocks, plane } = painter.info;
+        let painting = painter.start(Slice::of_canvas(canvas));
         match plane {
-            _ if header.is_lossless() => painter.paint(strip, &mut []),
-            0 => painter.paint(strip, &mut [&mut Walk::new(processor, InterFilter::new(header, blocks), plan)]),
-            _ => painter.paint(strip, &mut [&mut ChromaFilter::new(processor, header, blocks)]),
+            _ if header.is_lossless() => painting.finish(&mut []),
+            0 => painting.finish(&mut [&mut Walk::new(processor, InterFilter::new(header, blocks), plan)]),
+            _ => painting.finish(&mut [&mut ChromaFilter::new(processor, header, blocks)]),
         }
     }
 
-    fn draw(subject: Subject, draw: impl FnOnce(&mut Strip), memory: &mut FilterMemory, canvas: &mut Canvas) {
-        let (Subject { processor, header, blocks, plane }, mut strip) = (subject, Strip::of_canvas(canvas));
-        draw(&mut strip);
+    fn filter_intra(info: PlaneInfo, draw: impl FnOnce(&mut Slice), memory: &mut FilterMemory, canvas: &mut Canvas) {
+        let (PlaneInfo { processor, header, blocks, plane }, mut slice) = (info, Slice::of_canvas(canvas));
+        draw(&mut slice);
         if plane == 0 && header.filter && !header.is_lossless() {
-            strip.go_through(&mut [&mut Walk::new(processor, IntraFilter::new(header, blocks), &mut memory.plan)]);
+            slice.go_through(&mut [&mut Walk::new(processor, IntraFilter::new(header, blocks), &mut memory.plan)]);
         }
     }
 }
 
 #[test]
-fn nothing_changes_but_where_it_may() {
-    super::common::changes::check_changes::<Year2025>();
+fn the_shortcuts_of_painting_change_nothing() {
+    super::loop_filters::check_shortcuts::<Year2025>();
 }

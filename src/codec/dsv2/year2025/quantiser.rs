@@ -1,7 +1,7 @@
 //! The quantiser's steps (6.2 to 6.4).
 
 use super::Year2025;
-use crate::codec::dsv2::common::coefficients::{Quantiser, Scaling, raised_step};
+use crate::codec::dsv2::coefficients::{Quantiser, Scaling, raised_step};
 use crate::codec::dsv2::syntax::blocks::Flags;
 use crate::codec::dsv2::syntax::codes::Rice2025;
 use crate::codec::dsv2::syntax::header::Header;

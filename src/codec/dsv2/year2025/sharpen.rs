@@ -5,12 +5,8 @@ use fearless_simd::{i8x32, mask8x32, u8x32};
 
 use super::luma_grid::cells_of;
 use crate::codec::Format;
-use crate::codec::dsv2::common::cells::{Corner, corner_of};
-use crate::codec::dsv2::common::plan::Plan;
-use crate::codec::dsv2::common::slant::{Slant, only, scale_bytes};
-use crate::codec::dsv2::common::strip::{Pass, Strip};
-use crate::codec::dsv2::common::walk::Walk;
-use crate::codec::dsv2::common::wavefront::CellFilter;
+use crate::codec::dsv2::slice::{Pass, Slice};
+use crate::codec::dsv2::wavefront::{CellFilter, Corner, Plan, Slant, Walk, corner_of, only, scale_bytes};
 use crate::codec::toolkit::canvas::Canvas;
 use crate::codec::toolkit::simd::{Processor, Vector, load, store};
 
@@ -19,7 +15,7 @@ const CLASS: u8 = 0xf0;
 
 /// Sharpens every cell of a luma plane, for display (10).
 pub(in crate::codec) fn sharpen_plane(processor: Processor, format: &Format, plan: &mut Plan, canvas: &mut Canvas) {
-    Walk::new(processor, Everywhere(cells_of(format)), plan).advance(Strip::of_canvas(canvas));
+    Walk::new(processor, Everywhere(cells_of(format)), plan).advance(Slice::of_canvas(canvas));
 }
 
 struct Everywhere((usize, usize));
@@ -31,8 +27,8 @@ impl CellFilter for Everywhere {
         self.0
     }
 
-    fn filter_row(&self, row: usize, strip: &mut Strip) {
-        (0..self.cells().0).for_each(|column| sharpen_cell(strip, corner_of(column, row)));
+    fn filter_row(&self, row: usize, slice: &mut Slice) {
+        (0..self.cells().0).for_each(|column| sharpen_cell(slice, corner_of(column, row)));
     }
 
     fn plan(&self, plan: &mut Plan) {
@@ -47,10 +43,10 @@ impl CellFilter for Everywhere {
     }
 }
 
-pub(super) fn sharpen_cell(strip: &mut Strip, corner: Corner) {
-    let mut cell = strip.cell(corner);
+pub(super) fn sharpen_cell(slice: &mut Slice, corner: Corner) {
+    let mut cell = slice.cell(corner);
     sharpen(&mut cell);
-    strip.set_cell(corner, cell);
+    slice.set_cell(corner, cell);
 }
 
 fn sharpen(cell: &mut [u8; 16]) {
@@ -139,7 +135,7 @@ fn count_and_mean<S: Vector>(class: u8x32<S>, others: u8x32<S>, mut rest: u8x32<
 
 #[test]
 fn kernel_output_sharpening() {
-    crate::codec::dsv2::common::walk::check_pass("dsv2 output sharpening", false, 0, |processor, header, _, plan| {
-        Box::new(Walk::new(processor, Everywhere(cells_of(&header.format)), plan))
+    crate::codec::dsv2::slice::check_pass("dsv2 output sharpening", false, 0, |info, plan| {
+        Box::new(Walk::new(info.processor, Everywhere(cells_of(&info.header.format)), plan))
     });
 }

@@ -3,16 +3,15 @@
 use fearless_simd::prelude::*;
 use fearless_simd::u8x32;
 
-use crate::codec::dsv2::common::cells::{Corner, Direction, Edge};
-use crate::codec::dsv2::common::slant::{Slant, has, only};
-use crate::codec::dsv2::common::strip::Strip;
+use crate::codec::dsv2::slice::Slice;
+use crate::codec::dsv2::wavefront::{Corner, Direction, Edge, Slant, has, only};
 use crate::codec::toolkit::simd::{Vector, average_down, mix, repeated, shift_rounded};
 
 /// Which of a cell's two edges in one direction are far enough from the plane's to be smoothed.
 #[derive(Clone, Copy)]
-pub(super) struct Reach(pub(super) u8);
+pub(super) struct Edges(pub(super) u8);
 
-impl Reach {
+impl Edges {
     pub(super) const BOTH: Self = Self(Self::bit(Edge::Near) | Self::bit(Edge::Far));
 
     const fn bit(edge: Edge) -> u8 {
@@ -35,15 +34,15 @@ impl Reach {
 /// The thresholds are for the near edge and the far one.
 #[inline(always)]
 pub(super) fn smooth_cell(
-    strip: &mut Strip,
+    slice: &mut Slice,
     corner: Corner,
     direction: Direction,
-    reach: Reach,
+    edges: Edges,
     [near, far]: [i32; 2],
 ) {
     for (edge, threshold) in [(Edge::Near, near), (Edge::Far, far)] {
-        if far > 0 && reach.has(edge) {
-            strip.smooth(corner, direction, edge, |line| smooth_line(line, threshold));
+        if far > 0 && edges.has(edge) {
+            slice.smooth(corner, direction, edge, |line| smooth_line(line, threshold));
         }
     }
 }
@@ -53,10 +52,10 @@ pub(super) fn smooth_cell(
 pub(super) fn smooth_cells<S: Vector>(
     slant: &mut Slant<S>,
     direction: Direction,
-    reach: u8x32<S>,
+    edges: u8x32<S>,
     [near, far]: [u8x32<S>; 2],
 ) {
-    let (near, far) = (only(has(reach, Reach::bit(Edge::Near)), near), only(has(reach, Reach::bit(Edge::Far)), far));
+    let (near, far) = (only(has(edges, Edges::bit(Edge::Near)), near), only(has(edges, Edges::bit(Edge::Far)), far));
     // Under a threshold of 1, only lines that are flat already would be smoothed.
     if near.simd_le(1).any_false() {
         slant.smooth(

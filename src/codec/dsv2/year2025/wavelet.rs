@@ -4,10 +4,10 @@ use fearless_simd::prelude::*;
 
 use super::Year2025;
 use crate::codec::dsv2::Revision;
-use crate::codec::dsv2::common::transform::{
+use crate::codec::dsv2::syntax::header::Header;
+use crate::codec::dsv2::transform::{
     Filter, Haar, Scale, Smoothing, Synthesis, Terms, Update, Wavelet, is_top, nearest,
 };
-use crate::codec::dsv2::syntax::header::Header;
 use crate::codec::toolkit::simd::Vector;
 
 const CHROMA: Filter = Filter { low: Scale::Half, high: Scale::Same, update: Update::FourTaps };
@@ -68,7 +68,7 @@ impl Smoothing for Year2025 {
 
 #[test]
 fn kernel_inverse_transform() {
-    use crate::codec::dsv2::common::transform::check_transform;
+    use crate::codec::dsv2::transform::check_transform;
 
     check_transform::<Year2025>("dsv2 2025 transform, inter", true, false);
     check_transform::<Year2025>("dsv2 2025 transform, intra", false, false);

@@ -1,8 +1,7 @@
 //! What the filters of an inter picture go by (14.7): its limits, and each block's activity and shift.
 
 use super::quantiser::rough_logarithm;
-use crate::codec::dsv2::common::residual::{Residual, TILE_WIDTH};
-use crate::codec::dsv2::refill;
+use crate::codec::dsv2::residual::{ResidualSlice, TILE_WIDTH};
 use crate::codec::dsv2::syntax::blocks::{Block, Blocks, Flags};
 use crate::codec::dsv2::syntax::header::Header;
 
@@ -32,7 +31,7 @@ fn logarithm_up(value: i32) -> i32 {
     (u32::BITS - (value as u32).saturating_sub(1).leading_zeros()) as i32
 }
 
-/// For a block that is not skipped.
+/// By how many bits the thresholds of a block that is not skipped are raised.
 #[inline(always)]
 pub(super) fn shift(header: &Header, block: &Block) -> i32 {
     let (half, is_odd) = ((header.filter_setting / 2) as i32, header.filter_setting % 2 == 1);
@@ -41,14 +40,12 @@ pub(super) fn shift(header: &Header, block: &Block) -> i32 {
     logarithm_up(disagreement.min(65535)).saturating_add(strength).clamp(0, LARGEST_SHIFT)
 }
 
-/// Gives each block the activity that it starts with: the mean magnitude of its residual.
+/// Gives each block in a slice the activity that it starts with: the mean magnitude of its residual.
 #[inline(always)]
-pub(super) fn measure(header: &Header, blocks: &Blocks, plane: usize, residual: &Residual, activities: &mut Vec<u8>) {
+pub(super) fn measure(header: &Header, blocks: &Blocks, plane: usize, residual: &ResidualSlice, activities: &mut [u8]) {
     let (width, height) = header.block_size(plane);
-    let activities = refill(activities, blocks.flags().len());
     let mut column_sums = vec![[0u16; TILE_WIDTH]; (header.columns * width).div_ceil(TILE_WIDTH)];
-    for (row, activities) in activities.chunks_exact_mut(header.columns).enumerate() {
-        let residual = residual.slice_at(row * height);
+    for (row, activities) in (residual.rows().start / height..).zip(activities.chunks_exact_mut(header.columns)) {
         if residual.is_zero_in(row * height..(row + 1) * height) {
             continue;
         }
@@ -63,13 +60,13 @@ pub(super) fn measure(header: &Header, blocks: &Blocks, plane: usize, residual: 
         for ((activity, flags), sums) in
             activities.iter_mut().zip(blocks.flags_of_row(row)).zip(sums.chunks_exact(width))
         {
-            // Four columns fit 16 bits, so they can be added as the lanes of one number.
+            // Four columns fit 16 bits, so they can be added as the parts of one number.
             let fours = sums
                 .as_chunks::<4>()
                 .0
                 .iter()
-                .map(|four| four.iter().rfold(0, |lanes, &sum| lanes << 16 | u64::from(sum)));
-            let sum: u64 = fours.map(|lanes| lanes.wrapping_mul(0x0001_0001_0001_0001) >> 48).sum();
+                .map(|four| four.iter().rfold(0, |packed, &sum| packed << 16 | u64::from(sum)));
+            let sum: u64 = fours.map(|packed| packed.wrapping_mul(0x0001_0001_0001_0001) >> 48).sum();
             // The format keeps only the lowest eight bits.
             *activity = (sum << u32::from(flags.has(Flags::WIDE)) >> (width * height).trailing_zeros()) as u8;
         }
@@ -98,18 +95,19 @@ pub(super) fn boost(header: &Header, blocks: &Blocks, plane: usize, activities: 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::codec::dsv2::residual::Residual;
 
     /// The sum is 128 x 256, which is 256 a sample once it is doubled.
     #[test]
     fn activity_is_taken_modulo_256() {
         let header = Header::of_size(64, 16, true);
         let blocks = Blocks::of(&header, |index| Block { flags: Flags::WIDE.only_if(index != 0), ..Block::default() });
-        let (mut residual, mut activities) = (Residual::default(), Vec::new());
-        let slice = &mut residual.start((64, 16))[0];
+        let (mut residual, mut activities) = (Residual::default(), [0; 4]);
+        let slice = &mut residual.start(16, 32)[0];
         (0..16).for_each(|y| {
             slice.push_row(y, [[-128; 16], [-128; 16], [127; 16], [-3; 16]].as_flattened().as_chunks().0, 64)
         });
-        measure(&header, &blocks, 0, &residual, &mut activities);
+        measure(&header, &blocks, 0, slice, &mut activities);
         assert_eq!(activities, [128, 0, 254, 6]);
     }
 }

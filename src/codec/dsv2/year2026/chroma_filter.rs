@@ -3,11 +3,10 @@
 use fearless_simd::u8x32;
 
 use super::smooth::Thresholds;
-use crate::codec::dsv2::common::plan::Plan;
-use crate::codec::dsv2::common::slant::Slant;
-use crate::codec::dsv2::common::strip::Strip;
+use crate::codec::dsv2::slice::Slice;
 use crate::codec::dsv2::syntax::blocks::{Blocks, Flags};
 use crate::codec::dsv2::syntax::header::Header;
+use crate::codec::dsv2::wavefront::{Plan, Slant};
 use crate::codec::toolkit::simd::Vector;
 
 pub(super) struct ChromaFilter<'a> {
@@ -36,7 +35,7 @@ impl Thresholds for ChromaFilter<'_> {
         self.header.format.plane_size(1)
     }
 
-    fn of_cell(&self, _: &Strip, column: usize, row: usize) -> [i32; 2] {
+    fn of_cell(&self, _: &Slice, column: usize, row: usize) -> [i32; 2] {
         [self.of_block(column / self.block_cells().0, row / self.block_cells().1).into(); 2]
     }
 
@@ -63,7 +62,7 @@ impl Thresholds for ChromaFilter<'_> {
 
 #[test]
 fn kernel_chroma_filter() {
-    use crate::codec::dsv2::common::walk::Walk;
+    use crate::codec::dsv2::wavefront::Walk;
 
     super::sheet::tests::check_on_sheet(
         "dsv2 2026 chroma filter",

@@ -6,12 +6,10 @@ use fearless_simd::{i16x16, u8x32};
 use super::activity::{Caps, LARGEST_SHIFT, shift};
 use super::measures::{Measures, measure, measure_lanes};
 use super::smooth::Thresholds;
-use crate::codec::dsv2::common::cells::corner_of;
-use crate::codec::dsv2::common::plan::Plan;
-use crate::codec::dsv2::common::slant::{Cells, Slant, only, pack_masks};
-use crate::codec::dsv2::common::strip::Strip;
+use crate::codec::dsv2::slice::Slice;
 use crate::codec::dsv2::syntax::blocks::{Block, Blocks, Flags};
 use crate::codec::dsv2::syntax::header::Header;
+use crate::codec::dsv2::wavefront::{Cells, Plan, Slant, corner_of, only, pack_masks};
 use crate::codec::toolkit::simd::{Vector, both_halves, unpack};
 
 pub(super) struct InterFilter<'a> {
@@ -85,7 +83,7 @@ impl Thresholds for InterFilter<'_> {
         self.header.format.plane_size(0)
     }
 
-    fn of_cell(&self, strip: &Strip, column: usize, row: usize) -> [i32; 2] {
+    fn of_cell(&self, slice: &Slice, column: usize, row: usize) -> [i32; 2] {
         let (across, down) = (self.header.block.0 / 4, self.header.block.1 / 4);
         let Some(brief) = self.brief(column / across, row / down) else { return [0; 2] };
         let quarter = 2 * (row % down) / down * 2 + 2 * (column % across) / across;
@@ -96,7 +94,7 @@ impl Thresholds for InterFilter<'_> {
             return [brief.inside; 2];
         }
         let (x, y) = corner_of(column, row);
-        let Measures { texture, coarse, spread } = measure(strip.quarters((x - 2, y - 2)));
+        let Measures { texture, coarse, spread } = measure(slice.quarters((x - 2, y - 2)));
         [0, 1].map(|axis| {
             let blockiness = (4 * spread - texture[axis]).abs() + 2 * (4 * spread - coarse[axis]).abs();
             let threshold = if on_edge[axis] {
@@ -160,7 +158,7 @@ impl Thresholds for InterFilter<'_> {
 
 #[test]
 fn kernel_inter_filter() {
-    use crate::codec::dsv2::common::walk::Walk;
+    use crate::codec::dsv2::wavefront::Walk;
 
     super::sheet::tests::check_on_sheet(
         "dsv2 2026 inter filter",

@@ -5,12 +5,10 @@ use fearless_simd::{i16x16, u8x32};
 
 use super::measures::{Measures, measure, measure_lanes};
 use super::smooth::Thresholds;
-use crate::codec::dsv2::common::cells::corner_of;
-use crate::codec::dsv2::common::plan::Plan;
-use crate::codec::dsv2::common::slant::{Cells, Slant};
-use crate::codec::dsv2::common::strip::Strip;
+use crate::codec::dsv2::slice::Slice;
 use crate::codec::dsv2::syntax::blocks::{Blocks, Flags};
 use crate::codec::dsv2::syntax::header::Header;
+use crate::codec::dsv2::wavefront::{Cells, Plan, Slant, corner_of};
 use crate::codec::toolkit::simd::{Vector, shift_rounded};
 
 pub(super) struct IntraFilter<'a> {
@@ -53,11 +51,11 @@ impl Thresholds for IntraFilter<'_> {
         self.header.format.plane_size(0)
     }
 
-    fn of_cell(&self, strip: &Strip, column: usize, row: usize) -> [i32; 2] {
+    fn of_cell(&self, slice: &Slice, column: usize, row: usize) -> [i32; 2] {
         if self.is_ringing(column, row) {
             return [0; 2];
         }
-        let Measures { texture, coarse, spread } = measure(strip.quarters(corner_of(column, row)));
+        let Measures { texture, coarse, spread } = measure(slice.quarters(corner_of(column, row)));
         let (fine, coarse) = (texture[0] + texture[1], coarse[0] + coarse[1]);
         let mean = (fine + coarse + 2) >> 2;
         let flat = mean.max(self.header.quantiser >> 8);
@@ -89,7 +87,7 @@ impl Thresholds for IntraFilter<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::codec::dsv2::common::walk::Walk;
+    use crate::codec::dsv2::wavefront::Walk;
     use crate::codec::dsv2::year2026::sheet::tests::check_on_sheet;
     use crate::codec::dsv2::year2026::smooth::BothWays;
     use crate::codec::toolkit::kernel_check::check_kernel;
@@ -102,7 +100,7 @@ mod tests {
 
     impl Lone for Plain {
         fn threshold(self, filter: &IntraFilter, mut cell: [[u8; 4]; 4]) -> i32 {
-            filter.of_cell(&Strip::with_margin(cell.as_flattened_mut(), 4, (0, 0)), 0, 0)[0]
+            filter.of_cell(&Slice::with_margin(cell.as_flattened_mut(), 4, (0, 0)), 0, 0)[0]
         }
     }
 
@@ -125,7 +123,7 @@ mod tests {
         check_kernel("dsv2 2026 intra threshold", 16, make, |processor, &(mean, expected), threshold| {
             let cell =
                 [[mean + 2, mean, 101, 100], [mean - 1, mean - 3, 100, 99], [101, 100, 101, 100], [100, 99, 100, 99]];
-            *threshold = dispatch!(processor, kernels => kernels.threshold(&filter, cell));
+            *threshold = dispatch!(processor, threshold(kernels) => kernels.threshold(&filter, cell));
             assert_eq!(*threshold, expected);
         });
     }

@@ -3,8 +3,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{i16x16, u16x16};
 
-use crate::codec::dsv2::common::cells::mean_of;
-use crate::codec::dsv2::common::slant::{Cells, sums_and_differences};
+use crate::codec::dsv2::wavefront::{Cells, mean_of, sums_and_differences};
 use crate::codec::toolkit::simd::{Vector, shift_rounded};
 
 pub(super) struct Measures<T> {

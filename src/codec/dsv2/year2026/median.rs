@@ -3,10 +3,10 @@
 use fearless_simd::prelude::*;
 use fearless_simd::u8x32;
 
-use crate::codec::dsv2::common::slant::scale_bytes;
-use crate::codec::dsv2::common::strip::{END, Pass, Row, Strip};
+use crate::codec::dsv2::slice::{END, Pass, Row, Slice};
 use crate::codec::dsv2::syntax::blocks::{Blocks, Flags};
 use crate::codec::dsv2::syntax::header::{Header, LARGEST_BLOCK};
+use crate::codec::dsv2::wavefront::scale_bytes;
 use crate::codec::toolkit::canvas::{copy_block, short_stride};
 use crate::codec::toolkit::simd::{Plain, Processor, Vector, dispatch, load_halves};
 
@@ -30,9 +30,9 @@ impl<'a> Median<'a> {
     }
 
     #[inline(always)]
-    fn filter_row(&self, kernels: impl MedianSquare, strip: &mut Strip) {
+    fn filter_row(&self, kernels: impl MedianSquare, slice: &mut Slice) {
         let (Header { block: (width, height), columns, quantiser, .. }, row) = (*self.header, self.next_row);
-        let (stride, mut squares) = (short_stride(strip.stride), [[[0; SIDE]; SIDE]; (LARGEST_BLOCK / SIDE).pow(2)]);
+        let (stride, mut squares) = (short_stride(slice.stride), [[[0; SIDE]; SIDE]; (LARGEST_BLOCK / SIDE).pow(2)]);
         let corners = [(0, 0), (SIDE, 0), (0, SIDE), (SIDE, SIDE)]
             .map(|(x, y)| (x < width && y < height).then_some(y * stride + x));
         for (column, block) in self.blocks.active_in(row) {
@@ -42,7 +42,7 @@ impl<'a> Median<'a> {
                 continue;
             }
             let weight = (48 - quantiser / i32::from(activity)) as u8;
-            let samples = strip.starting_at((column * width) as isize - 1, (row * height) as Row - 1);
+            let samples = slice.starting_at((column * width) as isize - 1, (row * height) as Row - 1);
             // No sample of a block sees the new value of another.
             for (square, corner) in squares.iter_mut().zip(corners) {
                 if let Some(corner) = corner {
@@ -63,10 +63,10 @@ impl Pass for Median<'_> {
         if self.next_row < self.header.rows { (self.next_row * self.header.block.1) as Row - 1 } else { END }
     }
 
-    fn advance(&mut self, mut strip: Strip) {
-        let ready = (strip.end - 1).max(0) as usize / self.header.block.1;
-        dispatch!(self.processor, kernels => while self.next_row < ready.min(self.header.rows) {
-            self.filter_row(kernels, &mut strip);
+    fn advance(&mut self, mut slice: Slice) {
+        let ready = (slice.end - 1).max(0) as usize / self.header.block.1;
+        dispatch!(self.processor, filter(kernels) => while self.next_row < ready.min(self.header.rows) {
+            self.filter_row(kernels, &mut slice);
             self.next_row += 1;
         });
     }

@@ -15,11 +15,13 @@ mod median;
 mod sheet;
 mod smooth;
 
-use super::common::changes::{Past, Stale};
-use super::common::painting::{FilterMemory, LoopFilters, Painter, Subject};
-use super::common::residual::Residual;
-use super::common::strip::{Pass, Strip};
-use super::common::walk::Walk;
+use super::changes::{Background, Needed};
+use super::loop_filters::{FilterMemory, LoopFilters};
+use super::painting::Painter;
+use super::plane::PlaneInfo;
+use super::residual::ResidualSlice;
+use super::slice::{Pass, Slice};
+use super::wavefront::Walk;
 use crate::codec::toolkit::canvas::Canvas;
 use crate::codec::toolkit::simd::dispatch;
 use chroma_filter::ChromaFilter;
@@ -32,7 +34,7 @@ use smooth::BothWays;
 pub(super) struct Year2026;
 
 /// Whether the filters can change anything (14.5).
-fn is_filtered(Subject { header, blocks, plane, .. }: Subject) -> bool {
+fn is_filtered(PlaneInfo { header, blocks, plane, .. }: PlaneInfo) -> bool {
     let has_work = match header.inter {
         true => blocks.active_count() > 0,
         false => plane == 0 && IntraFilter::cap(header) > 1,
@@ -41,53 +43,59 @@ fn is_filtered(Subject { header, blocks, plane, .. }: Subject) -> bool {
 }
 
 impl LoopFilters for Year2026 {
-    fn survey(
-        subject @ Subject { processor, header, blocks, plane }: Subject,
-        residual: &Residual,
-        activities: &mut Vec<u8>,
-    ) {
-        if is_filtered(subject) {
-            dispatch!(processor, _ => activity::measure(header, blocks, plane, residual, activities));
-            dispatch!(processor, _ => activity::boost(header, blocks, plane, activities));
+    const USE_ACTIVITIES: bool = true;
+
+    fn measure_activities(info: PlaneInfo, residual: &ResidualSlice, activities: &mut [u8]) {
+        if is_filtered(info) {
+            dispatch!(info.processor, measure_activities(_) => activity::measure(info.header, info.blocks, info.plane, residual, activities));
         }
     }
 
-    fn paint(painter: &Painter, activities: &[u8], memory: &mut FilterMemory, canvas: &mut Canvas) {
-        let Painter { subject: subject @ Subject { processor, header, blocks, plane }, past, .. } = *painter;
-        if !is_filtered(subject) {
-            return painter.paint(Strip::of_canvas(canvas), &mut []);
+    fn boost_activities(info: PlaneInfo, activities: &mut [u8]) {
+        if is_filtered(info) {
+            dispatch!(info.processor, boost_activities(_) => activity::boost(info.header, info.blocks, info.plane, activities));
+        }
+    }
+
+    fn filter_inter(painter: Painter, memory: &mut FilterMemory, canvas: &mut Canvas) {
+        let Painter { info: info @ PlaneInfo { processor, header, blocks, plane }, supply, background, .. } = painter;
+        if !is_filtered(info) {
+            return painter.start(Slice::of_canvas(canvas)).finish(&mut []);
         }
         let (sheet, plan) = (sheet::blank(&mut memory.sheet, &header.format, plane), &mut memory.plan);
+        // Only what may change has to go by way of the sheet. But to know that is not worth waiting for.
+        let needed = if supply.is_complete() { Needed::Changed(&supply.survey().changes) } else { Needed::All };
+        let painting = Painter { background: Background { needed, ..background }, ..painter }.start(sheet);
+
+        let (activities, changes) = (&supply.survey().activities, &supply.survey().changes);
         let surround: &mut dyn Pass = &mut Surround::new(header.format.plane_size(plane), true);
-        let copy_out: &mut dyn Pass = &mut CopyOut::new(subject, Some(past), canvas);
-        // Only what may change goes by way of the sheet.
-        let painter = Painter { past: Past { stale: Stale { ages: past.changes, behind: 1 }, ..past }, ..*painter };
+        let copy_out: &mut dyn Pass = &mut CopyOut::new(info, Some((background, changes)), canvas);
         if plane == 0 {
             let median = &mut Median::new(processor, header, blocks, activities);
             let walk = &mut Walk::new(processor, BothWays(InterFilter::new(header, blocks, activities)), plan);
-            painter.paint(sheet, &mut [surround, median, walk, copy_out]);
+            painting.finish(&mut [surround, median, walk, copy_out]);
         } else {
             let walk = &mut Walk::new(processor, BothWays(ChromaFilter { header, blocks, activities }), plan);
-            painter.paint(sheet, &mut [surround, walk, copy_out]);
+            painting.finish(&mut [surround, walk, copy_out]);
         }
     }
 
-    fn draw(subject: Subject, draw: impl FnOnce(&mut Strip), memory: &mut FilterMemory, canvas: &mut Canvas) {
-        let Subject { processor, header, blocks, plane } = subject;
-        if !is_filtered(subject) {
-            return draw(&mut Strip::of_canvas(canvas));
+    fn filter_intra(info: PlaneInfo, draw: impl FnOnce(&mut Slice), memory: &mut FilterMemory, canvas: &mut Canvas) {
+        let PlaneInfo { processor, header, blocks, plane } = info;
+        if !is_filtered(info) {
+            return draw(&mut Slice::of_canvas(canvas));
         }
         let mut sheet = sheet::blank(&mut memory.sheet, &header.format, plane);
         draw(&mut sheet);
         sheet.go_through(&mut [
             &mut Surround::new(header.format.plane_size(plane), false),
             &mut Walk::new(processor, BothWays(IntraFilter::new(header, blocks)), &mut memory.plan),
-            &mut CopyOut::new(subject, None, canvas),
+            &mut CopyOut::new(info, None, canvas),
         ]);
     }
 }
 
 #[test]
-fn nothing_changes_but_where_it_may() {
-    super::common::changes::check_changes::<Year2026>();
+fn the_shortcuts_of_painting_change_nothing() {
+    super::loop_filters::check_shortcuts::<Year2026>();
 }

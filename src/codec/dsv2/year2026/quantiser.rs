@@ -1,7 +1,7 @@
 //! The quantiser's steps (14.3).
 
 use super::Year2026;
-use crate::codec::dsv2::common::coefficients::{Quantiser, Scaling, raised_step};
+use crate::codec::dsv2::coefficients::{Quantiser, Scaling, raised_step};
 use crate::codec::dsv2::syntax::blocks::Flags;
 use crate::codec::dsv2::syntax::codes::Rice2026;
 use crate::codec::dsv2::syntax::header::Header;

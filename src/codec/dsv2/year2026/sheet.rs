@@ -1,31 +1,30 @@
-//! A plane with room for its border (14.5), and the passes that lead into and out of the filters.
+//! The *sheet*, which is a plane with room for its border (14.5), and the passes that lead into and out of the filters.
 
 use crate::codec::Format;
-use crate::codec::dsv2::common::border::{BORDER, Reference, Side, average_groups};
-use crate::codec::dsv2::common::changes::{Past, REACH};
-use crate::codec::dsv2::common::painting::{Subject, canvas_size};
-use crate::codec::dsv2::common::strip::{END, Pass, Row, Strip, TOP};
+use crate::codec::dsv2::changes::{Background, Changes, FILTER_REACH, copy_squares};
+use crate::codec::dsv2::plane::{PlaneInfo, canvas_size};
+use crate::codec::dsv2::prediction::border::{BORDER, Reference, Side, average_groups};
+use crate::codec::dsv2::slice::{END, Pass, Row, Slice, TOP};
 use crate::codec::dsv2::syntax::header::LARGEST_BLOCK;
 use crate::codec::toolkit::canvas::{Ages, Canvas};
-use crate::codec::toolkit::history::StaleRow;
 use crate::codec::toolkit::simd::{Processor, dispatch};
 
-/// A sheet for a plane, in `memory`. It holds anything.
-pub(super) fn blank<'a>(memory: &'a mut Option<Canvas>, format: &Format, plane: usize) -> Strip<'a> {
+/// A sheet for a plane, in recycled `memory`. Its samples are left over from earlier use.
+pub(super) fn blank<'a>(memory: &'a mut Option<Canvas>, format: &Format, plane: usize) -> Slice<'a> {
     let (width, height) = canvas_size(format, plane);
-    let (stride, lines) = (width.next_multiple_of(BORDER) + 2 * BORDER, height + 2 * REACH + 1);
+    let (stride, lines) = (width.next_multiple_of(BORDER) + 2 * BORDER, height + 2 * FILTER_REACH + 1);
     memory.take_if(|canvas| canvas.samples().len() < stride * lines);
     let samples = memory.get_or_insert_with(|| Canvas::new(stride, lines)).samples_mut();
-    Strip::with_margin(&mut samples[..stride * lines], stride, (BORDER, REACH))
+    Slice::with_margin(&mut samples[..stride * lines], stride, (BORDER, FILTER_REACH))
 }
 
 /// Draws the border around the unfiltered plane.
 pub(super) struct Surround {
     width: usize,
     height: usize,
-    /// Otherwise the border is zero.
+    /// Whether the border is made from the edges of the plane. If not, it is zero.
     is_from_plane: bool,
-    /// The rows that have their sides: a whole number of groups.
+    /// How many rows have their left and right border. It is a multiple of four, since four rows share a value.
     done: Row,
 }
 
@@ -35,43 +34,43 @@ impl Surround {
     }
 
     /// The border to the left and right of a row.
-    fn sides(&self, strip: &Strip, y: Row) -> [u8; 2] {
-        // What is left of the plane has the same border.
-        let (top, stride) = (self.first_row().max(0), strip.stride);
-        let samples = &strip.samples[strip.place(0, top)..];
+    fn sides(&self, slice: &Slice, y: Row) -> [u8; 2] {
+        // The rows that are still at hand have the same border as the whole plane.
+        let (top, stride) = (self.first_row().max(0), slice.stride);
+        let samples = &slice.samples[slice.place(0, top)..];
         let rest = Reference { samples, stride, width: self.width, height: self.height - top as usize };
         if self.is_from_plane { [Side::Left, Side::Right].map(|side| rest.beside(side, y - top)) } else { [0; 2] }
     }
 
-    fn draw_sides(&self, strip: &mut Strip, rows: std::ops::Range<Row>) {
-        let [left, right] = self.sides(strip, rows.start);
+    fn draw_sides(&self, slice: &mut Slice, rows: std::ops::Range<Row>) {
+        let [left, right] = self.sides(slice, rows.start);
         for y in rows {
-            let line = strip.starting_at(-(REACH as isize), y);
-            line[..REACH].fill(left);
-            line[REACH + self.width..][..BORDER].fill(right);
+            let line = slice.starting_at(-(FILTER_REACH as isize), y);
+            line[..FILTER_REACH].fill(left);
+            line[FILTER_REACH + self.width..][..BORDER].fill(right);
         }
     }
 
     /// Draws `rows` of the border from the plane's row `edge`.
-    fn draw_edge(&self, strip: &mut Strip, edge: Row, rows: std::ops::Range<Row>) {
-        let (first, width) = (strip.place(0, rows.start), self.width);
+    fn draw_edge(&self, slice: &mut Slice, edge: Row, rows: std::ops::Range<Row>) {
+        let (first, width) = (slice.place(0, rows.start), self.width);
         if self.is_from_plane {
-            let source = strip.place(0, edge);
-            strip.samples.copy_within(source..source + width, first);
-            average_groups(&mut strip.samples[first..][..width]);
+            let source = slice.place(0, edge);
+            slice.samples.copy_within(source..source + width, first);
+            average_groups(&mut slice.samples[first..][..width]);
         } else {
-            strip.samples[first..][..width].fill(0);
+            slice.samples[first..][..width].fill(0);
         }
         for y in rows.clone().skip(1) {
-            let target = strip.place(0, y);
-            strip.samples.copy_within(first..first + width, target);
+            let target = slice.place(0, y);
+            slice.samples.copy_within(first..first + width, target);
         }
-        self.draw_sides(strip, rows);
+        self.draw_sides(slice, rows);
     }
 }
 
 impl Pass for Surround {
-    /// The lower corners need the last full group.
+    /// It keeps the last four rows that are done, since the lower corners of the border may be made from them.
     fn first_row(&self) -> Row {
         match self.done {
             0 => TOP,
@@ -80,37 +79,38 @@ impl Pass for Surround {
         }
     }
 
-    fn advance(&mut self, mut strip: Strip) {
-        let (height, end) = (self.height as Row, strip.end.min(self.height as Row));
+    fn advance(&mut self, mut slice: Slice) {
+        let (height, end) = (self.height as Row, slice.end.min(self.height as Row));
         if self.done == 0 && end > 0 {
-            self.draw_edge(&mut strip, 0, -(REACH as Row)..0);
+            self.draw_edge(&mut slice, 0, -(FILTER_REACH as Row)..0);
         }
         for y in (self.done..end).step_by(4) {
-            self.draw_sides(&mut strip, y..end.min(y + 4));
+            self.draw_sides(&mut slice, y..end.min(y + 4));
         }
-        if strip.end == END {
+        if slice.end == END {
             // As far as the sheet goes: the lowest blocks may reach below the plane.
-            let lowest = (strip.samples.len() - strip.place(-(BORDER as isize), height)) / strip.stride;
-            self.draw_edge(&mut strip, height - 1, height..height + lowest.min(LARGEST_BLOCK) as Row);
+            let lowest = (slice.samples.len() - slice.place(-(BORDER as isize), height)) / slice.stride;
+            self.draw_edge(&mut slice, height - 1, height..height + lowest.min(LARGEST_BLOCK) as Row);
         }
-        self.done = strip.end;
+        self.done = slice.end;
     }
 }
 
 /// Copies the filtered plane to its canvas, and from the reference what an inter picture leaves alone.
 pub(super) struct CopyOut<'a> {
     processor: Processor,
-    past: Option<Past<'a>>,
+    /// In an inter picture: its reference, and where the sheet has something else.
+    past: Option<(Background<'a>, &'a Changes)>,
     canvas: &'a mut Canvas,
-    /// In rows of ages.
+    /// How many rows of squares the plane has, and how many of them are copied.
     rows: usize,
     done: usize,
 }
 
 impl<'a> CopyOut<'a> {
     pub(super) fn new(
-        Subject { processor, header, plane, .. }: Subject,
-        past: Option<Past<'a>>,
+        PlaneInfo { processor, header, plane, .. }: PlaneInfo,
+        past: Option<(Background<'a>, &'a Changes)>,
         canvas: &'a mut Canvas,
     ) -> Self {
         Self { processor, past, canvas, rows: header.format.plane_size(plane).1.div_ceil(Ages::SIDE), done: 0 }
@@ -119,13 +119,12 @@ impl<'a> CopyOut<'a> {
     #[inline(always)]
     fn copy_row(&mut self, source: (&[u8], usize)) {
         let (row, stride, columns) = (self.done, self.canvas.stride(), self.canvas.ages.columns);
-        let (samples, ages) = self.canvas.samples_and_ages_mut();
-        let (target, ages) =
-            (&mut samples[row * Ages::SIDE * stride..], self.past.map_or(&*ages, |past| &past.changes.blocks));
-        let changes = StaleRow { ages: &ages[row * columns..][..columns], behind: 1 };
+        let target = &mut self.canvas.samples_mut()[row * Ages::SIDE * stride..];
+        let Some((background, changes)) = self.past else { return copy_squares(columns, source, (target, stride)) };
+        let changes = changes.row(row);
         let count = changes.count();
-        if let Some(past) = self.past.filter(|_| !changes.is_copied_whole(count)) {
-            past.lay(row * Ages::SIDE..(row + 1) * Ages::SIDE, target, stride);
+        if !changes.is_copied_whole(count) {
+            background.lay(row * Ages::SIDE..(row + 1) * Ages::SIDE, target, stride);
         }
         changes.copy(count, source, (target, stride));
     }
@@ -136,10 +135,10 @@ impl Pass for CopyOut<'_> {
         if self.done < self.rows { (self.done * Ages::SIDE) as Row } else { END }
     }
 
-    fn advance(&mut self, mut strip: Strip) {
-        let (stride, ready) = (strip.stride, strip.end.max(0) as usize / Ages::SIDE);
-        dispatch!(self.processor, _ => while self.done < ready.min(self.rows) {
-            self.copy_row((strip.starting_at(0, self.first_row()), stride));
+    fn advance(&mut self, mut slice: Slice) {
+        let (stride, ready) = (slice.stride, slice.end.max(0) as usize / Ages::SIDE);
+        dispatch!(self.processor, copy_out(_) => while self.done < ready.min(self.rows) {
+            self.copy_row((slice.starting_at(0, self.first_row()), stride));
             self.done += 1;
         });
     }
@@ -148,10 +147,10 @@ impl Pass for CopyOut<'_> {
 #[cfg(test)]
 pub(super) mod tests {
     use super::*;
-    use crate::codec::dsv2::common::plan::Plan;
-    use crate::codec::dsv2::common::walk::run_in_strips;
+    use crate::codec::dsv2::slice::run_in_slices;
     use crate::codec::dsv2::syntax::blocks::Blocks;
     use crate::codec::dsv2::syntax::header::Header;
+    use crate::codec::dsv2::wavefront::Plan;
     use crate::codec::toolkit::kernel_check::{check_kernel, randomise};
 
     /// Holds a pass's vector versions against the plain one, on a whole sheet with any activities.
@@ -172,7 +171,7 @@ pub(super) mod tests {
         let plan = std::cell::RefCell::new(Plan::default());
         check_kernel(name, 400, input, |processor, (header, blocks, activities), sheet| {
             let (sheet, height) = (blank(sheet, &header.format, plane), header.format.plane_size(plane).1);
-            run_in_strips(&mut *make(processor, header, blocks, activities, &mut plan.borrow_mut()), sheet, height);
+            run_in_slices(&mut *make(processor, header, blocks, activities, &mut plan.borrow_mut()), sheet, height);
         });
     }
 }

@@ -3,11 +3,8 @@
 use fearless_simd::prelude::*;
 use fearless_simd::u8x32;
 
-use crate::codec::dsv2::common::cells::{Direction, Edge, corner_of};
-use crate::codec::dsv2::common::plan::Plan;
-use crate::codec::dsv2::common::slant::Slant;
-use crate::codec::dsv2::common::strip::Strip;
-use crate::codec::dsv2::common::wavefront::CellFilter;
+use crate::codec::dsv2::slice::Slice;
+use crate::codec::dsv2::wavefront::{CellFilter, Direction, Edge, Plan, Slant, corner_of};
 use crate::codec::toolkit::simd::{Vector, average_down, mix, repeated, shift_rounded};
 
 /// What sets the three walks apart.
@@ -24,7 +21,7 @@ pub(super) trait Thresholds: Send {
     fn size(&self) -> (usize, usize);
 
     /// The inner thresholds across and down.
-    fn of_cell(&self, strip: &Strip, column: usize, row: usize) -> [i32; 2];
+    fn of_cell(&self, slice: &Slice, column: usize, row: usize) -> [i32; 2];
 
     /// Briefs have four bytes.
     fn plan(&self, plan: &mut Plan);
@@ -37,10 +34,10 @@ pub(super) trait Thresholds: Send {
 pub(super) struct BothWays<T>(pub(super) T);
 
 impl<T: Thresholds> BothWays<T> {
-    fn smooth_cell(&self, strip: &mut Strip, column: usize, row: usize, direction: Direction, inner: i32) {
+    fn smooth_cell(&self, slice: &mut Slice, column: usize, row: usize, direction: Direction, inner: i32) {
         let outer = (inner >> T::OUTER_SHIFT).min(self.0.outer_cap().into());
         for edge in [Edge::Near, Edge::Far].into_iter().filter(|_| outer > 0) {
-            strip.smooth(corner_of(column, row), direction, edge, |line| smooth_line(line, inner, outer));
+            slice.smooth(corner_of(column, row), direction, edge, |line| smooth_line(line, inner, outer));
         }
     }
 
@@ -59,15 +56,15 @@ impl<T: Thresholds> CellFilter for BothWays<T> {
         (self.0.size().0 / 4, self.0.size().1 / 4)
     }
 
-    fn filter_row(&self, row: usize, strip: &mut Strip) {
+    fn filter_row(&self, row: usize, slice: &mut Slice) {
         let mut thresholds_down = Vec::with_capacity(self.cells().0);
         for column in 0..self.cells().0 {
-            let [across, down] = self.0.of_cell(strip, column, row);
-            self.smooth_cell(strip, column, row, Direction::Across, across);
+            let [across, down] = self.0.of_cell(slice, column, row);
+            self.smooth_cell(slice, column, row, Direction::Across, across);
             thresholds_down.push(down);
         }
         for (column, down) in thresholds_down.into_iter().enumerate() {
-            self.smooth_cell(strip, column, row, Direction::Down, down);
+            self.smooth_cell(slice, column, row, Direction::Down, down);
         }
     }
 

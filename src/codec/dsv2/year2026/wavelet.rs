@@ -4,12 +4,12 @@ use fearless_simd::prelude::*;
 
 use super::Year2026;
 use super::quantiser::base_step;
-use crate::codec::dsv2::common::coefficients::Quantiser;
-use crate::codec::dsv2::common::transform::{
-    Filter, Haar, Scale, Smoothing, Synthesis, Terms, Update, Wavelet, is_top, nearest,
-};
+use crate::codec::dsv2::coefficients::Quantiser;
 use crate::codec::dsv2::syntax::header::Header;
 use crate::codec::dsv2::syntax::pairs::{Detail, Orientation};
+use crate::codec::dsv2::transform::{
+    Filter, Haar, Scale, Smoothing, Synthesis, Terms, Update, Wavelet, is_top, nearest,
+};
 use crate::codec::toolkit::simd::Vector;
 
 const COARSE: Filter = Filter { low: Scale::Half, high: Scale::Half, update: Update::TwoTaps };
@@ -60,7 +60,7 @@ impl Smoothing for Year2026 {
 
 #[test]
 fn kernel_inverse_transform() {
-    use crate::codec::dsv2::common::transform::check_transform;
+    use crate::codec::dsv2::transform::check_transform;
 
     check_transform::<Year2026>("dsv2 2026 transform, inter", true, false);
     check_transform::<Year2026>("dsv2 2026 transform, intra", false, false);

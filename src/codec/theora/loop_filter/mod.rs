@@ -49,7 +49,7 @@ mod tests {
         };
         check_kernel("theora loop filter", 2000, make, |processor, &(layout, stride, ref kinds, limit), samples| {
             let mut rows = Rows::new(samples, stride, layout.rows);
-            dispatch!(processor, kernels => kernels.filter(Edges { layout, kinds, limit }, 0..layout.rows + 1, &mut rows));
+            dispatch!(processor, loop_filter(kernels) => kernels.filter(Edges { layout, kinds, limit }, 0..layout.rows + 1, &mut rows));
         });
     }
 }

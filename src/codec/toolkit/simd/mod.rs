@@ -44,11 +44,13 @@ impl<S: Vector> Portable for S {
 
 /// Compiles an expression once for each instruction set and runs the one for `processor`.
 ///
-/// Each use is a function of its own, which profiles show as `CALLER::Line<NUMBER>::avx2`.
+/// In `dispatch!(processor, predict(kernels) => ...)`, the expression gets the version as `kernels`. It becomes a
+/// function of its own, which profiles show as `CALLER::predict::avx2`.
 macro_rules! dispatch {
-    ($processor:expr, $kernels:pat => $body:expr) => {{
-        struct Line<const NUMBER: u32>;
-        impl Line<{ line!() }> {
+    ($processor:expr, $stage:ident($kernels:pat) => $body:expr) => {{
+        #[allow(non_camel_case_types, reason = "it only names functions")]
+        struct $stage {}
+        impl $stage {
             #[inline(never)]
             fn plain(_kernels: $crate::codec::toolkit::simd::Plain, stage: impl FnOnce()) {
                 stage();
@@ -59,14 +61,14 @@ macro_rules! dispatch {
         }
         match $processor {
             $crate::codec::toolkit::simd::Processor::Plain => {
-                dispatch!(@enter plain, $crate::codec::toolkit::simd::Plain, $kernels => $body)
+                dispatch!(@enter $stage::plain, $crate::codec::toolkit::simd::Plain, $kernels => $body)
             }
             #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-            $crate::codec::toolkit::simd::Processor::Sse42(token) => dispatch!(@enter sse42, token, $kernels => $body),
+            $crate::codec::toolkit::simd::Processor::Sse42(token) => dispatch!(@enter $stage::sse42, token, $kernels => $body),
             #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-            $crate::codec::toolkit::simd::Processor::Avx2(token) => dispatch!(@enter avx2, token, $kernels => $body),
+            $crate::codec::toolkit::simd::Processor::Avx2(token) => dispatch!(@enter $stage::avx2, token, $kernels => $body),
             #[cfg(target_arch = "aarch64")]
-            $crate::codec::toolkit::simd::Processor::Neon(token) => dispatch!(@enter neon, token, $kernels => $body),
+            $crate::codec::toolkit::simd::Processor::Neon(token) => dispatch!(@enter $stage::neon, token, $kernels => $body),
         }
     }};
     (@entry $name:ident, $level:ident) => {
@@ -77,7 +79,7 @@ macro_rules! dispatch {
             }
         );
     };
-    (@enter $entry:ident, $token:expr, $kernels:pat => $body:expr) => {{
+    (@enter $stage:ident::$entry:ident, $token:expr, $kernels:pat => $body:expr) => {{
         let mut result = None;
         let stage = $crate::codec::toolkit::simd::leaving_result(
             &mut result,
@@ -87,7 +89,7 @@ macro_rules! dispatch {
                 $body
             },
         );
-        Line::$entry($token, stage);
+        $stage::$entry($token, stage);
         result.expect("the stage has run")
     }};
 }

@@ -5,7 +5,7 @@ mod reading;
 pub(in crate::codec) use reading::{InterSections, Sections};
 
 use super::header::Header;
-use crate::codec::dsv2::refill;
+use crate::codec::dsv2::recycling::refill;
 
 /// A set of a block's flags.
 #[derive(Clone, Copy, Default, PartialEq)]

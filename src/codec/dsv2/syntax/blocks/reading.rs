@@ -1,7 +1,7 @@
 //! Reads the sections of block data (4).
 
 use super::{ALL_QUARTERS, Blocks, Flags};
-use crate::codec::dsv2::refill;
+use crate::codec::dsv2::recycling::refill;
 use crate::codec::dsv2::syntax::codes::{Codes, flag_places, take_section};
 use crate::codec::dsv2::syntax::header::Header;
 use crate::codec::toolkit::bits::BitReader;
@@ -39,9 +39,12 @@ impl<'a> Sections<'a> {
 impl Blocks {
     /// After a fault in the flags, those before it stand and no block moves. Motion that is missing is as predicted.
     #[inline(always)]
-    pub(in crate::codec) fn read(&mut self, header: &Header, bytes: &mut &[u8]) -> Result<(), Fault> {
+    pub(in crate::codec) fn read(&mut self, header: &Header, sections: Result<Sections, Fault>) -> Result<(), Fault> {
         self.clear(header);
-        let inter_sections = self.read_all_flags(header, bytes);
+        let inter_sections = sections.and_then(
+            #[inline(always)]
+            |sections| self.read_all_flags(header, sections),
+        );
         self.list_active();
         let Some(sections) = inter_sections? else { return Ok(()) };
         let read = self.read_motion(header, sections);
@@ -55,10 +58,10 @@ impl Blocks {
     fn read_all_flags<'a>(
         &mut self,
         header: &Header,
-        bytes: &mut &'a [u8],
+        sections: Sections<'a>,
     ) -> Result<Option<InterSections<'a>>, Fault> {
         let (flags, inverted) = (&mut self.flags[..], header.inverted);
-        let sections @ InterSections { skip, mode, wide, .. } = match Sections::take(header, bytes)? {
+        let sections @ InterSections { skip, mode, wide, .. } = match sections {
             Sections::Inter(sections) => sections,
             Sections::Intra { stable, ringing, maintain } => {
                 read_flags(stable, Flags::STABLE, inverted[0], flags)?;
@@ -211,8 +214,8 @@ fn read_intra_details(bits: &mut BitReader) -> (u8, Option<u8>) {
 fn after_a_fault_the_flags_before_it_stand() {
     // The skip flags are one byte long, and end after the first two blocks, which are skipped.
     let mut sections: &[u8] = &[0x20, 0xc0, 0x80, 0x80, 0x80, 0x80, 0x80];
-    let mut blocks = Blocks::default();
-    assert_eq!(blocks.read(&Header::of_size(64, 32, true), &mut sections), Err(SECTION_TOO_SHORT));
+    let (mut blocks, header) = (Blocks::default(), Header::of_size(64, 32, true));
+    assert_eq!(blocks.read(&header, Sections::take(&header, &mut sections)), Err(SECTION_TOO_SHORT));
     assert_eq!([blocks.active_columns(0), blocks.active_columns(1)], [&[2, 3][..], &[0, 1, 2, 3]]);
 }
 

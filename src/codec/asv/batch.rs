@@ -1,0 +1,108 @@
+//! A *batch*, which is up to eight macroblocks side by side, and the sketch in which it is drawn.
+
+use std::ops::Range;
+
+use super::order::{BLOCKS, macroblock_side};
+use crate::codec::toolkit::canvas::{copy_block, short_stride};
+use crate::codec::toolkit::prefetch;
+
+/// The samples of one row of macroblocks.
+pub(super) struct MacroblockRow<'a> {
+    pub(super) planes: [&'a mut [u8]; 3],
+    pub(super) strides: [usize; 3],
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Batch {
+    /// The column of its first macroblock.
+    column: usize,
+    length: usize,
+}
+
+impl Batch {
+    /// The blocks of so many macroblocks fit a mask of 64 bits, and their chroma is one line of the cache wide.
+    const LONGEST: usize = 8;
+
+    /// The batches in some `columns` of a row. Each ends with them or at a multiple of eight.
+    pub(super) fn all_in(mut columns: Range<usize>) -> impl Iterator<Item = Self> {
+        std::iter::from_fn(move || {
+            let (column, length) = (columns.start, columns.len().min(Self::LONGEST - columns.start % Self::LONGEST));
+            columns.start += length;
+            (length > 0).then_some(Self { column, length })
+        })
+    }
+
+    /// How many macroblocks it has.
+    #[inline(always)]
+    pub(super) fn length(self) -> usize {
+        self.length
+    }
+
+    /// Asks for its place in the `row`, which then arrives in the cache while the batch is drawn.
+    #[inline(always)]
+    pub(super) fn prefetch(self, row: &MacroblockRow) {
+        for (plane, (samples, stride)) in row.planes.iter().zip(row.strides).enumerate() {
+            let side = macroblock_side(plane);
+            // It goes by the last byte of each line of the cache, since the first is mostly shared with the batch before.
+            for last in (1..=side * Self::LONGEST / prefetch::LINE).map(|lines| lines * prefetch::LINE - 1) {
+                (0..side).for_each(|line| prefetch::to_write(samples, side * self.column + last + line * stride));
+            }
+        }
+    }
+}
+
+/// Where a batch is drawn first. With a constant stride, a block takes no checks and no arithmetic
+/// to store. Sixteen lines of luma are followed by eight with both planes of chroma side by side.
+#[repr(align(64))]
+pub(super) struct Sketch([u8; 24 * Sketch::STRIDE]);
+
+/// The samples from a block's first to its last, in a [`Sketch`].
+pub(super) type BlockSamples = [u8; 7 * Sketch::STRIDE + 8];
+
+impl Sketch {
+    pub(super) const STRIDE: usize = 16 * Batch::LONGEST;
+    const PLANE_STARTS: [usize; 3] = [0, 16 * Self::STRIDE, 16 * Self::STRIDE + 8 * Batch::LONGEST];
+
+    /// Where each block of a batch starts, by macroblock and in coded order.
+    const BLOCK_STARTS: [[u16; BLOCKS]; Batch::LONGEST] = {
+        let mut starts = [[0; BLOCKS]; Batch::LONGEST];
+        let mut index = 0;
+        while index < Batch::LONGEST {
+            let (upper, lower) = (16 * index as u16, (16 * index + 8 * Self::STRIDE) as u16);
+            let (blue, red) = (Self::PLANE_STARTS[1] + 8 * index, Self::PLANE_STARTS[2] + 8 * index);
+            starts[index] = [upper, upper + 8, lower, lower + 8, blue as u16, red as u16];
+            index += 1;
+        }
+        starts
+    };
+
+    pub(super) fn new() -> Self {
+        Self([0; _])
+    }
+
+    /// The samples of the block that has this `index` in its batch, in coded order.
+    #[inline(always)]
+    pub(super) fn block_mut(&mut self, index: usize) -> &mut BlockSamples {
+        let start = Self::BLOCK_STARTS.as_flattened()[index];
+        self.0[start.into()..].first_chunk_mut().expect("the block is in the sketch")
+    }
+
+    /// Copies a batch to its place in the `row`.
+    #[inline(always)]
+    pub(super) fn copy_to(&self, batch: Batch, row: &mut MacroblockRow) {
+        for (plane, (samples, stride)) in row.planes.iter_mut().zip(row.strides).enumerate() {
+            let (side, stride) = (macroblock_side(plane), short_stride(stride));
+            let target = &mut samples[side * batch.column..];
+            let source = &self.0[Self::PLANE_STARTS[plane]..];
+            match (plane, batch.length()) {
+                (0, Batch::LONGEST) => copy_block::<{ 16 * Batch::LONGEST }>(target, stride, source, Self::STRIDE, 16),
+                (_, Batch::LONGEST) => copy_block::<{ 8 * Batch::LONGEST }>(target, stride, source, Self::STRIDE, 8),
+                (_, length) => {
+                    for (line, drawn) in target.chunks_mut(stride).zip(source.chunks(Self::STRIDE)).take(side) {
+                        line[..side * length].copy_from_slice(&drawn[..side * length]);
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,115 @@
+//! A *chain* of look-ups that unpacks blocks into slots, with no branch that depends on the data.
+
+use std::hint::select_unpredictable;
+use std::marker::PhantomData;
+
+use super::slots::{MIDDLE, SLOT, SLOTS, Slots};
+use super::table::{STEP_BITS, Table};
+use crate::codec::asv::syntax::Version;
+
+/// The bytes of a stretch. It is a power of two, so that a mask can take the place of a bounds check.
+pub(super) const STRETCH: usize = 8192;
+
+/// A stretch of a packet in reading order, and room for a load of eight bytes at its last byte.
+pub(super) type Stretch = [u8; STRETCH + 8];
+
+/// How many steps may follow a refill, which gives at least 57 bits. Four steps take at most 44, as two headers
+/// of 12 and two others of 10. That leaves enough to choose the step after them.
+pub(super) const STEPS_PER_REFILL: usize = 4;
+
+/// The bits of a stretch from some position on. A load gives at least 57.
+pub(super) struct NextBits<V>(u64, PhantomData<V>);
+
+impl<V: Version> NextBits<V> {
+    #[inline(always)]
+    pub(super) fn at(stretch: &Stretch, position: usize) -> Self {
+        let bytes = *stretch[position / 8 % STRETCH..].first_chunk().expect("there is room for a load");
+        let bits = if V::LOW_BIT_FIRST { u64::from_le_bytes(bytes) } else { u64::from_be_bytes(bytes) };
+        Self(bits, PhantomData).after(position as u32 % 8)
+    }
+
+    #[inline(always)]
+    fn after(&self, count: u32) -> Self {
+        Self(if V::LOW_BIT_FIRST { self.0.wrapping_shr(count) } else { self.0.wrapping_shl(count) }, PhantomData)
+    }
+
+    /// The first 0 to 32 bits.
+    #[inline(always)]
+    pub(super) fn peek(&self, count: u32) -> u32 {
+        (if V::LOW_BIT_FIRST { self.0 & ((1 << count) - 1) } else { self.0 >> 1 >> (63 - count) }) as u32
+    }
+}
+
+pub(super) struct Chain<V> {
+    /// The bit of the stretch at which its next step starts.
+    position: usize,
+    bits: NextBits<V>,
+    /// The byte of the slots at which it wrote last.
+    cursor: usize,
+    /// The place in the table of its next step.
+    entry: usize,
+}
+
+impl<V: Version> Chain<V> {
+    /// Starts at a header. Its blocks go into the slots after `slot`.
+    #[inline(always)]
+    pub(super) fn new(stretch: &Stretch, position: usize, slot: usize) -> Self {
+        let bits = NextBits::at(stretch, position);
+        Self { position, entry: bits.peek(V::COUNT_BITS) as usize, bits, cursor: slot * SLOT + MIDDLE }
+    }
+
+    #[inline(always)]
+    pub(super) fn position(&self) -> usize {
+        self.position
+    }
+
+    /// The slot that it wrote to last.
+    #[inline(always)]
+    pub(super) fn slot(&self) -> usize {
+        self.cursor / SLOT
+    }
+
+    #[inline(always)]
+    pub(super) fn refill(&mut self, stretch: &Stretch) {
+        self.bits = NextBits::at(stretch, self.position);
+    }
+
+    /// Takes the step that was chosen last time, and chooses the next. It also writes that next step's levels, or the
+    /// note of the block's end if it has completed one.
+    #[inline(always)]
+    pub(super) fn step(&mut self, table: &Table, slots: &mut Slots) {
+        let step = &table[self.entry];
+        self.bits = self.bits.after(step.length.into());
+        self.position += usize::from(step.length);
+        let cursor = self.cursor + usize::from(step.advance);
+
+        let is_complete = cursor & MIDDLE != 0;
+        let header = self.bits.peek(V::COUNT_BITS) as usize;
+        let in_block = usize::from(step.next_entries) | self.bits.peek(STEP_BITS) as usize;
+        self.entry = select_unpredictable(is_complete, header, in_block);
+        // An end code overshoots the middle of the slot.
+        self.cursor = select_unpredictable(V::HAS_END_CODE & is_complete, cursor & !(MIDDLE - 1), cursor);
+        self.cursor %= SLOTS * SLOT;
+        let word = select_unpredictable(is_complete, self.position as u32, table[self.entry].levels);
+        slots[self.cursor..][..4].copy_from_slice(&word.to_le_bytes());
+    }
+
+    #[inline(always)]
+    fn is_between_blocks(&self) -> bool {
+        self.cursor & MIDDLE != 0
+    }
+
+    /// Goes on to the end of the block in hand, or of the next if it is between two.
+    #[inline(always)]
+    pub(super) fn complete_block(&mut self, stretch: &Stretch, table: &Table, slots: &mut Slots) {
+        loop {
+            self.refill(stretch);
+            for _ in 0..STEPS_PER_REFILL {
+                self.step(table, slots);
+                if self.is_between_blocks() {
+                    return;
+                }
+            }
+        }
+    }
+}

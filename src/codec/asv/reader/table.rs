@@ -1,0 +1,167 @@
+//! The codes (5), as a state machine whose every *step* takes as many of them as fit one look-up.
+//!
+//! Where the levels of a group do not all fit, the next state is what is left of its pattern. Long groups thus cost a
+//! step more, but no branch. Each step writes its levels, and zeros after them, at a cursor in the block's slot, and
+//! moves that cursor on.
+
+use std::sync::OnceLock;
+
+use super::slots::{END_CODE_ADVANCE, header_advance};
+use crate::codec::asv::syntax::{Code, Syntax, Version};
+
+/// How many bits a step looks at. No code is longer, once an escape is split from its byte.
+pub(super) const STEP_BITS: u32 = 10;
+
+/// A mask of the coefficients of the group whose levels are yet to be read, and perhaps [`ESCAPED`].
+type State = u8;
+
+/// An escape has been read, so the next level is a plain byte.
+const ESCAPED: State = 0x10;
+const STATES: State = 32;
+
+/// The states that expect a pattern. No group is left with an escape but no coefficient, so that number is free.
+const GROUP: State = 0;
+const FIRST_GROUP: State = ESCAPED;
+
+/// What one look-up gives.
+#[derive(Clone, Copy)]
+#[repr(align(8))]
+pub(super) struct Step {
+    /// How many bits it takes.
+    pub(super) length: u8,
+    /// How far the cursor moves.
+    pub(super) advance: u8,
+    /// Where the next state's entries start.
+    pub(super) next_entries: u16,
+    /// The four bytes that it writes, from the lowest.
+    pub(super) levels: u32,
+}
+
+/// First come the steps that pass over a header, by its count of groups. The others follow by state, and within that by
+/// the next bits. The table has an entry for any 16-bit index, so that no look-up needs a bounds check.
+pub(super) type Table = [Step; 1 << u16::BITS];
+
+fn entries_of(state: State) -> u16 {
+    (u16::from(state) + 1) << STEP_BITS
+}
+
+/// The table of a version, which is built on first use.
+pub(super) fn of_version<V: Version>() -> &'static Table {
+    static TABLES: [OnceLock<Box<Table>>; 2] = [const { OnceLock::new() }; 2];
+    TABLES[usize::from(V::HAS_END_CODE)].get_or_init(Builder::build::<V>)
+}
+
+/// A step that is being put together.
+#[derive(Clone, Copy)]
+struct Draft {
+    from: State,
+    to: State,
+    /// The bits that it has taken so far.
+    code: Code,
+    /// Where the group in hand starts, counted from the one that the step starts in.
+    group_start: u32,
+    levels: u32,
+    /// Whether the last thing that it took was a level other than zero.
+    after_level: bool,
+}
+
+impl Draft {
+    fn new(state: State) -> Self {
+        Self { from: state, to: state, code: Code::new(0, 0), group_start: 0, levels: 0, after_level: false }
+    }
+
+    /// How far the next coefficient to be read, or else the next group, is from the cursor.
+    fn advance(self) -> u32 {
+        let first_unread = |state: State| state.trailing_zeros() % 4;
+        self.group_start + first_unread(self.to) - first_unread(self.from)
+    }
+
+    /// This step with one more `code`, after which the coefficients in `unread` are left.
+    fn leaving(self, code: Code, unread: State) -> Self {
+        let group_start = self.group_start + if unread == GROUP { 4 } else { 0 };
+        Self { to: unread, code: self.code.then(code), group_start, after_level: false, ..self }
+    }
+
+    /// This step with one more `code`, which gives the next coefficient its `level`.
+    fn with_level(self, code: Code, level: u8) -> Self {
+        let levels = self.levels | u32::from(level) << (8 * self.advance());
+        Self { levels, after_level: level != 0, ..self.leaving(code, self.to & (self.to - 1) & !ESCAPED) }
+    }
+}
+
+struct Builder {
+    table: Box<Table>,
+    low_bit_first: bool,
+}
+
+impl Builder {
+    fn build<V: Version>() -> Box<Table> {
+        let syntax = &V::syntax();
+        // The step for an invalid code takes no bits, so it repeats until it has filled the block with levels.
+        // That includes the group that must be empty, by which the reader knows.
+        let invalid = Step { length: 0, advance: 4, next_entries: entries_of(GROUP), levels: 1 };
+        // It is too large to be built on the stack.
+        let table = vec![invalid; 1 << u16::BITS].try_into().ok().expect("the lengths are equal");
+        let mut builder = Self { table, low_bit_first: V::LOW_BIT_FIRST };
+        let next_entries = entries_of(if syntax.first_patterns.is_some() { FIRST_GROUP } else { GROUP });
+        for (header, step) in (0..).zip(&mut builder.table[..1 << V::COUNT_BITS]) {
+            let advance = header_advance(V::count(header));
+            *step = Step { length: syntax.header_length, advance, next_entries, levels: 0 };
+        }
+        (0..STATES).for_each(|state| builder.extend(syntax, Draft::new(state)));
+        builder.table
+    }
+
+    /// Enters a step if it fits, and then each longer one over it.
+    fn insert(&mut self, syntax: &Syntax, draft: Draft) {
+        // A step ends with its group, since a header may come next, and a step does not know how many groups there
+        // have been. But in ASV1 a group with levels is never the last thing in a valid block, so there it goes on.
+        let may_go_on = draft.to != GROUP || syntax.end.is_some() && draft.after_level;
+        if self.fill(draft, 0) && may_go_on && draft.code.length < STEP_BITS {
+            self.extend(syntax, draft);
+        }
+    }
+
+    /// Enters the steps that take one code more.
+    fn extend(&mut self, syntax: &Syntax, draft: Draft) {
+        let fits = |length| draft.code.length + length <= STEP_BITS;
+        if draft.to == GROUP {
+            for &(code, pattern) in syntax.patterns.iter().filter(|(code, _)| fits(code.length)) {
+                self.insert(syntax, draft.leaving(code, pattern));
+            }
+            if let Some(end) = syntax.end {
+                self.fill(Draft { code: draft.code.then(end), ..draft }, END_CODE_ADVANCE);
+            }
+        } else if draft.to == FIRST_GROUP {
+            for &(code, pattern) in syntax.first_patterns.iter().flatten() {
+                self.insert(syntax, draft.leaving(code, pattern));
+            }
+        } else if draft.advance() >= 4 {
+            // There is no room for another level.
+        } else if draft.to & ESCAPED == 0 {
+            for &(code, size) in syntax.magnitudes.iter().take_while(|(code, _)| fits(code.length + 1)) {
+                self.insert(syntax, draft.with_level(code.then(Code::new(0, 1)), size));
+                self.insert(syntax, draft.with_level(code.then(Code::new(1, 1)), size.wrapping_neg()));
+            }
+            self.insert(syntax, draft.leaving(syntax.escape, draft.to | ESCAPED));
+        } else if fits(8) {
+            for level in 0..=255 {
+                let byte = Code::new(level.into(), 8);
+                self.insert(syntax, draft.with_level(if self.low_bit_first { byte.reversed() } else { byte }, level));
+            }
+        }
+    }
+
+    /// Writes the entries that start with the draft's code, and gives whether that fits.
+    fn fill(&mut self, draft: Draft, extra_advance: u8) -> bool {
+        let Draft { from, to, code, levels, .. } = draft;
+        let Some(spare) = STEP_BITS.checked_sub(code.length) else { return false };
+        let advance = draft.advance() as u8 + extra_advance;
+        let step = Step { length: code.length as u8, advance, next_entries: entries_of(to), levels };
+        let (first, pitch) =
+            if self.low_bit_first { (code.reversed().bits, 1 << code.length) } else { (code.bits << spare, 1) };
+        let entries = &mut self.table[usize::from(entries_of(from)) + first as usize..];
+        (0..1 << spare).for_each(|index| entries[index * pitch] = step);
+        true
+    }
+}

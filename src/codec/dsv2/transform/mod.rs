@@ -1,0 +1,232 @@
+//! The inverse subband transform (7): from a plane's coefficients to its residual or its samples, a level at a time.
+
+mod filter;
+mod fine;
+mod haar;
+mod haar_cells;
+mod level;
+mod lifting;
+mod low_band;
+mod span;
+
+use std::ops::Range;
+
+pub(in crate::codec) use filter::{Filter, Scale, Update};
+pub(in crate::codec) use fine::FineMemory;
+pub(in crate::codec) use haar::Haar;
+pub(in crate::codec) use haar_cells::{Smoothing, Terms, nearest};
+
+use super::coefficients::Coefficients;
+use super::plane::PlaneInfo;
+use super::residual::{ResidualSlice, clipped};
+use crate::codec::dsv2::syntax::header::Header;
+use crate::codec::toolkit::simd::{Processor, dispatch};
+use fine::{FINE_LEVELS, FineLevels};
+use haar::HaarMemory;
+use haar_cells::NARROW_PEAK;
+use level::{Output, Region, Target};
+use lifting::{Level, Lifting};
+use low_band::LowBand;
+use span::Term;
+
+pub(in crate::codec) enum Synthesis {
+    Haar(Haar),
+    Lifting(Filter),
+}
+
+/// A year's transform.
+pub(in crate::codec) trait Wavelet: Smoothing {
+    /// Whether a lifted row of one takes the coefficient next to it for its high-pass term, or zero.
+    const LONE_ROW_TAKES_NEIGHBOUR: bool;
+
+    /// How a level is undone, in a picture that is not lossless. Level 1 is the finest. In an inter picture, levels 1 to 3 are Haar.
+    fn synthesis(header: &Header, plane: usize, level: u32) -> Synthesis;
+}
+
+/// Whether a level is one of the two coarsest.
+pub(in crate::codec) fn is_top(header: &Header, plane: usize, level: u32) -> bool {
+    level + 2 > header.levels(plane)
+}
+
+/// The working memory for one width of term.
+#[derive(Default)]
+struct Memory<T> {
+    /// Each level reads one of these and writes the other. Odd levels read the first.
+    bands: [LowBand<T>; 2],
+    haar: HaarMemory<T>,
+}
+
+impl<T: Term> Memory<T> {
+    fn input(&mut self, level: u32) -> &mut LowBand<T> {
+        &mut self.bands[usize::from(level.is_multiple_of(2))]
+    }
+
+    /// A level's input, its working memory, and where its `cell_rows` go: to the `target`, or else to the next level.
+    fn for_level<'a>(
+        &'a mut self,
+        level: u32,
+        width: usize,
+        cell_rows: &Range<usize>,
+        target: Option<Target<'a>>,
+    ) -> (&'a mut LowBand<T>, &'a mut HaarMemory<T>, Output<'a, T>) {
+        let [odd, even] = &mut self.bands;
+        let (input, next) = if level % 2 == 1 { (odd, even) } else { (even, odd) };
+        if let Some(target) = target {
+            return (input, &mut self.haar, Output::Last(target));
+        }
+        next.reshape(width, 2 * cell_rows.start..2 * cell_rows.end);
+        (input, &mut self.haar, Output::Band(next))
+    }
+}
+
+/// The transform's working memory.
+#[derive(Default)]
+pub(in crate::codec) struct Transform {
+    wide: Memory<i32>,
+    lifting: Lifting,
+}
+
+/// What is left of an inter plane's transform once its coarse levels are undone.
+pub(in crate::codec) enum Remainder<'a> {
+    /// The usual case: the terms fit 16 bits, and the fine levels can be done a slice at a time.
+    Narrow(FineLevels<'a>),
+    Wide(LastLevel<'a>),
+}
+
+/// A transform that has only level 1 left to do, in 32 bits and for the whole plane at once.
+pub(in crate::codec) struct LastLevel<'a> {
+    transform: &'a mut Transform,
+    info: PlaneInfo<'a>,
+    coefficients: &'a Coefficients,
+}
+
+impl LastLevel<'_> {
+    pub(in crate::codec) fn undo_to_residual<W: Wavelet>(self, slices: &mut [ResidualSlice]) {
+        self.transform.undo_level::<W>(self.info, self.coefficients, 1, Some(Target::Residual(slices)));
+    }
+}
+
+/// How a level of any picture is undone.
+fn synthesis<W: Wavelet>(PlaneInfo { header, plane, .. }: PlaneInfo, level: u32) -> Synthesis {
+    match header.is_lossless() {
+        false => W::synthesis(header, plane, level),
+        true if is_top(header, plane, level) => Synthesis::Haar(Haar { smoothing: [0; 2], doubled: false }),
+        true => Synthesis::Lifting(Filter::PLAIN),
+    }
+}
+
+impl Transform {
+    /// Undoes all levels of an intra plane, into `samples`. Each row may run on into the next.
+    pub(in crate::codec) fn undo_to_samples<W: Wavelet>(
+        &mut self,
+        info: PlaneInfo,
+        coefficients: &Coefficients,
+        samples: &mut [u8],
+        stride: usize,
+    ) {
+        for level in (2..=self.start(info, coefficients)).rev() {
+            self.undo_level::<W>(info, coefficients, level, None);
+        }
+        let mut target = Target::Samples(samples, stride);
+        if matches!(synthesis::<W>(info, 1), Synthesis::Lifting(_)) {
+            return self.undo_level::<W>(info, coefficients, 1, Some(target));
+        }
+        // Only a plane of a few samples ends with Haar, which gives a band and no samples.
+        self.undo_level::<W>(info, coefficients, 1, None);
+        let (width, height) = info.header.array_size(info.plane);
+        (0..height).for_each(|y| target.put_row(y, &[clipped(self.wide.input(0).row(y))], width));
+    }
+
+    /// Undoes the levels of an inter plane until the rest can be done in 16 bits, or only the last is left.
+    pub(in crate::codec) fn undo_coarse_levels<'a, W: Wavelet>(
+        &'a mut self,
+        info: PlaneInfo<'a>,
+        coefficients: &'a Coefficients,
+    ) -> Remainder<'a> {
+        let mut level = self.start(info, coefficients);
+        while !self.fits_16_bits(info, coefficients, level) {
+            if level == 1 {
+                return Remainder::Wide(LastLevel { transform: self, info, coefficients });
+            }
+            self.undo_level::<W>(info, coefficients, level, None);
+            level -= 1;
+        }
+        Remainder::Narrow(FineLevels { info, coefficients, level, input: self.wide.input(level) })
+    }
+
+    /// Makes the mean term the input of the coarsest level, and gives the number of that.
+    fn start(&mut self, info: PlaneInfo, coefficients: &Coefficients) -> u32 {
+        let levels = info.header.levels(info.plane);
+        let top = self.wide.input(levels);
+        top.reshape(1, 0..1);
+        top.row_mut(0)[0] = coefficients.mean;
+        levels
+    }
+
+    /// Whether `level` and all after it can be left to [`FineLevels`]. The plain code never does so: it is their oracle.
+    fn fits_16_bits(&mut self, info: PlaneInfo, coefficients: &Coefficients, level: u32) -> bool {
+        let (size, input) = (Region::of_level(info, coefficients, level).low_size(), self.wide.input(level));
+        level <= FINE_LEVELS
+            && !info.header.is_lossless()
+            && !matches!(info.processor, Processor::Plain)
+            && coefficients.detail_bits <= NARROW_PEAK
+            && dispatch!(info.processor, find_peak(_) => input.bits(size)) <= NARROW_PEAK
+    }
+
+    /// Undoes one level in 32 bits. Without a `target`, its output becomes the input of the next level.
+    fn undo_level<W: Wavelet>(
+        &mut self,
+        info: PlaneInfo,
+        coefficients: &Coefficients,
+        level: u32,
+        mut target: Option<Target>,
+    ) {
+        let (PlaneInfo { processor, header, blocks, .. }, region) = (info, Region::of_level(info, coefficients, level));
+        let cell_rows = 0..region.low_size().1.next_multiple_of(2);
+        let (low, memory, output) =
+            self.wide.for_level(level, region.width, &cell_rows, target.as_mut().map(Target::reborrow));
+        match synthesis::<W>(info, level) {
+            Synthesis::Haar(haar) => {
+                dispatch!(processor, dense_haar(kernels) => haar.undo::<_, W>(kernels, region, cell_rows, low, memory, output));
+            }
+            Synthesis::Lifting(filter) => {
+                let lone_row_takes_neighbour = W::LONE_ROW_TAKES_NEIGHBOUR;
+                let level = Level { filter, header, blocks, region, lone_row_takes_neighbour };
+                self.lifting.undo(processor, &level, low, output);
+            }
+        }
+    }
+}
+
+/// Holds the vector versions against the plain one. One transform serves all cases, as it does all pictures, so that
+/// anything that leaks from one to the next shows.
+#[cfg(test)]
+pub(in crate::codec) fn check_transform<W: Wavelet>(name: &str, inter: bool, lossless: bool) {
+    use super::residual::Residual;
+    use crate::codec::dsv2::syntax::blocks::Blocks;
+    use crate::codec::toolkit::kernel_check::check_kernel;
+
+    let make = |rng: &mut fastrand::Rng| {
+        let mut header = Header::random(rng, inter);
+        header.quantiser = if lossless { 1 } else { header.quantiser };
+        let (blocks, plane) = (Blocks::random(rng, &header), rng.usize(0..2));
+        ((header, blocks, plane, Coefficients::random(rng, &header, plane)), (Residual::default(), Vec::new()))
+    };
+    let transform = std::cell::RefCell::new((Transform::default(), FineMemory::default()));
+    check_kernel(name, 600, make, |processor, &(ref header, ref blocks, plane, ref coefficients), (residual, rows)| {
+        let (width, height) = header.array_size(plane);
+        let stride = width + 2 * span::SPAN;
+        let mut samples = vec![0; stride * height];
+        let (slices, info) = (residual.start(height, 32), PlaneInfo { processor, header, blocks, plane });
+        let (transform, memory) = &mut *transform.borrow_mut();
+        if inter {
+            match transform.undo_coarse_levels::<W>(info, coefficients) {
+                Remainder::Narrow(fine) => slices.iter_mut().for_each(|slice| fine.undo::<W>(memory, slice)),
+                Remainder::Wide(last) => last.undo_to_residual::<W>(slices),
+            }
+        } else {
+            transform.undo_to_samples::<W>(info, coefficients, &mut samples, stride);
+        }
+        rows.extend(samples.chunks(stride).filter(|_| !inter).map(|row| row[..width].to_vec()));
+    });
+}

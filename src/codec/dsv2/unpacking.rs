@@ -1,0 +1,128 @@
+//! The steps that need only a picture's packet: block data (4), coefficients (5, 6) and the inverse transform (7).
+//! For an intra picture that is all but its filter, which is done here too.
+
+use std::sync::Arc;
+
+use super::changes::ChangesSlice;
+use super::coefficients::Quantiser;
+use super::content::{BlockData, PlaneContent, Survey};
+use super::loop_filters::LoopFilters;
+use super::plane::{PlaneInfo, age_grid};
+use super::recycling::refill;
+use super::residual::{ResidualSlice, slice_height};
+use super::slice::Slice;
+use super::syntax::blocks::{Blocks, Sections};
+use super::syntax::header::Header;
+use super::syntax::pairs::split_planes;
+use super::transform::{Remainder, Wavelet};
+use super::workspace::Workspace;
+use crate::codec::runtime::crew::Crew;
+use crate::codec::toolkit::canvas::SharedCanvas;
+use crate::codec::toolkit::simd::dispatch;
+use crate::codec::types::error::Fault;
+
+/// The three stages in which the years differ.
+pub(super) trait CodingTools: Quantiser + Wavelet + LoopFilters {}
+
+impl<Y: Quantiser + Wavelet + LoopFilters> CodingTools for Y {}
+
+/// A picture whose parts have been found, so that threads can read them side by side.
+pub(super) struct CodedPicture<'a> {
+    pub(super) workspace: &'a Workspace,
+    pub(super) header: Header,
+    sections: Result<Sections<'a>, Fault>,
+    planes: [&'a [u8]; 3],
+}
+
+/// How the unpacking of an inter plane deals with the threads around it.
+pub(super) struct Surroundings<'a, 'content> {
+    /// Gives the block data. It is called as late as can be, since it may wait for them.
+    pub(super) block_data: &'a dyn Fn() -> &'a BlockData,
+    /// Who may help with the slices of the residual.
+    pub(super) helpers: Option<&'a Crew>,
+    /// Is given each slice of the residual as soon as that is finished.
+    pub(super) on_slice: &'a (dyn Fn(&'content ResidualSlice) + Sync),
+}
+
+impl<'a> CodedPicture<'a> {
+    /// `bytes` are those after the header.
+    pub(super) fn new(workspace: &'a Workspace, header: Header, mut bytes: &'a [u8]) -> Self {
+        let sections = Sections::take(&header, &mut bytes);
+        Self { workspace, header, sections, planes: split_planes(bytes) }
+    }
+
+    pub(super) fn info<'info>(&'info self, blocks: &'info Blocks, plane: usize) -> PlaneInfo<'info> {
+        PlaneInfo { processor: self.workspace.processor, header: &self.header, blocks, plane }
+    }
+
+    pub(super) fn read_block_data(&self, BlockData { blocks, changes }: &mut BlockData) -> Option<Fault> {
+        let (processor, header) = (self.workspace.processor, &self.header);
+        let read = dispatch!(processor, read_block_data(_) => blocks.read(header, self.sections));
+        for (plane, changes) in changes.iter_mut().enumerate().filter(|_| header.inter) {
+            dispatch!(processor, find_changes(_) => changes.find_around_blocks(header, blocks, plane));
+        }
+        read.err()
+    }
+
+    pub(super) fn decode_intra_plane<Y: CodingTools>(
+        &self,
+        blocks: &Blocks,
+        plane: usize,
+    ) -> (SharedCanvas, Option<Fault>) {
+        let (workspace, info) = (self.workspace, self.info(blocks, plane));
+        let (coefficients, transform) = &mut *workspace.plane_memory.take();
+        let read = coefficients.read::<Y>(workspace.processor, &self.header, &|| blocks, plane, self.planes[plane]);
+        let mut canvas = workspace.canvases[plane].take();
+        canvas.start_chain(age_grid(&self.header.format, plane));
+        let draw = |slice: &mut Slice| {
+            let stride = slice.stride;
+            transform.undo_to_samples::<Y>(info, coefficients, slice.starting_at(0, 0), stride);
+        };
+        Y::filter_intra(info, draw, &mut workspace.filter_memory.take(), &mut canvas);
+        (Arc::new(canvas), read.err())
+    }
+
+    pub(super) fn unpack_inter_plane<'content, Y: CodingTools>(
+        &self,
+        plane: usize,
+        PlaneContent { residual, survey }: &'content mut PlaneContent,
+        Surroundings { block_data, helpers, on_slice }: Surroundings<'_, 'content>,
+    ) -> (&'content Survey, Option<Fault>) {
+        let (workspace, header) = (self.workspace, &self.header);
+        let (coefficients, transform) = &mut *workspace.plane_memory.take();
+        let blocks = || &block_data().blocks;
+        let read = coefficients.read::<Y>(workspace.processor, header, &blocks, plane, self.planes[plane]);
+
+        let (info, (width, height)) = (self.info(blocks(), plane), header.array_size(plane));
+        let slices = residual.start(height, slice_height(width));
+        let fine_levels = match transform.undo_coarse_levels::<Y>(info, coefficients) {
+            Remainder::Narrow(fine_levels) => Some(fine_levels),
+            Remainder::Wide(last_level) => {
+                last_level.undo_to_residual::<Y>(slices);
+                None
+            }
+        };
+
+        // Each slice is surveyed right after it is made, while it is in cache.
+        let blocks_in_slice = slice_height(width) / header.block_size(plane).1 * header.columns;
+        let activities = refill(&mut survey.activities, header.rows * header.columns).chunks_mut(blocks_in_slice);
+        let changes = survey.changes.start_from(&block_data().changes[plane.min(1)], slice_height(width));
+        debug_assert!(activities.len() == slices.len() && changes.len() >= slices.len());
+        let parts = slices.iter_mut().zip(activities).zip(changes);
+        let finish_slice = |((slice, activities), changes): ((&'content mut ResidualSlice, _), ChangesSlice)| {
+            if let Some(fine_levels) = &fine_levels {
+                fine_levels.undo::<Y>(&mut workspace.fine_memory.take(), slice);
+            }
+            let slice = &*slice;
+            on_slice(slice);
+            Y::measure_activities(info, slice, activities);
+            dispatch!(workspace.processor, mark_changes(_) => changes.mark(slice));
+        };
+        match helpers {
+            Some(crew) => crew.share(parts, finish_slice),
+            None => parts.for_each(finish_slice),
+        }
+        Y::boost_activities(info, &mut survey.activities);
+        (survey, read.err())
+    }
+}

@@ -1,0 +1,82 @@
+//! A loop filter's walk over the cells of a plane, as a pass behind the painting.
+
+use super::CellFilter;
+use super::lanes::Lanes;
+use super::plan::{GROUP, LANES, Plan, SWEEP_ROWS};
+use super::steps::run;
+use crate::codec::dsv2::slice::{END, Pass, Row, Slice, TOP};
+use crate::codec::toolkit::simd::{Plain, Processor, Vector, dispatch};
+
+pub(in crate::codec::dsv2) struct Walk<'a, F> {
+    processor: Processor,
+    filter: F,
+    plan: &'a mut Plan,
+    /// The next row of cells in the plain walk, and the next group of steps in a wavefront.
+    next: usize,
+    first_row: Row,
+    is_planned: bool,
+    /// See [`Slant::carried`](super::slant::Slant::carried).
+    carried: [u8; LANES],
+}
+
+impl<'a, F: CellFilter> Walk<'a, F> {
+    pub(in crate::codec::dsv2) fn new(processor: Processor, filter: F, plan: &'a mut Plan) -> Self {
+        Self { processor, filter, plan, next: 0, first_row: TOP, is_planned: false, carried: [0; _] }
+    }
+}
+
+impl<F: CellFilter> Pass for Walk<'_, F> {
+    fn first_row(&self) -> Row {
+        self.first_row
+    }
+
+    fn advance(&mut self, mut slice: Slice) {
+        dispatch!(self.processor, plan(kernels) => kernels.plan(self, slice.stride));
+        dispatch!(self.processor, filter(kernels) => kernels.advance(self, &mut slice));
+    }
+}
+
+trait WalkKernel: Copy {
+    fn plan<F: CellFilter>(self, _walk: &mut Walk<F>, _stride: usize) {}
+
+    fn advance<F: CellFilter>(self, walk: &mut Walk<F>, slice: &mut Slice);
+}
+
+impl WalkKernel for Plain {
+    fn advance<F: CellFilter>(self, walk: &mut Walk<F>, slice: &mut Slice) {
+        // A row of cells reaches into the one above and the one below.
+        let rows = walk.filter.cells().1;
+        while walk.next < rows && 4 * (walk.next as Row + 2) <= slice.end {
+            walk.filter.filter_row(walk.next, slice);
+            walk.next += 1;
+        }
+        walk.first_row = if walk.next == rows { END } else { 4 * (walk.next as Row - 1) };
+    }
+}
+
+impl<S: Vector> WalkKernel for S {
+    #[inline(always)]
+    fn plan<F: CellFilter>(self, walk: &mut Walk<F>, stride: usize) {
+        if !std::mem::replace(&mut walk.is_planned, true) {
+            walk.plan.start(walk.filter.cells(), F::BRIEF_LENGTH, stride);
+            walk.filter.plan(walk.plan);
+        }
+    }
+
+    #[inline(always)]
+    fn advance<F: CellFilter>(self, walk: &mut Walk<F>, slice: &mut Slice) {
+        let plan = &*walk.plan;
+        // A sweep needs the four lines of cells below it, and one line more for lanes that overhang.
+        let ready_sweeps = usize::try_from(slice.end - (4 + 1)).unwrap_or(0) / (4 * SWEEP_ROWS);
+        // The group after the last that is filtered gets loaded too, so it must be of a ready sweep.
+        let end =
+            (ready_sweeps.saturating_mul(plan.period) / GROUP).saturating_sub(1).clamp(walk.next, plan.busy.len());
+        run(self, &walk.filter, plan, walk.next..end, slice, &mut walk.carried);
+        walk.next = end;
+        walk.first_row = match end {
+            _ if !plan.busy[end..].contains(&true) => END,
+            0 => TOP,
+            _ => Lanes::first_row(plan, end - 1),
+        };
+    }
+}
