@@ -36,12 +36,21 @@ pub(in crate::codec) trait Stages: 'static {
     fn decode(job: Self::Job, references: &mut [Self::References; 3], crew: &Crew) -> (Self::Frame, [SharedCanvas; 3]) {
         let is_light = Self::is_light(&job);
         let frame = Self::unpack(job, crew);
-        let reconstruct = |(plane, references)| Self::reconstruct(references, &frame, plane, crew);
-        let [luma, blue, red] = references;
-        let parts = [(0, luma), (1, blue), (2, red)];
-        let planes = if is_light { parts.map(reconstruct) } else { crew.map(parts, reconstruct) };
+        let planes = reconstruct_planes::<Self>(references, &frame, is_light, crew);
         (frame, planes)
     }
+}
+
+/// Reconstructs the three planes side by side, unless the frame [is light](Stages::is_light).
+pub(in crate::codec) fn reconstruct_planes<S: Stages + ?Sized>(
+    [luma, blue, red]: &mut [S::References; 3],
+    frame: &S::Frame,
+    is_light: bool,
+    crew: &Crew,
+) -> [SharedCanvas; 3] {
+    let reconstruct = |(plane, references)| S::reconstruct(references, frame, plane, crew);
+    let parts = [(0, luma), (1, blue), (2, red)];
+    if is_light { parts.map(reconstruct) } else { crew.map(parts, reconstruct) }
 }
 
 /// A frame with its three planes.

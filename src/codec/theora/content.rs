@@ -1,5 +1,8 @@
 //! Unpacks a packet (sections 7.3 to 7.8).
 
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
 use super::coded_blocks::CodedBlocks;
 use super::dc_prediction::Grids;
 use super::motion::MotionReader;
@@ -18,21 +21,49 @@ const LEAST_SHARED: usize = 2048;
 #[derive(Default)]
 pub(super) struct Content {
     pub(super) blocks: CodedBlocks,
-    /// Of all planes, in coded order.
+    /// The slices of all planes, in coded order.
     pub(super) slices: Vec<Slice>,
     pub(super) tokens: Tokens,
-    /// Only meant for planes with coded blocks.
+    /// The grids of a plane without coded blocks are left over from an earlier frame.
     pub(super) grids: [Grids; 3],
     motion: MotionReader,
 }
 
-/// What is left once the DC tokens are read. None of it needs the rest.
+/// What is known of one plane before the AC tokens are read. It is all that prediction needs.
+#[derive(Clone, Copy)]
+pub(super) struct Outline<'a> {
+    pub(super) header: &'a FrameHeader,
+    pub(super) plane: usize,
+    /// The coded blocks and the slices of all planes.
+    pub(super) blocks: &'a CodedBlocks,
+    pub(super) slices: &'a [Slice],
+    /// The plane's [`Grids::kinds`].
+    pub(super) kinds: &'a [u8],
+}
+
+impl Outline<'_> {
+    /// Which of the slices are this plane's.
+    pub(super) fn slices_of_plane(&self) -> Range<usize> {
+        let first = |plane| self.slices.partition_point(|slice| slice.plane < plane);
+        first(self.plane)..first(self.plane + 1)
+    }
+}
+
+/// What is left once the DC tokens are read. The parts do not need each other.
 enum Part<'a, 'packet> {
     AcTokens(&'a mut TokenReader<'packet>, &'a mut AcTokens, &'a mut Option<Fault>),
     DcPrediction(usize, &'a mut Grids),
 }
 
+/// Work on a plane that can fill the time in which another thread reads the AC tokens. It is also given what tells
+/// whether that still goes on.
+pub(super) type Meanwhile<'a> = &'a (dyn Fn(Outline, &(dyn Fn() -> bool + Sync)) + Sync);
+
 impl Content {
+    pub(super) fn outline<'a>(&'a self, header: &'a FrameHeader, plane: usize) -> Outline<'a> {
+        Outline { header, plane, blocks: &self.blocks, slices: &self.slices, kinds: &self.grids[plane].kinds }
+    }
+
     /// As in libtheora, reading goes on after a fault: most of the picture is often right.
     pub(super) fn read(
         &mut self,
@@ -40,6 +71,7 @@ impl Content {
         header: &FrameHeader,
         packet: &[u8],
         crew: &Crew,
+        meanwhile: Meanwhile,
     ) -> Option<Fault> {
         let Self { blocks, slices, tokens, grids, motion } = self;
         let (processor, mut bits, mut fault) = (workspace.processor, BitReader::new(packet), None);
@@ -64,15 +96,24 @@ impl Content {
             Part::DcPrediction(1, blue),
             Part::DcPrediction(2, red),
         ];
+        let is_read = AtomicBool::new(false);
         let work = |part| match part {
             Part::AcTokens(reader, ac, fault) => {
-                *fault = fault.or(dispatch!(processor, read_ac_tokens(_) => reader.read_ac(ac)))
+                *fault = fault.or(dispatch!(processor, read_ac_tokens(_) => reader.read_ac(ac)));
+                is_read.store(true, Relaxed);
             }
             Part::DcPrediction(plane, _) if blocks.in_plane(plane).is_empty() => {}
-            Part::DcPrediction(plane, grids) => dispatch!(processor, predict_dc(kernels) => {
-                grids.place(workspace.layouts[plane], blocks, blocks.in_plane(plane), &tokens.dc);
-                grids.undo_prediction(kernels, workspace.layouts[plane]);
-            }),
+            Part::DcPrediction(plane, grids) => {
+                dispatch!(processor, predict_dc(kernels) => {
+                    grids.place(workspace.layouts[plane], blocks, blocks.in_plane(plane), &tokens.dc);
+                    grids.undo_prediction(kernels, workspace.layouts[plane]);
+                });
+                if !is_read.load(Relaxed) {
+                    meanwhile(Outline { header, plane, blocks, slices, kinds: &grids.kinds }, &|| {
+                        !is_read.load(Relaxed)
+                    });
+                }
+            }
         };
         if blocks.count() < LEAST_SHARED {
             parts.into_iter().for_each(work);

@@ -8,13 +8,14 @@ use super::layout::PlaneLayout;
 /// A slice of fewer blocks, or of fewer coded ones, is done before another thread is awake.
 const LEAST_BLOCKS: usize = 768;
 const LEAST_CODED: usize = 128;
-/// In a frame. Each slice has its own lists of tokens, and short lists are slower to read.
+/// The most slices in a frame. Each slice has its own lists of tokens, and short lists are slower to read.
 const MOST_SLICES: usize = 18;
 
-/// Whole rows of superblocks.
+/// Some whole rows of superblocks of a plane.
+#[derive(Clone)]
 pub(super) struct Slice {
     pub(super) plane: usize,
-    /// Rows of blocks.
+    /// The rows of blocks that it covers.
     pub(super) rows: Range<usize>,
     /// Its part of the coded blocks.
     pub(super) blocks: Range<usize>,

@@ -14,7 +14,7 @@ use crate::codec::toolkit::canvas::SharedCanvas;
 use crate::codec::toolkit::simd::Processor;
 use crate::codec::{Error, Format, Picture, Settings, Subsampling};
 
-static SETUP: LazyLock<Arc<Setup>> = LazyLock::new(|| {
+pub(super) static SETUP: LazyLock<Arc<Setup>> = LazyLock::new(|| {
     let codebook = |[tokens, depths]: &[[u8; 32]; 2]| {
         Codebook::new(tokens.iter().zip(depths).map(|(&token, &depth)| Leaf { token, depth }).collect())
     };
