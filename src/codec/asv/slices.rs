@@ -29,7 +29,7 @@ pub(super) type Failure = (usize, Fault);
 /// The start of a macroblock.
 #[derive(Clone, Copy)]
 struct Bookmark {
-    /// In bits, from the start of the packet.
+    /// How many bits of the packet lie before it.
     position: usize,
     number: usize,
 }

@@ -44,7 +44,7 @@ impl Code {
 
 /// The codes of one version.
 pub(in crate::codec) struct Syntax {
-    /// In bits.
+    /// How many bits a block's header has.
     pub(super) header_length: u8,
     /// The codes of the patterns, each with the mask of the coefficients that it codes.
     pub(super) patterns: Vec<(Code, u8)>,

@@ -29,7 +29,7 @@ pub(super) trait LoopFilters {
 #[derive(Default)]
 pub(super) struct FilterMemory {
     pub(super) plan: Plan,
-    /// For filters that need room around the plane.
+    /// A plane with room around it, for the filters of 2026, which reach into the border.
     pub(super) sheet: Option<Canvas>,
 }
 

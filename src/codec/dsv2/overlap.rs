@@ -34,7 +34,7 @@ enum Part<'content, 'result> {
 struct Slots<'content> {
     slice_height: usize,
     residual: Vec<OnceLock<&'content ResidualSlice>>,
-    /// It comes last.
+    /// The survey is handed over after all the slices.
     survey: OnceLock<&'content Survey>,
 }
 

@@ -140,7 +140,7 @@ impl Job {
     }
 }
 
-/// Gives the first fault in coded order too.
+/// Unpacks all three planes. Gives the picture, and its first fault in coded order.
 fn unpack<Y: CodingTools>(picture: &CodedPicture, helpers: Option<&Crew>) -> (Body, Option<Fault>) {
     let mut content = picture.workspace.contents.take();
     let Content { block_data, planes: [luma, blue, red] } = &mut *content;

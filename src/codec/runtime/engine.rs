@@ -67,7 +67,7 @@ pub(in crate::codec) trait Codec: Send + Sync + 'static {
 pub(in crate::codec) enum Demand {
     /// To show it, with this token.
     Shown(Option<u64>),
-    /// Only what later pictures need.
+    /// It will not be shown, so only what later pictures need is done.
     Late,
 }
 

@@ -132,7 +132,7 @@ impl<S: Stages> Tasks<S> {
         self.slots.push_back(Slot { job: Some(job), frame: None, planes: Default::default() });
     }
 
-    /// `None` for a frame that has been discarded.
+    /// The index of a frame's slot, or `None` if the frame has been discarded.
     fn index_of(&self, number: u64) -> Option<usize> {
         number.checked_sub(self.oldest).map(|index| index as usize)
     }

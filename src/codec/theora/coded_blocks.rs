@@ -45,7 +45,7 @@ struct Superblock {
 pub(super) struct CodedBlocks {
     pub(super) positions: Vec<Position>,
     pub(super) codings: Vec<Coding>,
-    /// Not set in key frames.
+    /// The motion vector of each block. In a key frame they are left over from an earlier one.
     pub(super) vectors: Vec<MotionVector>,
     /// For each macroblock with coded luma blocks, how many they are.
     pub(super) macroblocks: Vec<u8>,

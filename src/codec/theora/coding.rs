@@ -2,7 +2,7 @@
 
 use super::batch::{BATCH, Masks};
 
-/// Right and up, in half samples of luma.
+/// A displacement to the right and up, in half samples of luma.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(super) struct MotionVector(u16);
 
@@ -43,7 +43,7 @@ impl Coding {
     pub(super) const INTRA: Self = Self(5);
     /// Its prediction is not the same place in the previous picture.
     pub(super) const PREDICTS_BLOCK: Self = Self(1 << 5);
-    /// The same, for its whole macroblock at once.
+    /// As with `PREDICTS_BLOCK`, but this block stands for all four of its macroblock, which are predicted at once.
     pub(super) const PREDICTS_MACROBLOCK: Self = Self(1 << 6);
 
     #[inline(always)]

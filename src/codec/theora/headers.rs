@@ -11,7 +11,7 @@ use crate::codec::{Error, Format, Limits, Primaries, Subsampling};
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Geometry {
     pub(super) format: Format,
-    /// Columns and rows.
+    /// The columns and rows of macroblocks in the frame.
     pub(super) macroblocks: (u32, u32),
     /// The picture's corner, from the top left.
     pub(super) origin: (u32, u32),
@@ -73,7 +73,7 @@ impl Identification {
 }
 
 pub(super) struct Setup {
-    /// By quality index.
+    /// The loop filter's limit for each quality index.
     pub(super) filter_limits: [u8; 64],
     pub(super) quantisers: Quantisers,
     /// Sixteen for each of the five groups of coefficients.

@@ -13,7 +13,7 @@ pub(super) const ENDS_BLOCK: u8 = 65;
 /// A token with its extra bits applied (sections 7.7.1 and 7.7.2).
 #[derive(Clone, Copy)]
 pub(super) struct Token {
-    /// In bits.
+    /// How many bits it takes, with its extra bits.
     pub(super) length: u32,
     /// How many coefficients it covers, or [`ENDS_BLOCK`].
     pub(super) span: u8,
@@ -44,7 +44,7 @@ struct Meaning {
     span_bits: u8,
 }
 
-/// Tables 7.33 and 7.38.
+/// The meaning of each token (tables 7.33 and 7.38).
 #[rustfmt::skip]
 static MEANINGS: [Meaning; 32] = {
     const fn row(sign_bits: u8, (least_value, value_bits): (i8, u8), (least_span, span_bits): (u8, u8)) -> Meaning {
@@ -72,7 +72,7 @@ static MEANINGS: [Meaning; 32] = {
 #[derive(Clone, Copy)]
 #[repr(C, align(8))]
 pub(super) struct Pair {
-    /// In bits.
+    /// How many bits they take together.
     pub(super) length: u8,
     /// How many blocks they serve, or -1 if the next token is too long for the table. As a `usize`
     /// that is more than any list has left, so that one test serves for both.

@@ -154,7 +154,7 @@ impl<S: Vector> Term for i16x16<S> {
     }
 }
 
-/// One block in each half of the vectors.
+/// Two blocks are transformed at once, one in each half of the vectors.
 impl<S: Vector> InverseDct for S {
     #[inline(always)]
     fn add_pair<const SPAN: usize>(self, [first, second]: [Residual; 2], samples: &mut [u8], stride: usize) {
@@ -197,7 +197,7 @@ impl<S: Vector> InverseDct for S {
     }
 }
 
-/// Two columns.
+/// Dequantises two columns of a block.
 #[inline(always)]
 fn dequantise<S: Vector>(simd: S, Residual { coefficients, steps, .. }: Residual, first: usize) -> i16x16<S> {
     i16x16::from_slice(simd, &coefficients[8 * first..][..16]) * i16x16::from_slice(simd, &steps[8 * first..][..16])

@@ -42,7 +42,7 @@ impl Position {
         Self(self.0 + step.0)
     }
 
-    /// For a luma block.
+    /// The top left block of the macroblock that this luma block lies in.
     #[inline(always)]
     pub(super) fn macroblock_top_left(self) -> Self {
         Self(self.0 & !Self::new(1, 0).0 | Self::new(0, 1).0)
@@ -94,7 +94,7 @@ impl PlaneLayout {
         map_positions(positions, self.cell(0, 0) as u32, 1, self.grid_stride() as i32)
     }
 
-    /// Columns and rows of superblocks.
+    /// How many columns and rows of superblocks it has.
     pub(super) fn superblocks(&self) -> (usize, usize) {
         (self.columns.div_ceil(4), self.rows.div_ceil(4))
     }

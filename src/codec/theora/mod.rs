@@ -78,7 +78,7 @@ impl Workspace {
     }
 }
 
-/// Section 7.1.
+/// The header of a frame (section 7.1).
 #[derive(Clone, Copy)]
 struct FrameHeader {
     key: bool,
@@ -91,13 +91,13 @@ struct FrameHeader {
 
 pub(super) struct Job {
     workspace: Arc<Workspace>,
-    /// `None` for a frame that codes nothing.
+    /// The packet and its header, or `None` for an empty packet.
     packet: Option<(FrameHeader, Packet)>,
 }
 
 pub(super) struct Frame {
     workspace: Arc<Workspace>,
-    /// `None` for an empty packet.
+    /// What the packet says, or `None` if it is empty.
     content: Option<(FrameHeader, Pooled<Content>)>,
     fault: Option<Fault>,
 }

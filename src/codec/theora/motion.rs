@@ -8,7 +8,7 @@ use super::coding::{Coding, MotionVector};
 use super::layout::{PlaneLayout, Position};
 use crate::codec::toolkit::bits::{BitReader, set_bits};
 
-/// Table 7.18.
+/// How a macroblock is predicted (table 7.18).
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum Mode {
     #[default]
@@ -67,7 +67,7 @@ static MODE_CODES: [[(u8, u8); 128]; 2] = {
     tables
 };
 
-/// Table 7.19, for schemes 1 to 7.
+/// The modes in the order of their codes, for schemes 1 to 7 (table 7.19).
 const ALPHABETS: [[u8; 8]; 7] = [
     [3, 4, 2, 0, 1, 5, 6, 7],
     [3, 4, 0, 2, 1, 5, 6, 7],
@@ -123,11 +123,11 @@ impl Macroblock {
 /// Scratch space for reading modes and vectors.
 #[derive(Default)]
 pub(super) struct MotionReader {
-    /// For each macroblock with a coded luma block.
+    /// The mode of each macroblock that has a coded luma block.
     modes: Vec<Mode>,
     /// All of them in raster order. Chroma's coded order is not theirs.
     macroblocks: Vec<Macroblock>,
-    /// In raster order.
+    /// The vectors of the macroblocks that have four, each four in raster order.
     four_vectors: Vec<[MotionVector; 4]>,
 }
 
@@ -265,7 +265,7 @@ fn read_four_vectors(
     vectors
 }
 
-/// In raster order.
+/// Which of its macroblock's four blocks a luma block is, in raster order.
 #[inline(always)]
 fn place_in_macroblock(block: Position) -> usize {
     2 * (block.row() % 2) + block.column() % 2

@@ -26,7 +26,7 @@ pub(super) struct Past<'a> {
 pub(super) struct Painter<'a> {
     workspace: &'a Workspace,
     outline: Outline<'a>,
-    /// `None` in a key frame.
+    /// What the plane is predicted from, unless it is of a key frame.
     past: Option<Past<'a>>,
     edges: Edges<'a>,
 }

@@ -58,7 +58,7 @@ impl<S: Vector> Average for S {
     }
 }
 
-/// As many lines as fill a vector.
+/// Loads as many lines of a square as fill a vector, from the `first` on.
 #[inline(always)]
 fn load_lines<const SIDE: usize, S: Vector>(simd: S, square: Square<SIDE>, first: usize) -> u8x32<S> {
     let (a, b) = (square.line(first), square.line(first + 1));

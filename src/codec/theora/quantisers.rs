@@ -46,7 +46,7 @@ fn bit_length(value: u32) -> u32 {
 pub(super) struct Quantisers {
     ac_scales: [u16; 64],
     dc_scales: [u16; 64],
-    /// Intra for the three planes, then inter.
+    /// The ranges for intra blocks in each of the three planes, and then those for inter blocks.
     ranges: [Ranges; 6],
     /// By range and quality index. Most streams use few.
     matrices: Vec<OnceLock<Box<Block>>>,

@@ -34,7 +34,7 @@ pub(super) struct Residuals<'a> {
     dc: &'a [i16],
     steps: &'a Steps,
     dealer: Dealer<'a>,
-    /// Zero between batches, but for the DC terms.
+    /// The coefficients of the current batch. Between batches, all but the DC terms are zero.
     terms: Terms,
 }
 

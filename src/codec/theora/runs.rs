@@ -8,7 +8,7 @@ const LONGEST_RUN: usize = 4129;
 
 #[derive(Clone, Copy)]
 struct Code {
-    /// In bits, with the extra bits.
+    /// How many bits it takes, with its extra bits.
     length: u8,
     shortest_run: u8,
     extra_mask: u16,
@@ -29,7 +29,7 @@ const fn codes(classes: &[(u8, u8)]) -> [Code; 64] {
     codes
 }
 
-/// Tables 7.7 and 7.11.
+/// The codes of long and of short runs (tables 7.7 and 7.11).
 static LONG_CODES: [Code; 64] = codes(&[(1, 0), (2, 1), (4, 1), (6, 2), (10, 3), (18, 4), (34, 12)]);
 static SHORT_CODES: [Code; 64] = codes(&[(1, 1), (3, 1), (5, 1), (7, 2), (11, 2), (15, 4)]);
 

@@ -17,7 +17,7 @@ pub(super) struct Slice {
     pub(super) plane: usize,
     /// The rows of blocks that it covers.
     pub(super) rows: Range<usize>,
-    /// Its part of the coded blocks.
+    /// Which of the frame's coded blocks lie in it.
     pub(super) blocks: Range<usize>,
 }
 

@@ -107,7 +107,7 @@ impl Codec for Theora {
     }
 }
 
-/// Section 7.1.
+/// Reads the header of a frame (section 7.1).
 fn read_frame_header(packet: &[u8]) -> Result<FrameHeader, Error> {
     let mut bits: BitReader = BitReader::new(packet);
     if bits.read_flag() {

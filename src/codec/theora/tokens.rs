@@ -55,7 +55,7 @@ impl TokenList {
 struct SliceLists {
     /// How many of its blocks wait at each coefficient index.
     waiting: [u32; INDICES],
-    /// Where their tokens start.
+    /// Where the tokens of those blocks start in the list, by coefficient index.
     starts: [u32; 64],
 }
 
@@ -114,7 +114,7 @@ impl<'a> TokenReader<'a> {
 
     #[inline(always)]
     fn read_indices(&mut self, indices: Range<usize>, list: &mut TokenList, slices: &mut [SliceLists]) {
-        // For luma and for chroma.
+        // Which Huffman table of each group is used for luma, and which for chroma.
         let choices = [self.bits.read(4) as usize, self.bits.read(4) as usize];
         let mut warm_group = [None; 2];
         for index in indices {

@@ -34,7 +34,7 @@ impl<'a, const WIDTH: usize, const HEIGHT: usize, T> Area<'a, WIDTH, HEIGHT, T> 
         Self { samples: &samples[extent::<WIDTH, HEIGHT>(offset, stride)], stride }
     }
 
-    /// From the top.
+    /// One of its lines, counted from the top.
     #[inline(always)]
     pub(in crate::codec) fn line(self, line: usize) -> &'a [T; WIDTH] {
         self.samples[line * self.stride..line * self.stride + WIDTH].try_into().expect("it is a line")
@@ -48,7 +48,7 @@ impl<'a, const WIDTH: usize, const HEIGHT: usize, T> AreaMut<'a, WIDTH, HEIGHT, 
         Self { samples: &mut samples[extent::<WIDTH, HEIGHT>(offset, stride)], stride }
     }
 
-    /// From the top.
+    /// One of its lines, counted from the top.
     #[inline(always)]
     pub(in crate::codec) fn line(&mut self, line: usize) -> &mut [T; WIDTH] {
         (&mut self.samples[line * self.stride..line * self.stride + WIDTH]).try_into().expect("it is a line")

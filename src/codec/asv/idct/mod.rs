@@ -93,7 +93,7 @@ const fn row_count(groups: usize) -> usize {
 
 /// What the levels are multiplied by, in sixteenths.
 pub(super) struct Factors {
-    /// In the order of [`Levels`].
+    /// One factor for each level, in the order of [`Levels`].
     coded_order: [i16; 64],
     split: vector::SplitFactors,
 }

@@ -78,7 +78,7 @@ fn dequantise<S: Vector>(simd: S, block: Block, factors: &SplitFactors, quarter:
 #[inline(always)]
 fn transform_rows<S: Vector, const GROUPS: usize>(terms: &[i16x16<S>; 4], dc: u8) -> [[i32x8<S>; 2]; 4] {
     let simd = terms[0].simd;
-    // For each two rows, by parity.
+    // The sums for each pair of rows: of the even frequencies, and of the odd ones.
     let mut sums = [[i32x8::splat(simd, ROW_BIAS), i32x8::splat(simd, 0)]; 4];
     sums[0][0] = i32x4::splat(simd, ROW_BIAS + weighed_dc(terms, dc)).combine(i32x4::splat(simd, ROW_BIAS));
     unrolled!(const GROUP in 0..GROUPS => {

@@ -33,7 +33,7 @@ impl<V: Version> NextBits<V> {
         Self(if V::LOW_BIT_FIRST { self.0.wrapping_shr(count) } else { self.0.wrapping_shl(count) }, PhantomData)
     }
 
-    /// The first 0 to 32 bits.
+    /// Gives the first `count` of the bits, up to 32.
     #[inline(always)]
     pub(super) fn peek(&self, count: u32) -> u32 {
         (if V::LOW_BIT_FIRST { self.0 & ((1 << count) - 1) } else { self.0 >> 1 >> (63 - count) }) as u32

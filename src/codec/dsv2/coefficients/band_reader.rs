@@ -11,7 +11,7 @@ use crate::codec::types::error::Fault;
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Coefficient {
-    /// In its band.
+    /// Its column and row, counted from the corner of its band.
     pub(super) column: u16,
     pub(super) row: u16,
     pub(super) value: i32,
@@ -21,7 +21,7 @@ pub(super) struct Coefficient {
 #[derive(Default)]
 pub(super) struct Parents {
     places: Vec<u8>,
-    /// Each plane has another, so that the places need seldom be cleared.
+    /// The value of the places that count as set. Each plane takes the next, so that the places seldom need clearing.
     mark: u8,
 }
 
@@ -92,7 +92,7 @@ impl<'a> Contexts<'a> {
     }
 }
 
-/// Into `values`, which are zero and as wide as the band.
+/// Reads the base band into `values`, which are zero and as wide as the band.
 #[inline(always)]
 pub(super) fn read_base<R: Rice>(
     source: &mut Pairs<R>,

@@ -27,7 +27,7 @@ pub(in crate::codec) struct Rectangle<'a> {
     rows: Range<usize>,
     /// A bit for each band that is in the list and reaches into it.
     bands: u64,
-    /// It lies in the corner that is built.
+    /// Whether it lies wholly in the corner of the array that is built.
     is_built: bool,
 }
 

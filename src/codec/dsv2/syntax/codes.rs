@@ -27,12 +27,12 @@ static EVEN_BITS: [u8; 1 << 11] = {
 #[derive(Clone, Copy)]
 pub(in crate::codec) struct Value {
     pub(in crate::codec) magnitude: u32,
-    /// All ones if it is negative.
+    /// All ones if the number is negative, and else zero.
     pub(in crate::codec) sign: u32,
 }
 
 impl Value {
-    /// It wraps.
+    /// The number with its sign. A magnitude that is too large for that wraps around.
     #[inline(always)]
     pub(in crate::codec) fn signed(self) -> i32 {
         (self.magnitude ^ self.sign).wrapping_sub(self.sign) as i32
@@ -44,7 +44,7 @@ pub(in crate::codec) trait Rice: Copy + Default {
     /// How many bits follow the zeros and the one.
     fn low_bits(self, tier: u32) -> u32;
 
-    /// After the code of the number `folded`.
+    /// Updates the state after a code for the number `folded`, which has its sign in its lowest bit.
     fn adapt(&mut self, had_zeros: bool, folded: u32);
 }
 
@@ -64,7 +64,7 @@ impl Rice for Rice2025 {
     }
 }
 
-/// It follows eight times the mean (14.2).
+/// The Rice code of 2026, whose state follows eight times the mean of the numbers (14.2).
 #[derive(Clone, Copy, Default)]
 pub(in crate::codec) struct Rice2026(u32);
 

@@ -33,7 +33,7 @@ pub(in crate::codec) struct Header {
     pub(in crate::codec) inter: bool,
     /// The frame number is odd.
     pub(in crate::codec) odd: bool,
-    /// In luma samples: 16 or 32 each.
+    /// The width and height of a block in luma samples: 16 or 32 each.
     pub(in crate::codec) block: (usize, usize),
     /// The grid of blocks.
     pub(in crate::codec) columns: usize,
@@ -42,7 +42,7 @@ pub(in crate::codec) struct Header {
     /// skip, mode and wide in an inter picture.
     pub(in crate::codec) inverted: [bool; 3],
     pub(in crate::codec) filter: bool,
-    /// From the metadata.
+    /// The stream's [`Metadata::filter_setting`].
     pub(in crate::codec) filter_setting: u32,
     pub(in crate::codec) quantiser: i32,
     /// How large the picture is across, down and in area: 0 at CIF and 128 at 1080p (6.1).
@@ -128,7 +128,7 @@ fn size_factors(size: (usize, usize), block: (usize, usize)) -> [i32; 3] {
 
 #[cfg(test)]
 impl Header {
-    /// In 4:2:0, with blocks of 16 x 16.
+    /// The header of a picture in 4:2:0, with blocks of 16 x 16.
     pub(in crate::codec) fn of_size(width: usize, height: usize, inter: bool) -> Self {
         Self::blank(Format::new(width as u32, height as u32, crate::codec::Subsampling::Yuv420), (16, 16), inter)
     }

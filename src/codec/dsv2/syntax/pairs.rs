@@ -17,19 +17,19 @@ pub(in crate::codec) struct Band {
     pub(in crate::codec) top: usize,
     pub(in crate::codec) width: usize,
     pub(in crate::codec) height: usize,
-    /// `None` in the base band.
+    /// Which band of detail it is, or `None` for the base band.
     pub(in crate::codec) detail: Option<Detail>,
 }
 
 /// Which of the nine bands of detail.
 #[derive(Clone, Copy)]
 pub(in crate::codec) struct Detail {
-    /// 0 is the coarsest and 2 the finest.
+    /// The band's scale: 0 is the coarsest and 2 the finest.
     pub(in crate::codec) tier: i32,
     pub(in crate::codec) orientation: Orientation,
 }
 
-/// LH, HL and HH.
+/// The direction of a band's detail. Others call these LH, HL and HH.
 #[derive(Clone, Copy, PartialEq)]
 pub(in crate::codec) enum Orientation {
     Across,

@@ -9,19 +9,19 @@ const ENTRIES: usize = 1 << SHORT_BITS;
 #[derive(Clone, Copy)]
 #[repr(align(4))]
 pub(super) struct ShortPair {
-    /// 0 if the pair is too long.
+    /// How many bits the pair takes, or 0 if it is too long for the table.
     pub(super) length: u8,
     /// The count plus one.
     pub(super) advance: u8,
     pub(super) magnitude: u8,
-    /// All ones if it is negative.
+    /// All ones if the value is negative, and else zero.
     pub(super) sign: i8,
 }
 
-/// For the base band.
+/// The short pairs of the base band.
 pub(super) static BASE_PAIRS: [ShortPair; ENTRIES] = pairs(None);
 
-/// By the Rice code's number of low bits.
+/// The short pairs of the bands of detail, by the Rice code's number of low bits.
 pub(super) static DETAIL_PAIRS: [[ShortPair; ENTRIES]; 6] =
     [pairs(Some(0)), pairs(Some(1)), pairs(Some(2)), pairs(Some(3)), pairs(Some(4)), pairs(Some(5))];
 

@@ -37,9 +37,9 @@ pub(in crate::codec) struct Filter {
 }
 
 impl Filter {
-    /// For lossless pictures.
+    /// The filter of lossless pictures.
     pub(super) const PLAIN: Self = Self { low: Scale::Same, high: Scale::Same, update: Update::TwoTaps };
-    /// For level 1 of intra luma.
+    /// The filter for level 1 of intra luma.
     pub(in crate::codec) const FINE: Self = Self { low: Scale::Half, high: Scale::Quarter, update: Update::TwoTaps };
 }
 

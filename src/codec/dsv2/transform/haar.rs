@@ -34,7 +34,7 @@ pub(super) struct HaarMemory<T> {
     detailed: SpanSet,
 }
 
-/// Two rows of cells.
+/// The two rows of cells that are being synthesised. A cell has one term of each kind, and gives 2 x 2 outputs.
 struct Pair<'a, T> {
     row: usize,
     low: &'a mut LowBand<T>,

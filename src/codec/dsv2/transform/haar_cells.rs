@@ -22,7 +22,7 @@ pub(in crate::codec) trait Smoothing {
     fn smoothed_span<S: Vector, V: Terms<S>>(simd: S, term: V, line: [V; 3], limit: V) -> V;
 }
 
-/// For cells whose limits are all zero.
+/// The smoothing of cells whose limits are all zero, which does nothing.
 pub(super) struct Unsmoothed;
 
 impl Smoothing for Unsmoothed {

@@ -15,7 +15,7 @@ pub(in crate::codec::dsv2) struct Walk<'a, F> {
     next: usize,
     first_row: Row,
     is_planned: bool,
-    /// See [`Slant::carried`](super::slant::Slant::carried).
+    /// What the last step has [left for the next](super::slant::Slant::carried).
     carried: [u8; LANES],
 }
 

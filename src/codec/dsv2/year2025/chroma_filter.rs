@@ -16,7 +16,7 @@ use crate::codec::toolkit::simd::{Plain, Processor, Vector, ZERO, both_halves, d
 struct Seam {
     corner: Corner,
     cells: usize,
-    /// It has the near edge at least.
+    /// Which edges of its cells are smoothed. The near one always is.
     edges: Edges,
     threshold: u8,
 }
@@ -29,7 +29,7 @@ trait ChromaEdges: Copy {
     fn down(self, slice: &mut Slice, seam: Seam);
 }
 
-/// For smoothing across and down.
+/// A block's thresholds for smoothing across and down.
 #[inline(always)]
 fn thresholds(block: &Block, quantiser: i32) -> [u8; 2] {
     let scale = |value: i32| ((value.min(64) * quantiser) >> 12) as u8;
@@ -45,7 +45,7 @@ pub(super) struct ChromaFilter<'a> {
     processor: Processor,
     header: &'a Header,
     blocks: &'a Blocks,
-    /// Of blocks.
+    /// The next row of blocks to filter.
     next_row: usize,
 }
 

@@ -4,13 +4,14 @@ use super::luma_grid::Strength;
 use crate::codec::dsv2::syntax::blocks::{ALL_QUARTERS, Block, Flags};
 use crate::codec::dsv2::syntax::header::Header;
 
-/// For a block that is neither skipped nor intra.
+/// Whether the cells of a block that is neither skipped nor intra are smoothed.
 #[inline(always)]
 pub(super) fn smooths(header: &Header, block: &Block) -> bool {
     header.filter && block.disagreement != [0, 0]
 }
 
-/// Likewise. Slow motion by a quarter sample blurs the most.
+/// Whether the cells of a block that is neither skipped nor intra are sharpened. That is for slow motion by quarters
+/// of a sample, which blurs the most.
 #[inline(always)]
 pub(super) fn sharpens(header: &Header, block: &Block) -> bool {
     let [across, down] = block.speed();
@@ -36,7 +37,7 @@ pub(super) fn forgiven(block: &Block) -> [i32; 2] {
     [left >> u32::from(left < across), top >> u32::from(top < down)]
 }
 
-/// All that for a wavefront: bytes for one cell, or vectors of them for all lanes.
+/// What a wavefront needs of a cell's block: bytes for one cell, or vectors of them for all lanes.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Brief<T> {
     pub(super) edges: T,
@@ -45,16 +46,18 @@ pub(super) struct Brief<T> {
     pub(super) edge_masks: [T; 2],
     /// The mean disagreement, low byte first.
     pub(super) disagreement: [T; 2],
-    /// Across and down, up to 32.
+    /// The block's speed across and down, each up to 32.
     pub(super) speed: [T; 2],
     /// What the threshold rises by on an edge: across and down, and then both for an even texture.
     pub(super) extras: [T; 4],
 }
 
+// The bits of a brief's `actions`.
+/// The cell is sharpened.
 pub(super) const SHARPEN: u8 = 1;
-/// With thresholds from the cell's texture.
+/// The cell is smoothed, with thresholds from its texture.
 pub(super) const SMOOTH: u8 = 2;
-/// With the fixed thresholds of an intra block.
+/// The cell is smoothed, with the fixed thresholds of an intra block.
 pub(super) const SMOOTH_FIXED: u8 = 4;
 /// The block moves mostly down, or mostly across.
 pub(super) const FALLING: u8 = 8;

@@ -42,7 +42,7 @@ impl<'a> IntraFilter<'a> {
         Self { grid: Grid { header, blocks }, strength: Strength::new(header) }
     }
 
-    /// Of the two rounds.
+    /// A cell is smoothed twice. This gives the threshold for each time.
     fn thresholds(
         &self,
         Measures { texture: [across, down], means: [p, q, r, s] }: Measures<i32>,
@@ -65,7 +65,7 @@ impl<'a> IntraFilter<'a> {
         [first * 2 / 3, 16 + ((second + 2) >> 2)].map(|threshold| self.strength.scale(threshold).min(self.strength.cap))
     }
 
-    /// The same for `half` of the lanes.
+    /// [`Self::thresholds`] for `half` of the lanes.
     #[inline(always)]
     fn thresholds_of_lanes<S: Vector>(&self, cells: &Cells<S>, basis: u8x32<S>, half: usize) -> [i16x16<S>; 2] {
         let (simd, basis) = (basis.simd, unpack(basis)[half]);

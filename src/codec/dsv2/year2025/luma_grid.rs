@@ -11,7 +11,7 @@ use crate::codec::dsv2::wavefront::Plan;
 /// How strongly a picture is smoothed.
 #[derive(Clone, Copy)]
 pub(super) struct Strength {
-    /// In 4096ths.
+    /// What thresholds are multiplied by, in 4096ths.
     pub(super) factor: i32,
     pub(super) cap: i32,
 }
@@ -55,7 +55,7 @@ impl Grid<'_> {
         self.blocks.row(row * self.header.rows / (height / 4)).at(column * self.header.columns / (width / 4))
     }
 
-    /// Across and down.
+    /// Which edges of a cell may be smoothed, across and down.
     pub(super) fn edges_of(&self, column: usize, row: usize) -> [Edges; 2] {
         let (width, height) = self.header.format.plane_size(0);
         [Edges::new(4 * column, width), Edges::new(4 * row, height)]

@@ -10,7 +10,7 @@ use crate::codec::toolkit::simd::{Vector, shift_rounded};
 pub(super) struct Measures<T> {
     /// The sum of its quarters' gradients, across and down.
     pub(super) texture: [T; 2],
-    /// Of its quarters.
+    /// The means of the cell's four quarters.
     pub(super) means: [T; 4],
 }
 
@@ -32,7 +32,7 @@ pub(super) fn gradients_of_lanes<S: Vector>(sums: [i16x16<S>; 2], differences: [
     [(differences[0] + differences[1]).abs() + diagonal, (sums[0] - sums[1]).abs() + diagonal]
 }
 
-/// For `half` of the lanes.
+/// [`measure`] for the cells in `half` of the lanes.
 #[inline(always)]
 pub(super) fn measure_lanes<S: Vector>(cells: &Cells<S>, half: usize) -> Measures<i16x16<S>> {
     let zero = i16x16::splat(cells[0][0].simd, 0);
@@ -46,7 +46,7 @@ pub(super) fn measure_lanes<S: Vector>(cells: &Cells<S>, half: usize) -> Measure
     measures
 }
 
-/// As [`Strength::scale`].
+/// [`Strength::scale`] for a vector of thresholds.
 #[inline(always)]
 pub(super) fn scale_lanes<S: Vector>(strength: Strength, threshold: i16x16<S>) -> i16x16<S> {
     threshold.simd.multiply_high(threshold << 4, i16x16::splat(threshold.simd, strength.factor as i16))

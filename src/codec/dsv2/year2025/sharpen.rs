@@ -71,7 +71,7 @@ fn sharpen(cell: &mut [u8; 16]) {
     }
 }
 
-/// The same for the chosen ones of 32 cells.
+/// [`sharpen_cell`] in the `chosen` lanes.
 #[inline(always)]
 pub(super) fn sharpen_cells<S: Vector>(slant: &mut Slant<S>, chosen: mask8x32<S>) {
     let cells = slant.area(0);

@@ -18,7 +18,7 @@ impl Edges {
         1 << edge as u8
     }
 
-    /// For the cell at `position` of `length` samples.
+    /// The edges of the cell that starts at `position`, along a side of `length` samples.
     #[inline(always)]
     pub(super) fn new(position: usize, length: usize) -> Self {
         let near = position >= 4 && position + 4 <= length;
@@ -31,7 +31,7 @@ impl Edges {
     }
 }
 
-/// The thresholds are for the near edge and the far one.
+/// Smooths a cell in one direction. The thresholds are for the near edge and the far one.
 #[inline(always)]
 pub(super) fn smooth_cell(
     slice: &mut Slice,
@@ -47,7 +47,7 @@ pub(super) fn smooth_cell(
     }
 }
 
-/// The same in each lane. The near threshold is never the lower, and is zero where the far one is.
+/// [`smooth_cell`] in each lane. The near threshold is never the lower, and is zero where the far one is.
 #[inline(always)]
 pub(super) fn smooth_cells<S: Vector>(
     slant: &mut Slant<S>,
@@ -77,7 +77,7 @@ pub(super) fn smooth_cells<S: Vector>(
     }
 }
 
-/// From three samples outside the cell and three inside, to the four in the middle.
+/// Takes three samples outside the cell and three inside. Gives the four in the middle, unless the line is too rough.
 #[inline(always)]
 fn smooth_line(line @ [o2, o1, o0, n0, n1, n2]: [i32; 6], threshold: i32) -> Option<[i32; 4]> {
     let mid = (5 * (o0 + n0) + 3 * (o1 + n1) + 8) >> 4;
@@ -86,7 +86,7 @@ fn smooth_line(line @ [o2, o1, o0, n0, n1, n2]: [i32; 6], threshold: i32) -> Opt
     })
 }
 
-/// The same for 32 lines at once.
+/// [`smooth_line`] for 32 lines at once.
 ///
 /// Chains of byte averages give the weighted means exactly, with no need to widen.
 #[inline(always)]

@@ -24,7 +24,7 @@ struct Brief {
     /// The thresholds away from its edges, and in its flat quarters.
     inside: i32,
     flat: i32,
-    /// For its left and its top edge.
+    /// By how many bits the thresholds of its left and its top edge are raised.
     shifts: [i32; 2],
     quarters: u8,
 }

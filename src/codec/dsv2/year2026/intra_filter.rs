@@ -34,7 +34,7 @@ impl<'a> IntraFilter<'a> {
             .is_some_and(|flags| flags.has(Flags::RINGING))
     }
 
-    /// Before the cap, for `half` of the lanes.
+    /// The thresholds for `half` of the lanes, before they are capped.
     #[inline(always)]
     fn of_half<S: Vector>(&self, cells: &Cells<S>, half: usize) -> i16x16<S> {
         let Measures { texture, coarse, spread } = measure_lanes(cells, half);

@@ -10,7 +10,7 @@ pub(super) struct Measures<T> {
     /// The gradients across and down within the quarters, and among their means.
     pub(super) texture: [T; 2],
     pub(super) coarse: [T; 2],
-    /// Of the quarters' means.
+    /// How far the means of the four quarters lie apart.
     pub(super) spread: T,
 }
 
@@ -36,7 +36,7 @@ fn gradients_of_lanes<S: Vector>(sums: [i16x16<S>; 2], differences: [i16x16<S>; 
     [differences[0] + differences[1] + diagonal, sums[0] - sums[1] + diagonal]
 }
 
-/// For `half` of the lanes.
+/// [`measure`] for the cells in `half` of the lanes.
 #[inline(always)]
 pub(super) fn measure_lanes<S: Vector>(cells: &Cells<S>, half: usize) -> Measures<i16x16<S>> {
     let zero = i16x16::splat(cells[0][0].simd, 0);

@@ -20,7 +20,7 @@ pub(super) struct Median<'a> {
     header: &'a Header,
     blocks: &'a Blocks,
     activities: &'a [u8],
-    /// Of blocks.
+    /// The next row of blocks to filter.
     next_row: usize,
 }
 
@@ -37,7 +37,7 @@ impl<'a> Median<'a> {
             .map(|(x, y)| (x < width && y < height).then_some(y * stride + x));
         for (column, block) in self.blocks.active_in(row) {
             let activity = self.activities[row * columns + column];
-            // Otherwise the weight is zero.
+            // With so little activity the weight would be zero, and nothing would change.
             if block.has(Flags::SKIPPED) | (48 * i32::from(activity) <= quantiser) {
                 continue;
             }
@@ -87,7 +87,7 @@ trait Ordered: Copy {
         [a.least(c).least(b), a.least(c).most(b.least(a.most(c))), a.most(c).most(b)]
     }
 
-    /// Of three sorted rows.
+    /// The median of nine values, which are given as three sorted rows.
     #[inline(always)]
     fn median([a, b, c]: [[Self; 3]; 3]) -> Self {
         Self::sorted([a[0].most(b[0]).most(c[0]), Self::sorted([a[1], b[1], c[1]])[1], a[2].least(b[2]).least(c[2])])[1]

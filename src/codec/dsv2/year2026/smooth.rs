@@ -7,7 +7,7 @@ use crate::codec::dsv2::slice::Slice;
 use crate::codec::dsv2::wavefront::{CellFilter, Direction, Edge, Plan, Slant, corner_of};
 use crate::codec::toolkit::simd::{Vector, average_down, mix, repeated, shift_rounded};
 
-/// What sets the three walks apart.
+/// What sets the three filters apart: those for intra luma, inter luma and chroma.
 pub(super) trait Thresholds: Send {
     /// The threshold of a line's outer four samples is that of the inner two, shifted down by this
     /// and limited to [`Self::outer_cap`].
@@ -17,16 +17,16 @@ pub(super) trait Thresholds: Send {
         u8::MAX
     }
 
-    /// Of the plane, in samples.
+    /// The size of the plane, in samples.
     fn size(&self) -> (usize, usize);
 
     /// The inner thresholds across and down.
     fn of_cell(&self, slice: &Slice, column: usize, row: usize) -> [i32; 2];
 
-    /// Briefs have four bytes.
+    /// Writes the plan of the wavefront, with briefs of four bytes.
     fn plan(&self, plan: &mut Plan);
 
-    /// As `of_cell`, in each lane.
+    /// [`Self::of_cell`] in each lane.
     fn of_lanes<S: Vector>(&self, slant: &Slant<S>, brief: &[u8x32<S>]) -> [u8x32<S>; 2];
 }
 
@@ -105,7 +105,7 @@ fn smooth_cells<S: Vector>(
     }
 }
 
-/// From three samples outside the cell and three inside, to the four in the middle.
+/// Takes three samples outside the cell and three inside. Gives the four in the middle, unless the line is too rough.
 #[inline(always)]
 fn smooth_line([o2, o1, o0, n0, n1, n2]: [i32; 6], inner: i32, outer: i32) -> Option<[i32; 4]> {
     let mid = (4 * (o0 + n0) + 3 * (o1 + n1) + o2 + n2 + 8) >> 4;
@@ -120,7 +120,7 @@ fn smooth_line([o2, o1, o0, n0, n1, n2]: [i32; 6], inner: i32, outer: i32) -> Op
     })
 }
 
-/// The same for 32 lines at once. Halving the terms of least weight first loses nothing that would
+/// [`smooth_line`] for 32 lines at once. Halving the terms of least weight first loses nothing that would
 /// survive the rounding, so the new samples need no more than bytes.
 #[inline(always)]
 fn smooth_lines<S: Vector>([o2, o1, o0, n0, n1, n2]: [u8x32<S>; 6], [inner, outer]: [u8x32<S>; 2]) -> [u8x32<S>; 4] {

@@ -12,7 +12,7 @@ use super::layout::{PlaneLayout, Rows};
 pub(super) struct Edges<'a> {
     pub(super) layout: PlaneLayout,
     pub(super) kinds: &'a [u8],
-    /// 1 to 127.
+    /// The filter's limit, from 1 to 127. With 0 it is not run.
     pub(super) limit: u8,
 }
 

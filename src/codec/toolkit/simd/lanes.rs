@@ -5,19 +5,19 @@ use fearless_simd::{i8x32, i16x16, u8x16, u8x32, u32x8, u64x4};
 
 use super::Vector;
 
-/// The first 32 bytes.
+/// Loads the first 32 of the `bytes`.
 #[inline(always)]
 pub(in crate::codec) fn load<S: Vector>(simd: S, bytes: &[u8]) -> u8x32<S> {
     u8x32::from_slice(simd, &bytes[..32])
 }
 
-/// The first 16 bytes of each.
+/// Loads 16 bytes from each of two places.
 #[inline(always)]
 pub(in crate::codec) fn load_halves<S: Vector>(simd: S, low: &[u8], high: &[u8]) -> u8x32<S> {
     u8x16::from_slice(simd, &low[..16]).combine(u8x16::from_slice(simd, &high[..16]))
 }
 
-/// The first 8 bytes of each.
+/// Loads 8 bytes from each of four places.
 #[inline(always)]
 pub(in crate::codec) fn load_quarters<S: Vector>(simd: S, [a, b, c, d]: [&[u8]; 4]) -> u8x32<S> {
     u64x4::load_array(simd, [load_u64(a), load_u64(b), load_u64(c), load_u64(d)]).bitcast()
@@ -45,13 +45,13 @@ pub(in crate::codec) fn store_quarter<S: Vector>(vector: u8x32<S>, quarter: usiz
     bytes[..8].copy_from_slice(&vector.bitcast::<u64x4<S>>()[quarter].to_le_bytes());
 }
 
-/// The same 16 bytes in both halves.
+/// A vector with these 16 bytes in each half.
 #[inline(always)]
 pub(in crate::codec) fn both_halves<S: Vector>(simd: S, bytes: [u8; 16]) -> u8x32<S> {
     u8x32::block_splat(u8x16::load_array(simd, bytes))
 }
 
-/// The same four signed bytes throughout.
+/// A vector with these four signed bytes over and over.
 #[inline(always)]
 pub(in crate::codec) fn repeated<S: Vector>(simd: S, bytes: [i8; 4]) -> i8x32<S> {
     u32x8::splat(simd, u32::from_le_bytes(bytes.map(i8::cast_unsigned))).bitcast()

@@ -197,7 +197,7 @@ operations! {
                 + simd.weigh_bytes(simd.mix_low_8(c, d), super::repeated(simd, [-3, 1, -3, 1])),
             vreinterpretq_s16_u16(vmlaq_n_u16(
                 vsubl_u8(vget_low_u8(d), vget_low_u8(a)), vsubl_u8(vget_low_u8(b), vget_low_u8(c)), 3));
-        /// The same for the last eight.
+        /// As `edge_sums_low`, for the last eight bytes of each half.
         fn edge_sums_high(a: u8x32, b: u8x32, c: u8x32, d: u8x32) -> i16x16
             = simd.weigh_bytes(simd.mix_high_8(a, b), super::repeated(simd, [-1, 3, -1, 3]))
                 + simd.weigh_bytes(simd.mix_high_8(c, d), super::repeated(simd, [-3, 1, -3, 1])),

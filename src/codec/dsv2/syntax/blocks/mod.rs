@@ -13,11 +13,11 @@ pub(in crate::codec) struct Flags(u8);
 
 impl Flags {
     pub(in crate::codec) const NONE: Self = Self(0);
-    /// Only in intra pictures, as is the next.
+    /// `MAINTAIN` and `RINGING` occur only in intra pictures.
     pub(in crate::codec) const MAINTAIN: Self = Self(1);
     pub(in crate::codec) const RINGING: Self = Self(2);
     pub(in crate::codec) const STABLE: Self = Self(4);
-    /// Only in inter pictures, as are the next two.
+    /// `INTRA`, `WIDE` and `SKIPPED` occur only in inter pictures.
     pub(in crate::codec) const INTRA: Self = Self(8);
     /// The residual counts twice.
     pub(in crate::codec) const WIDE: Self = Self(16);
@@ -63,7 +63,7 @@ pub(in crate::codec) const ALL_QUARTERS: u8 = 15;
 
 #[derive(Clone, Copy, Default)]
 pub(in crate::codec) struct Block {
-    /// Right and down, in quarter luma samples.
+    /// The motion to the right and down, in quarters of a luma sample.
     pub(in crate::codec) motion: [i16; 2],
     /// How far the motion is from that of the blocks to the left and above.
     pub(in crate::codec) disagreement: [i32; 2],
@@ -92,7 +92,7 @@ impl Block {
 pub(in crate::codec) struct Blocks {
     columns: usize,
     flags: Vec<Flags>,
-    /// With a still block before each row, and a row of them above.
+    /// The motion, with a still block before each row, and a row of them above.
     motion: Vec<[i16; 2]>,
     disagreement: [Vec<i32>; 2],
     quarters: Vec<u8>,
@@ -153,7 +153,7 @@ impl Blocks {
         &self.active[self.active_starts[row] as usize..self.active_starts[row + 1] as usize]
     }
 
-    /// Those blocks, each with its column.
+    /// The [active](Self::active_columns) blocks of a row, each with its column.
     #[inline(always)]
     pub(in crate::codec) fn active_in(&self, row: usize) -> impl Iterator<Item = (usize, Block)> {
         let blocks = self.row(row);
@@ -167,7 +167,7 @@ impl Blocks {
         self.active_starts.last().map_or(0, |&count| count as usize)
     }
 
-    /// In raster order.
+    /// The flags of all blocks, in raster order.
     #[inline(always)]
     pub(in crate::codec) fn flags(&self) -> &[Flags] {
         &self.flags

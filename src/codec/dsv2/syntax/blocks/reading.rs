@@ -204,7 +204,7 @@ fn disagreement([right, down]: [i16; 2], neighbour: [i16; 2]) -> i32 {
     if counts { distance(right, neighbour[0]) + distance(down, neighbour[1]) } else { 0 }
 }
 
-/// Its flat quarters, and their value.
+/// Reads which quarters of an intra block are flat, and their value if it is coded.
 #[cold]
 fn read_intra_details(bits: &mut BitReader) -> (u8, Option<u8>) {
     (if bits.read_flag() { ALL_QUARTERS } else { bits.read(4) as u8 }, bits.read_flag().then(|| bits.read(8) as u8))
