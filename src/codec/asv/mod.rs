@@ -2,17 +2,16 @@
 //!
 //! A picture needs no other, so all the work is in the first stage. The second only fills in, from the previous
 //! picture, what a damaged packet lacks. Numbers in brackets are sections of Michael Niedermayer's "ASUS V1/V2 Codecs".
+//!
+//! `slices` is the top of decoding: it takes a packet through `reader`, `queue`, `idct` and `batch`.
 
-// The stages of the format.
-mod idct;
-mod order; // the order of the macroblocks (3.1, 3.2)
-mod reader; // from bits to levels
-mod syntax; // blocks and their codes (4.4, 4.5, 5) // from levels to samples (3.3 to 3.6)
-
-// What takes a packet through them.
 mod batch;
-mod queue; // sorts a batch's blocks by their size
-mod slices; // the top of decoding, on one thread or several // takes a batch's samples to the picture
+mod idct;
+mod order;
+mod queue;
+mod reader;
+mod slices;
+mod syntax;
 
 use std::marker::PhantomData;
 use std::sync::Arc;

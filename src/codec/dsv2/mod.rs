@@ -20,26 +20,26 @@
 
 // Numbers in brackets are sections of `docs/formats/dsv2.md`.
 
-// The stages of the format, in its order.
+// The stages of the format. `docs/architecture.md` lists the sections of each.
 mod bc2;
-mod coefficients; // dequantisation (6)
-pub(crate) mod file; // packets, metadata and finding the revision (2, 3, 12)
-mod prediction; // (8.1, 8.2)
-mod residual; // (8.3)
-mod syntax; // a picture's header, its block data and the codes of its coefficients (3 to 5)
-mod transform; // the inverse transform (7)
-mod year2025; // that year's quantiser, wavelets and loop filters (6, 7, 9, 10)
-mod year2026; // the same for 2026 (14) // the colour space of 2026
+mod coefficients;
+pub(crate) mod file;
+mod prediction;
+mod residual;
+mod syntax;
+mod transform;
+mod year2025;
+mod year2026;
 
-// What takes a picture through them.
-mod content; // what those leave
-mod front; // turns packets into jobs, in order
-mod loop_filters; // what they ask of a year
+// What takes a picture through the stages. Start to read at `stages`.
+mod content;
+mod front;
+mod loop_filters;
 mod overlap;
-mod painting; // their way down a plane
-mod reconstruction; // the steps that need the reference
-mod stages; // the top of decoding a job
-mod unpacking; // the steps that need only the packet // both at once, on several threads
+mod painting;
+mod reconstruction;
+mod stages;
+mod unpacking;
 
 // What the stages share.
 mod changes;

@@ -56,7 +56,7 @@ impl<'a> Dealer<'a> {
     pub(super) fn new(tokens: &'a Tokens, slice: usize) -> Self {
         let cursors = tokens.ac.starts(slice);
         for start in cursors.map(|start| start as usize) {
-            prefetch::to_read(&tokens.ac.list.spans, start);
+            prefetch::to_read(&tokens.ac.list.advances, start);
             prefetch::to_read(&tokens.ac.list.values, start);
             prefetch::to_read(&tokens.ac.list.values, start + BATCH / 2);
         }
@@ -67,10 +67,10 @@ impl<'a> Dealer<'a> {
     #[inline(always)]
     pub(super) fn deal(&mut self, kernels: impl Masks, batch: Batch, terms: &mut Terms) -> Classes {
         // Most first tokens hold the DC term alone or end the block.
-        let (spans, values) = (batch.of(&self.tokens.dc.spans), batch.of(&self.tokens.dc.values));
-        self.waiting[1] = batch.all() & kernels.matching(spans, u8::MAX, 1);
-        for block in set_bits(batch.all() & !self.waiting[1] & !kernels.matching(spans, u8::MAX, ENDS_BLOCK)) {
-            self.give(terms, block, spans[block].into(), values[block]);
+        let (advances, values) = (batch.of(&self.tokens.dc.advances), batch.of(&self.tokens.dc.values));
+        self.waiting[1] = batch.all() & kernels.matching(advances, u8::MAX, 1);
+        for block in set_bits(batch.all() & !self.waiting[1] & !kernels.matching(advances, u8::MAX, ENDS_BLOCK)) {
+            self.give(terms, block, advances[block].into(), values[block]);
         }
         self.deal_indices(1..2, terms);
         let transformed = self.deal_indices(2..LOW_FREQUENCIES + 1, terms);
@@ -81,8 +81,8 @@ impl<'a> Dealer<'a> {
     /// Gives the blocks that waited at any of them.
     #[inline(always)]
     fn deal_indices(&mut self, indices: Range<usize>, terms: &mut Terms) -> u64 {
-        let spans = &self.tokens.ac.list.spans[..];
-        let values = &self.tokens.ac.list.values[..spans.len()];
+        let advances = &self.tokens.ac.list.advances[..];
+        let values = &self.tokens.ac.list.values[..advances.len()];
         let mut served = 0;
         for index in indices {
             let mut blocks = self.waiting[index];
@@ -95,11 +95,11 @@ impl<'a> Dealer<'a> {
             let end = start + blocks.count_ones() as usize;
             self.cursors[index] = end as u32;
             // There are too many lists for the processor to follow on its own.
-            prefetch::to_read(spans, end + BATCH);
+            prefetch::to_read(advances, end + BATCH);
             prefetch::to_read(values, end + BATCH / 2);
             prefetch::to_read(values, end + BATCH);
-            for (&span, &value) in spans[start..end].iter().zip(&values[start..end]) {
-                self.give(terms, blocks.trailing_zeros() as usize, index + usize::from(span), value);
+            for (&advance, &value) in advances[start..end].iter().zip(&values[start..end]) {
+                self.give(terms, blocks.trailing_zeros() as usize, index + usize::from(advance), value);
                 blocks &= blocks.wrapping_sub(1);
             }
         }

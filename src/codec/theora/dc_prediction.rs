@@ -27,8 +27,8 @@ const WEIGHTS: [[i32; 4]; 16] = [
     [0, 0, 128, 0], [75, 0, 0, 53], [0, 24, 80, 24], [116, -104, 116, 0],
 ];
 
-/// The same by neighbour, so that one index serves all. The last row has the bits of a distance
-/// that call for the check.
+/// [`WEIGHTS`] with a row for each neighbour, so that one index serves all rows. The last row has the bits
+/// of a distance from the prediction that call for the check against a single neighbour.
 static RULES: [[i32; 16]; 5] = {
     let mut rules = [[0; 16]; 5];
     let mut usable = 0;
@@ -60,11 +60,11 @@ impl Grids {
         let differences = &mut self.dc[..kinds.len()];
         for batch in batches(range) {
             let (cells, codings) = (layout.cells(batch.of(&blocks.positions)), batch.of(&blocks.codings));
-            let (spans, values) = (batch.of(&dc.spans), batch.of(&dc.values));
+            let (advances, values) = (batch.of(&dc.advances), batch.of(&dc.values));
             let (mut own_kinds, mut own_differences) = ([0; BATCH], [0; BATCH]);
             for index in 0..BATCH {
                 own_kinds[index] = codings[index].kind();
-                own_differences[index] = std::hint::select_unpredictable(spans[index] == 1, values[index], 0);
+                own_differences[index] = std::hint::select_unpredictable(advances[index] == 1, values[index], 0);
             }
             for (index, &cell) in cells.iter().enumerate().take(batch.count) {
                 (kinds[cell as usize], differences[cell as usize]) = (own_kinds[index], own_differences[index]);

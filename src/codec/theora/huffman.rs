@@ -7,7 +7,7 @@ use crate::codec::toolkit::bits::BitReader;
 /// Tokens that fit this many bits with their extra bits are in a table.
 pub(super) const TABLE_BITS: u32 = 10;
 
-/// The span of a token that ends blocks: one more than the longest run of zeros.
+/// The advance of a token that ends blocks: one more than the longest run of zeros.
 pub(super) const ENDS_BLOCK: u8 = 65;
 
 /// A token with its extra bits applied (sections 7.7.1 and 7.7.2).
@@ -16,7 +16,7 @@ pub(super) struct Token {
     /// How many bits it takes, with its extra bits.
     pub(super) length: u32,
     /// How many coefficients it covers, or [`ENDS_BLOCK`].
-    pub(super) span: u8,
+    pub(super) advance: u8,
     /// The last of those coefficients, or the number of blocks that it ends.
     pub(super) value: i16,
 }
@@ -27,28 +27,28 @@ impl Token {
     pub(super) fn blocks(self) -> usize {
         const ALL_THAT_ARE_LEFT: usize = usize::MAX;
         match self.value {
-            _ if self.span != ENDS_BLOCK => 1,
+            _ if self.advance != ENDS_BLOCK => 1,
             0 => ALL_THAT_ARE_LEFT,
             run => run as usize,
         }
     }
 }
 
-/// What a token's extra bits mean. They come as the sign, the value's bits and the span's bits.
+/// What a token's extra bits mean. They come as the sign, the value's bits and the advance's bits.
 #[derive(Clone, Copy)]
 struct Meaning {
     sign_bits: u8,
     least_value: i8,
     value_bits: u8,
-    least_span: u8,
-    span_bits: u8,
+    least_advance: u8,
+    advance_bits: u8,
 }
 
 /// The meaning of each token (tables 7.33 and 7.38).
 #[rustfmt::skip]
 static MEANINGS: [Meaning; 32] = {
-    const fn row(sign_bits: u8, (least_value, value_bits): (i8, u8), (least_span, span_bits): (u8, u8)) -> Meaning {
-        Meaning { sign_bits, least_value, value_bits, least_span, span_bits }
+    const fn row(sign_bits: u8, (least_value, value_bits): (i8, u8), (least_advance, advance_bits): (u8, u8)) -> Meaning {
+        Meaning { sign_bits, least_value, value_bits, least_advance, advance_bits }
     }
     const fn ends(least: i8, bits: u8) -> Meaning { row(0, (least, bits), (ENDS_BLOCK, 0)) }
     const fn zeros(bits: u8) -> Meaning { row(0, (0, 0), (1, bits)) }
@@ -77,7 +77,7 @@ pub(super) struct Pair {
     /// How many blocks they serve, or -1 if the next token is too long for the table. As a `usize`
     /// that is more than any list has left, so that one test serves for both.
     pub(super) blocks: i8,
-    pub(super) spans: [u8; 2],
+    pub(super) advances: [u8; 2],
     pub(super) values: [i16; 2],
 }
 
@@ -99,8 +99,8 @@ impl Leaf {
         };
         let sign = 1 - 2 * field(meaning.sign_bits);
         let value = sign * (i16::from(meaning.least_value) + field(meaning.value_bits));
-        let span = meaning.least_span + field(meaning.span_bits) as u8;
-        Token { length, span, value }
+        let advance = meaning.least_advance + field(meaning.advance_bits) as u8;
+        Token { length, advance, value }
     }
 }
 
@@ -184,18 +184,18 @@ impl Codebook {
     fn build_shortcuts(&self) -> Box<Shortcuts> {
         let leaf_at = |window: u64| self.leaves.partition_point(|&(code, _)| code <= window) - 1;
         let first_leaves = std::array::from_fn(|start| leaf_at((start as u64) << 56) as u8);
-        let mut singles = [Pair { length: 0, blocks: -1, spans: [ENDS_BLOCK; 2], values: [0; 2] }; _];
+        let mut singles = [Pair { length: 0, blocks: -1, advances: [ENDS_BLOCK; 2], values: [0; 2] }; _];
         let mut index = 0;
         while index < 1 << TABLE_BITS {
             let window = (index as u64) << (64 - TABLE_BITS);
             let token = self.leaves[leaf_at(window)].1.token(window);
             let count = 1 << TABLE_BITS.saturating_sub(token.length);
             if token.length <= TABLE_BITS {
-                let (spans, values) = ([token.span, ENDS_BLOCK], [token.value, 0]);
+                let (advances, values) = ([token.advance, ENDS_BLOCK], [token.value, 0]);
                 singles[index..][..count].fill(Pair {
                     length: token.length as u8,
                     blocks: token.blocks() as i8,
-                    spans,
+                    advances,
                     values,
                 });
             }
@@ -207,7 +207,7 @@ impl Codebook {
             let second = singles[(index << first.length) % singles.len()];
             if second.blocks > 0 && u32::from(first.length + second.length) <= TABLE_BITS {
                 (first.length, first.blocks) = (first.length + second.length, 1 + second.blocks);
-                (first.spans[1], first.values[1]) = (second.spans[0], second.values[0]);
+                (first.advances[1], first.values[1]) = (second.advances[0], second.values[0]);
             }
         }
         shortcuts

@@ -49,9 +49,9 @@ impl Flat {
 }
 
 pub(super) trait InverseDct: Copy {
-    /// Transforms and adds two blocks, or one if both are the same. Only the lowest `SPAN`
+    /// Transforms and adds two blocks, or one if both are the same. Only the lowest `SIDE`
     /// frequencies in each direction may be non-zero.
-    fn add_pair<const SPAN: usize>(self, pair: [Residual; 2], samples: &mut [u8], stride: usize);
+    fn add_pair<const SIDE: usize>(self, pair: [Residual; 2], samples: &mut [u8], stride: usize);
 
     fn add_flat(self, flat: Flat, samples: &mut [u8], offset: usize, stride: usize);
 }
@@ -99,18 +99,18 @@ impl Term for i16 {
 
 impl InverseDct for Plain {
     #[inline(always)]
-    fn add_pair<const SPAN: usize>(self, pair: [Residual; 2], samples: &mut [u8], stride: usize) {
+    fn add_pair<const SIDE: usize>(self, pair: [Residual; 2], samples: &mut [u8], stride: usize) {
         let count = if pair[0].offset == pair[1].offset { 1 } else { 2 };
         for &Residual { coefficients, steps, offset } in &pair[..count] {
             let mut rows = [[0; 8]; 8];
-            for (row, values) in rows.iter_mut().enumerate().take(SPAN) {
+            for (row, values) in rows.iter_mut().enumerate().take(SIDE) {
                 let dequantised = |column: usize| coefficients[8 * column + row].wrapping_mul(steps[8 * column + row]);
                 *values =
-                    transform(std::array::from_fn(|column| if column < SPAN { dequantised(column) } else { 0 }), 0);
+                    transform(std::array::from_fn(|column| if column < SIDE { dequantised(column) } else { 0 }), 0);
             }
             let mut residual = [[0; 8]; 8];
             for column in 0..8 {
-                let values = transform(std::array::from_fn(|row| if row < SPAN { rows[row][column] } else { 0 }), 8);
+                let values = transform(std::array::from_fn(|row| if row < SIDE { rows[row][column] } else { 0 }), 8);
                 for row in 0..8 {
                     residual[7 - row][column] = values[row] >> 4;
                 }
@@ -157,16 +157,16 @@ impl<S: Vector> Term for i16x16<S> {
 /// Two blocks are transformed at once, one in each half of the vectors.
 impl<S: Vector> InverseDct for S {
     #[inline(always)]
-    fn add_pair<const SPAN: usize>(self, [first, second]: [Residual; 2], samples: &mut [u8], stride: usize) {
+    fn add_pair<const SIDE: usize>(self, [first, second]: [Residual; 2], samples: &mut [u8], stride: usize) {
         // The compiler drops the work on what is zero from the start.
         let zero = i16x16::splat(self, 0);
         let mut columns = [zero; 8];
-        for index in (0..SPAN).step_by(2) {
+        for index in (0..SIDE).step_by(2) {
             let (own, other) = (dequantise(self, first, index).split(), dequantise(self, second, index).split());
             (columns[index], columns[index + 1]) = (own.0.combine(other.0), own.1.combine(other.1));
         }
         let mut rows = transpose_words(transform(columns, zero));
-        rows[SPAN..].fill(zero);
+        rows[SIDE..].fill(zero);
         let rows = transform(rows, i16x16::splat(self, 8));
 
         let (own, other) =
@@ -209,11 +209,11 @@ mod tests {
     use crate::codec::toolkit::kernel_check::{check_kernel, random_samples};
     use crate::codec::toolkit::simd::dispatch;
 
-    fn check_transform<const SPAN: usize>(name: &str) {
+    fn check_transform<const SIDE: usize>(name: &str) {
         let make = |rng: &mut fastrand::Rng| {
             let range = i16::MAX >> rng.u32(0..15);
             let mut block = |range: std::ops::RangeInclusive<i16>| {
-                Block(std::array::from_fn(|at| if at % 8 < SPAN && at / 8 < SPAN { rng.i16(range.clone()) } else { 0 }))
+                Block(std::array::from_fn(|at| if at % 8 < SIDE && at / 8 < SIDE { rng.i16(range.clone()) } else { 0 }))
             };
             let blocks: Vec<_> = (0..32).map(|_| (block(-range - 1..=range), block(1..=9))).collect();
             (blocks, random_samples(rng, 256, 8).0)
@@ -223,7 +223,7 @@ mod tests {
                 |at: usize| Residual { coefficients: &blocks[at].0.0, steps: &blocks[at].1.0, offset: 8 * at };
             // The last pair is one block twice.
             dispatch!(processor, kernel(kernels) => for first in (0..31).step_by(2) {
-                kernels.add_pair::<SPAN>([residual(first), residual(30.min(first + 1))], samples, 256);
+                kernels.add_pair::<SIDE>([residual(first), residual(30.min(first + 1))], samples, 256);
             });
         });
     }

@@ -93,7 +93,7 @@ struct Transformed<'a> {
 impl Transformed<'_> {
     /// Adds the blocks in `mask`, two at a time, and clears them.
     #[inline(always)]
-    fn add<const SPAN: usize>(&mut self, kernels: impl InverseDct, mask: u64, samples: &mut [u8], stride: usize) {
+    fn add<const SIDE: usize>(&mut self, kernels: impl InverseDct, mask: u64, samples: &mut [u8], stride: usize) {
         let mut indices = set_bits(mask);
         while let Some(first) = indices.next() {
             let second = indices.next().unwrap_or(first);
@@ -102,9 +102,9 @@ impl Transformed<'_> {
                 steps: &self.steps[self.codings[index].quantiser()].0,
                 offset: self.offsets[index] as usize,
             };
-            kernels.add_pair::<SPAN>([residual(first), residual(second)], samples, stride);
-            self.blocks[first][..8 * SPAN].fill(0);
-            self.blocks[second][..8 * SPAN].fill(0);
+            kernels.add_pair::<SIDE>([residual(first), residual(second)], samples, stride);
+            self.blocks[first][..8 * SIDE].fill(0);
+            self.blocks[second][..8 * SIDE].fill(0);
         }
     }
 }

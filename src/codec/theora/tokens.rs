@@ -14,7 +14,7 @@ use crate::codec::toolkit::bits::BitReader;
 use crate::codec::toolkit::prefetch;
 use crate::codec::types::error::Fault;
 
-/// The length of a table that any coefficient index plus any span can index.
+/// The length of a table that any coefficient index plus any advance can index.
 pub(super) const INDICES: usize = 64 + 256;
 
 /// A list of this many tokens pays for bringing its table into the cache.
@@ -27,14 +27,14 @@ const VALUES_AHEAD: usize = 512;
 #[derive(Default)]
 pub(super) struct TokenList {
     /// All that are not in use end a block, so that a run of those needs no writing.
-    pub(super) spans: Vec<u8>,
+    pub(super) advances: Vec<u8>,
     pub(super) values: Vec<i16>,
     used: usize,
 }
 
 impl TokenList {
     fn clear(&mut self) {
-        self.spans[..self.used].fill(ENDS_BLOCK);
+        self.advances[..self.used].fill(ENDS_BLOCK);
         self.used = 0;
     }
 
@@ -43,11 +43,11 @@ impl TokenList {
     fn extend(&mut self, count: usize) -> (&mut [u8], &mut [i16]) {
         let start = self.used;
         self.used += count;
-        if self.spans.len() < self.used + BATCH {
-            self.spans.resize(self.used + BATCH, ENDS_BLOCK);
+        if self.advances.len() < self.used + BATCH {
+            self.advances.resize(self.used + BATCH, ENDS_BLOCK);
             self.values.resize(self.used + BATCH, 0);
         }
-        (&mut self.spans[start..][..count + 1], &mut self.values[start..][..count + 1])
+        (&mut self.advances[start..][..count + 1], &mut self.values[start..][..count + 1])
     }
 }
 
@@ -125,7 +125,7 @@ impl<'a> TokenReader<'a> {
                     continue;
                 }
                 lists.starts[index] = list.used as u32;
-                let (spans, values) = list.extend(count);
+                let (advances, values) = list.extend(count);
                 if self.ended >= count {
                     self.ended -= count;
                     continue;
@@ -135,7 +135,7 @@ impl<'a> TokenReader<'a> {
                 if count - self.ended >= WORTH_WARMING && warm_group[class].replace(group) != Some(group) {
                     codebook.warm_up();
                 }
-                let rest = (&mut spans[self.ended..], &mut values[self.ended..]);
+                let rest = (&mut advances[self.ended..], &mut values[self.ended..]);
                 let waiting: &mut [u32; 256] = lists.waiting[index..].first_chunk_mut().expect("there is room");
                 self.ended = read_list(codebook, &mut self.bits, rest, waiting);
                 // Ends of blocks were counted too, and would pass for runs that are too long.
@@ -145,7 +145,7 @@ impl<'a> TokenReader<'a> {
     }
 }
 
-/// Fills a list but for its spare last place, and counts the tokens by their spans. Gives how many
+/// Fills a list but for its spare last place, and counts the tokens by their advances. Gives how many
 /// blocks past the list an end-of-block run ends.
 #[inline(always)]
 fn read_list(
@@ -154,8 +154,8 @@ fn read_list(
     list: (&mut [u8], &mut [i16]),
     counts: &mut [u32; 256],
 ) -> usize {
-    let (mut spans, mut bits) = (list.0, *reader);
-    let mut values = &mut list.1[..spans.len()];
+    let (mut advances, mut bits) = (list.0, *reader);
+    let mut values = &mut list.1[..advances.len()];
     let ended = loop {
         'pairs: loop {
             prefetch::to_write(values, VALUES_AHEAD);
@@ -163,38 +163,38 @@ fn read_list(
             for _ in 0..<BitReader>::REFILLED / TABLE_BITS {
                 let pair = codebook.pair(bits.window());
                 let blocks = pair.blocks as usize;
-                if blocks >= spans.len() {
+                if blocks >= advances.len() {
                     break 'pairs;
                 }
                 bits.consume(pair.length.into());
-                values = &mut values[..spans.len()];
-                spans[..2].copy_from_slice(&pair.spans);
+                values = &mut values[..advances.len()];
+                advances[..2].copy_from_slice(&pair.advances);
                 values[..2].copy_from_slice(&pair.values);
-                counts[usize::from(pair.spans[0])] += 1;
-                counts[usize::from(pair.spans[1])] += 1;
-                (spans, values) = (&mut spans[blocks..], &mut values[blocks..]);
+                counts[usize::from(pair.advances[0])] += 1;
+                counts[usize::from(pair.advances[1])] += 1;
+                (advances, values) = (&mut advances[blocks..], &mut values[blocks..]);
             }
         }
-        let left = spans.len() - 1;
+        let left = advances.len() - 1;
         if left == 0 {
             break 0;
         }
         bits.refill();
         let token = codebook.token(bits.window());
         // Past the end it repeats. Reading each would make a tiny packet cost many frames.
-        if bits.overran() && token.span != ENDS_BLOCK {
-            spans[..left].fill(token.span);
+        if bits.overran() && token.advance != ENDS_BLOCK {
+            advances[..left].fill(token.advance);
             values[..left].fill(token.value);
-            counts[usize::from(token.span)] += left as u32;
+            counts[usize::from(token.advance)] += left as u32;
             break 0;
         }
         bits.consume(token.length);
-        (spans[0], values[0]) = (token.span, token.value);
-        counts[usize::from(token.span)] += 1;
+        (advances[0], values[0]) = (token.advance, token.value);
+        counts[usize::from(token.advance)] += 1;
         if token.blocks() >= left {
             break token.blocks() - left;
         }
-        (spans, values) = (&mut spans[token.blocks()..], &mut values[token.blocks()..]);
+        (advances, values) = (&mut advances[token.blocks()..], &mut values[token.blocks()..]);
     };
     *reader = bits;
     ended

@@ -10,7 +10,7 @@ use super::canvas::{Ages, Canvas, Serial};
 use super::simd::unrolled;
 
 /// Copying goes by this many blocks across, which is a line of the cache.
-pub(in crate::codec) const SPAN: usize = 8;
+pub(in crate::codec) const COPY_WIDTH: usize = 8;
 
 /// Each chain of pictures has its own range of serials, so that a picture of another looks very old.
 static NEXT_RANGE: AtomicU64 = AtomicU64::new(1 << 32);
@@ -77,7 +77,7 @@ impl StaleRow<'_> {
     /// much is drawn over.
     #[inline(always)]
     pub(in crate::codec) fn is_copied_whole(self, count: usize) -> bool {
-        count > self.ages.len() / 3 || (count > 0 && self.ages.len() < SPAN)
+        count > self.ages.len() / 3 || (count > 0 && self.ages.len() < COPY_WIDTH)
     }
 
     /// Copies at least the stale blocks, of which there are `count`. Both slices start at the row,
@@ -96,12 +96,12 @@ impl StaleRow<'_> {
             }
             return;
         }
-        for span in 0..columns.div_ceil(SPAN) {
-            // The last span overlaps the one before it.
-            let first = (span * SPAN).min(columns - SPAN);
-            if any_stale(&self.ages[first..first + SPAN], self.behind) {
-                let source = Area::<{ 8 * SPAN }, 8>::new(source, 8 * first, source_stride);
-                let mut target = AreaMut::<{ 8 * SPAN }, 8>::new(target, 8 * first, stride);
+        for piece in 0..columns.div_ceil(COPY_WIDTH) {
+            // The last piece overlaps the one before it.
+            let first = (piece * COPY_WIDTH).min(columns - COPY_WIDTH);
+            if any_stale(&self.ages[first..first + COPY_WIDTH], self.behind) {
+                let source = Area::<{ 8 * COPY_WIDTH }, 8>::new(source, 8 * first, source_stride);
+                let mut target = AreaMut::<{ 8 * COPY_WIDTH }, 8>::new(target, 8 * first, stride);
                 unrolled!(line in 0..8 => { *target.line(line) = *source.line(line); });
             }
         }

@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::Range;
 
 use crate::codec::toolkit::canvas::{Ages, Serial, SharedCanvas};
-use crate::codec::toolkit::history::{FAR_BEHIND, SPAN, any_stale, distance};
+use crate::codec::toolkit::history::{COPY_WIDTH, FAR_BEHIND, any_stale, distance};
 
 /// Which picture a copy of a [`Plane`] holds. The default stands for none.
 #[derive(Clone, Copy, Debug, Default)]
@@ -71,13 +71,13 @@ impl Plane {
         let ages = &self.canvas.ages;
         for (row, blocks) in ages.blocks.chunks_exact(ages.columns).enumerate() {
             let rows = row * Ages::SIDE..(row + 1) * Ages::SIDE;
-            let is_stale = |span: &[u8]| any_stale(span, behind);
+            let is_stale = |piece: &[u8]| any_stale(piece, behind);
             if !is_stale(blocks) {
                 continue;
             }
-            let mut spans = blocks.chunks(SPAN).map(is_stale).zip((0..).step_by(SPAN * Ages::SIDE));
-            while let Some((_, start)) = spans.find(|&(stale, _)| stale) {
-                let end = spans.find(|&(stale, _)| !stale).map_or(usize::MAX, |(_, end)| end);
+            let mut pieces = blocks.chunks(COPY_WIDTH).map(is_stale).zip((0..).step_by(COPY_WIDTH * Ages::SIDE));
+            while let Some((_, start)) = pieces.find(|&(stale, _)| stale) {
+                let end = pieces.find(|&(stale, _)| !stale).map_or(usize::MAX, |(_, end)| end);
                 copy(start..end, rows.clone());
             }
         }

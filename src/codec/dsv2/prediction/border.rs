@@ -8,11 +8,11 @@ use crate::codec::dsv2::syntax::header::LARGEST_BLOCK;
 /// How far the border reaches.
 pub(in crate::codec) const BORDER: usize = 32;
 
-/// Lines are copied in spans of a fixed length, which is cheap. No block needs a longer one.
-const LONGEST_SPAN: usize = 48;
+/// Lines are copied in pieces of a fixed length, which is cheap. No block needs a longer one.
+const LONGEST_PIECE: usize = 48;
 
-/// A row of a [`Patch`] has room for the left border, a span of the plane and one of the right border.
-pub(super) const PATCH_STRIDE: usize = BORDER + 2 * LONGEST_SPAN;
+/// A row of a [`Patch`] has room for the left border, a piece of the plane and one of the right border.
+pub(super) const PATCH_STRIDE: usize = BORDER + 2 * LONGEST_PIECE;
 
 /// A block of the bordered plane, with the taps around it.
 pub(super) type Patch = [[u8; PATCH_STRIDE]; LARGEST_BLOCK + 4];
@@ -66,56 +66,56 @@ impl Reference<'_> {
     /// Gives a part of the bordered plane from `(x, y)` on, in rows that are [`PATCH_STRIDE`] apart.
     #[inline(always)]
     pub(super) fn cut(self, (x, y): (isize, isize), (columns, rows): (usize, usize), patch: &mut Patch) -> &[u8] {
-        debug_assert!(x >= -(BORDER as isize) && columns <= LONGEST_SPAN);
+        debug_assert!(x >= -(BORDER as isize) && columns <= LONGEST_PIECE);
         match columns {
-            ..=16 => self.cut_spans::<16>((x, y), columns, &mut patch[..rows]),
-            17..=32 => self.cut_spans::<32>((x, y), columns, &mut patch[..rows]),
-            _ => self.cut_spans::<LONGEST_SPAN>((x, y), columns, &mut patch[..rows]),
+            ..=16 => self.cut_pieces::<16>((x, y), columns, &mut patch[..rows]),
+            17..=32 => self.cut_pieces::<32>((x, y), columns, &mut patch[..rows]),
+            _ => self.cut_pieces::<LONGEST_PIECE>((x, y), columns, &mut patch[..rows]),
         }
         &patch.as_flattened()[BORDER.wrapping_add_signed(x.min(0))..]
     }
 
     #[inline(never)]
-    fn cut_spans<const SPAN: usize>(self, (x, y): (isize, isize), columns: usize, lines: &mut [[u8; PATCH_STRIDE]]) {
+    fn cut_pieces<const LENGTH: usize>(self, (x, y): (isize, isize), columns: usize, lines: &mut [[u8; PATCH_STRIDE]]) {
         if x < 0 {
-            self.cut_side::<SPAN>(Side::Left, y, BORDER.wrapping_add_signed(x), lines);
+            self.cut_side::<LENGTH>(Side::Left, y, BORDER.wrapping_add_signed(x), lines);
         }
         let (first, rows) = (x.clamp(0, self.width as isize) as usize, lines.len() as isize);
         let above = (-y).clamp(0, rows) as usize;
         let below = (self.height as isize - y).clamp(above as isize, rows) as usize;
-        self.cut_edge::<SPAN>(0, first, &mut lines[..above]);
-        self.cut_edge::<SPAN>(self.height - 1, first, &mut lines[below..]);
+        self.cut_edge::<LENGTH>(0, first, &mut lines[..above]);
+        self.cut_edge::<LENGTH>(self.height - 1, first, &mut lines[below..]);
         let mut start = y.max(0) as usize * self.stride + first;
         for line in &mut lines[above..below] {
-            line[BORDER..][..SPAN].copy_from_slice(&self.samples[start..start + SPAN]);
+            line[BORDER..][..LENGTH].copy_from_slice(&self.samples[start..start + LENGTH]);
             start += self.stride;
         }
         if x + columns as isize > self.width as isize {
-            self.cut_side::<SPAN>(Side::Right, y, BORDER + self.width - first, lines);
+            self.cut_side::<LENGTH>(Side::Right, y, BORDER + self.width - first, lines);
         }
     }
 
     /// Fills `lines` with the border that is made from row `y`, from column `first` on.
     #[inline(always)]
-    fn cut_edge<const SPAN: usize>(&self, y: usize, first: usize, lines: &mut [[u8; PATCH_STRIDE]]) {
+    fn cut_edge<const LENGTH: usize>(&self, y: usize, first: usize, lines: &mut [[u8; PATCH_STRIDE]]) {
         if lines.is_empty() {
             return;
         }
-        let (mut edge, start) = ([0; LONGEST_SPAN + 4], first / 4 * 4);
-        edge[..SPAN + 4].copy_from_slice(&self.samples[y * self.stride + start..][..SPAN + 4]);
-        average_groups(&mut edge[..(self.width - start).min(SPAN + 4)]);
-        lines.iter_mut().for_each(|line| line[BORDER..][..SPAN].copy_from_slice(&edge[first % 4..][..SPAN]));
+        let (mut edge, start) = ([0; LONGEST_PIECE + 4], first / 4 * 4);
+        edge[..LENGTH + 4].copy_from_slice(&self.samples[y * self.stride + start..][..LENGTH + 4]);
+        average_groups(&mut edge[..(self.width - start).min(LENGTH + 4)]);
+        lines.iter_mut().for_each(|line| line[BORDER..][..LENGTH].copy_from_slice(&edge[first % 4..][..LENGTH]));
     }
 
-    /// Fills `SPAN` bytes of each line, from `start` on. The first line is row `y`.
+    /// Fills `LENGTH` bytes of each line, from `start` on. The first line is row `y`.
     #[inline(always)]
-    fn cut_side<const SPAN: usize>(&self, side: Side, y: isize, start: usize, lines: &mut [[u8; PATCH_STRIDE]]) {
+    fn cut_side<const LENGTH: usize>(&self, side: Side, y: isize, start: usize, lines: &mut [[u8; PATCH_STRIDE]]) {
         let mut value = self.beside(side, y);
         for (y, line) in (y..).zip(lines) {
             if y % 4 == 0 || y == self.height as isize {
                 value = self.beside(side, y);
             }
-            line[start..][..SPAN].fill(value);
+            line[start..][..LENGTH].fill(value);
         }
     }
 }

@@ -69,14 +69,14 @@ impl Grid<'_> {
         let cells_of_block = |block: usize, blocks: usize, side: usize| {
             (block * (side / 4)).div_ceil(blocks)..((block + 1) * (side / 4)).div_ceil(blocks)
         };
-        let spans: Vec<Range<usize>> =
+        let cells_of_column: Vec<Range<usize>> =
             (0..self.header.columns).map(|block| cells_of_block(block, self.header.columns, width)).collect();
         for block_row in 0..self.header.rows {
             let mut line = plan.line(cells_of_block(block_row, self.header.rows, height));
             for (column, block) in self.blocks.active_in(block_row) {
                 if let Some(mut brief) = brief_of(&block) {
                     brief[0] = Edges::BOTH.0;
-                    line.put(spans[column].clone(), brief);
+                    line.put(cells_of_column[column].clone(), brief);
                 }
             }
             for column in [0, columns - 1] {

@@ -1,8 +1,8 @@
 //! The loop filter, four corners at a time.
 //!
-//! A strip falls into *tiles* of 8 x 8 that do not affect each other. A vector holds a line of four.
+//! A strip falls into *junctions* of 8 x 8 that do not affect each other. A vector holds a line of four.
 //!
-//! A tile starts two samples left of a corner where four blocks meet. It has half a vertical edge
+//! A junction starts two samples left of a corner where four blocks meet. It has half a vertical edge
 //! below the corner and half a one above, and part of a horizontal edge to each side. The order of
 //! those four matters, and in the specification's walk it depends on which blocks are coded.
 
@@ -36,10 +36,10 @@ impl<S: Vector> LoopFilter for S {
     }
 }
 
-/// Bit 0 for each of four tiles.
+/// Bit 0 for each of four junctions.
 const EACH: u32 = 0x0101_0101;
 
-/// The steps of a tile in their order, as flags. The edge left of the corner comes early if both
+/// The steps of a junction in their order, as flags. The edge left of the corner comes early if both
 /// blocks below are coded and the one above it is not. That to the right comes late if the block
 /// above it is coded.
 const EARLY_LEFT: u8 = 1;
@@ -49,7 +49,7 @@ const MAIN_RIGHT: u8 = 8;
 const ABOVE: u8 = 16;
 const LATE_RIGHT: u8 = 32;
 
-/// The steps that four tiles take, a byte each. `below` and `above` are kinds from the block left
+/// The steps that four junctions take, a byte each. `below` and `above` are kinds from the block left
 /// of the first corner. `inner` has the corners that are not on the plane's rim.
 #[inline(always)]
 fn steps(below: u64, above: u64, inner: u32) -> u32 {
@@ -57,7 +57,7 @@ fn steps(below: u64, above: u64, inner: u32) -> u32 {
     let (below_left, below_right) = (coded(below), coded(below >> 8));
     let (above_left, above_right) = (coded(above), coded(above >> 8));
     let early = below_left & below_right & !above_left;
-    let step = |flag: u8, tiles: u32| u32::from(flag) * tiles;
+    let step = |flag: u8, junctions: u32| u32::from(flag) * junctions;
     step(EARLY_LEFT, early)
         + step(BELOW, (below_left | below_right) & inner)
         + step(MAIN_LEFT, (below_left | above_left) & !early)
@@ -66,7 +66,7 @@ fn steps(below: u64, above: u64, inner: u32) -> u32 {
         + step(LATE_RIGHT, above_right)
 }
 
-/// `samples` starts at the strip's first tile.
+/// `samples` starts at the strip's first junction.
 #[inline(always)]
 fn filter_strip<S: Vector>(
     simd: S,
@@ -83,24 +83,24 @@ fn filter_strip<S: Vector>(
             let inner = if chunk == last { inner_in_last } else { EACH } & !u32::from(chunk == 0);
             let steps =
                 steps(load_u64(&below[4 * chunk..4 * chunk + 8]), load_u64(&above[4 * chunk..4 * chunk + 8]), inner);
-            let tiles = Tiles::new(simd, steps, limit);
+            let junctions = Junctions::new(simd, steps, limit);
             let mut area = AreaMut::<32, 8>::new(samples, 32 * chunk, stride);
             let mut lines = load_lines(simd, &mut area);
 
             if steps & (u32::from(EARLY_LEFT) * EACH) != 0 {
-                tiles.filter_horizontal(EARLY_LEFT, 0, &mut lines);
+                junctions.filter_horizontal(EARLY_LEFT, 0, &mut lines);
             }
-            tiles.filter_vertical(BELOW, &mut lines[4..]);
-            tiles.filter_horizontal(MAIN_LEFT, MAIN_RIGHT, &mut lines);
-            tiles.filter_vertical(ABOVE, &mut lines[..4]);
-            tiles.filter_horizontal(0, LATE_RIGHT, &mut lines);
+            junctions.filter_vertical(BELOW, &mut lines[4..]);
+            junctions.filter_horizontal(MAIN_LEFT, MAIN_RIGHT, &mut lines);
+            junctions.filter_vertical(ABOVE, &mut lines[..4]);
+            junctions.filter_horizontal(0, LATE_RIGHT, &mut lines);
             store_lines(lines, &mut area);
         }
     }
 }
 
 /// The half strip at the top or the bottom of the plane, which has vertical edges alone. `samples`
-/// starts at its first sample, and the first tile is that of the first edge.
+/// starts at its first sample, and the first junction is that of the first edge.
 #[inline(always)]
 fn filter_rim<S: Vector>(
     simd: S,
@@ -116,7 +116,7 @@ fn filter_rim<S: Vector>(
         if steps != 0 {
             let mut area = AreaMut::<32, 4>::new(samples, 8 * first + 6, stride);
             let mut lines = load_lines(simd, &mut area);
-            Tiles::new(simd, steps, limit).filter_vertical(BELOW, &mut lines);
+            Junctions::new(simd, steps, limit).filter_vertical(BELOW, &mut lines);
             store_lines(lines, &mut area);
         }
     }
@@ -134,7 +134,7 @@ fn store_lines<S: Vector, const HEIGHT: usize>(lines: [u8x32<S>; HEIGHT], area: 
     unrolled!(line in 0..HEIGHT => { store(lines[line], area.line(line)); });
 }
 
-/// Of the first 64 `chunks` of four tiles, those that touch a coded block. A grid has room for the
+/// Of the first 64 `chunks` of four junctions, those that touch a coded block. A grid has room for the
 /// whole vectors that this reads.
 #[inline(always)]
 fn coded_chunks<S: Vector>(simd: S, [below, above]: [&[u8]; 2], chunks: Range<usize>) -> u64 {
@@ -148,17 +148,17 @@ fn coded_chunks<S: Vector>(simd: S, [below, above]: [&[u8]; 2], chunks: Range<us
     coded & u64::MAX >> (64 - count)
 }
 
-/// How four tiles are filtered.
+/// How four junctions are filtered.
 #[derive(Clone, Copy)]
-struct Tiles<S: Vector> {
-    /// A tile's steps, for each of its samples in a line.
+struct Junctions<S: Vector> {
+    /// A junction's steps, for each of its samples in a line.
     steps_by_sample: u8x32<S>,
-    /// The same, in the order of [`Self::filter_vertical`].
+    /// A junction's steps, in the order in which [`Self::filter_vertical`] has its lines.
     steps_by_line: u8x32<S>,
     twice_limit: u8x32<S>,
 }
 
-impl<S: Vector> Tiles<S> {
+impl<S: Vector> Junctions<S> {
     #[inline(always)]
     fn new(simd: S, steps: u32, limit: u8) -> Self {
         let steps = u32x8::splat(simd, steps).bitcast();
@@ -169,7 +169,7 @@ impl<S: Vector> Tiles<S> {
         }
     }
 
-    /// Filters each side of the corner in the tiles that take its step.
+    /// Filters each side of the corner in the junctions that take its step.
     #[inline(always)]
     fn filter_horizontal(self, left_step: u8, right_step: u8, lines: &mut [u8x32<S>; 8]) {
         let simd = self.twice_limit.simd;
@@ -181,7 +181,7 @@ impl<S: Vector> Tiles<S> {
         (lines[3], lines[4]) = (add_clamped(c, change), add_clamped(b, -change));
     }
 
-    /// Filters four lines in the tiles that take `step`.
+    /// Filters four lines in the junctions that take `step`.
     #[inline(always)]
     fn filter_vertical(self, step: u8, lines: &mut [u8x32<S>]) {
         let simd = self.twice_limit.simd;
@@ -214,7 +214,7 @@ impl<S: Vector> Tiles<S> {
     }
 }
 
-/// The first four samples of each tile from one line, each followed by those from the other.
+/// The first four samples of each junction from one line, each followed by those from the other.
 #[inline(always)]
 fn first_halves<S: Vector>(one: u8x32<S>, other: u8x32<S>) -> u8x32<S> {
     let (low, high) = mix::<32, S, _>(one, other);

@@ -34,10 +34,10 @@ fn coefficients_in(tokens: &Tokens, slices: &[Slice]) -> Vec<[i16; 64]> {
             let (mut coefficients, mut index) = ([0; 64], 0);
             while index < 64 {
                 let list = if index == 0 { &tokens.dc } else { &tokens.ac.list };
-                let (span, value) = (list.spans[cursors[index]], list.values[cursors[index]]);
+                let (advance, value) = (list.advances[cursors[index]], list.values[cursors[index]]);
                 cursors[index] += 1;
-                index += usize::from(span);
-                if span != ENDS_BLOCK && index <= 64 {
+                index += usize::from(advance);
+                if advance != ENDS_BLOCK && index <= 64 {
                     coefficients[index - 1] = value;
                 }
             }
