@@ -30,6 +30,9 @@ enum Part<'content, 'result> {
     Paint(usize, &'result mut Option<SharedCanvas>),
 }
 
+/// The place of the luma's painting among the parts: after the block data and the luma's unpacking.
+const LUMA_PAINTING: usize = 2;
+
 /// Where the unpacking of a plane hands over what the painting waits for.
 struct Slots<'content> {
     slice_height: usize,
@@ -55,11 +58,11 @@ impl Supply for (&Slots<'_>, &Relay<'_>) {
     }
 
     fn residual_at(&self, y: usize) -> &ResidualSlice {
-        *self.1.wait_for(self.0.for_row(y))
+        self.1.wait_for::<&ResidualSlice>(self.0.for_row(y))
     }
 
     fn survey(&self) -> &Survey {
-        *self.1.wait_for(&self.0.survey)
+        self.1.wait_for::<&Survey>(&self.0.survey)
     }
 }
 
@@ -76,10 +79,14 @@ pub(super) fn decode_overlapped<Y: CodingTools>(
     for (plane, ((content, fault), canvas)) in planes.iter_mut().zip(plane_faults).zip(&mut canvases).enumerate() {
         parts.extend([Part::Unpack(plane, content, fault), Part::Paint(plane, canvas)]);
     }
+    if picture.header.is_lossless() {
+        // There is no filter, and the luma coefficients take longest by far. The chroma fills that time.
+        parts[LUMA_PAINTING..].rotate_left(1);
+    }
 
     // A painter that waits for its first slice would help with all the others before it filters any. That pays
     // if it needs them all anyway, or if there are threads enough to make them quickly.
-    let helpers = (Y::USE_ACTIVITIES != super::painting::knob(1) || crew.threads() > 2).then_some(crew);
+    let helpers = (Y::USE_ACTIVITIES || crew.threads() > 2).then_some(crew);
     let block_slot = OnceLock::<&BlockData>::new();
     let slots = [0, 1, 2].map(|plane| Slots::new(picture.header.array_size(plane)));
     crew.share_in_order(parts.into_iter(), |part, relay| match part {

@@ -18,13 +18,6 @@ use super::syntax::header::LARGEST_BLOCK;
 use crate::codec::runtime::crew::Crew;
 use crate::codec::toolkit::simd::dispatch;
 
-pub(super) fn knob(n: u32) -> bool {
-    //KNOB
-    static K: std::sync::LazyLock<u32> =
-        std::sync::LazyLock::new(|| std::env::var("K").map_or(0, |k| k.parse().unwrap())); //KNOB
-    *K >> n & 1 == 1 //KNOB
-} //KNOB
-
 /// The fewest rows of a round: enough for one sweep of a wavefront, and a whole number of blocks.
 const ROUND_HEIGHT: usize = 128;
 
@@ -149,9 +142,9 @@ impl Painting<'_> {
     pub(super) fn finish(self, passes: &mut [&mut dyn Pass]) {
         let Self { painter, mut plane, steps_left } = self;
         let ((width, height), round_height) = (painter.size(), painter.rows_with(ROUND_AREA).max(ROUND_HEIGHT));
-        let is_shared = !painter.crew.is_alone()
-            && width * height >= SHARED_AREA
-            && (knob(0) || steps_left == Steps::Both || painter.crew.threads() > 2);
+        // After a prediction ahead, one other thread is busy with the residual and then with the chroma.
+        let busy_threads = if steps_left == Steps::Both { 1 } else { 2 };
+        let is_shared = painter.crew.threads() > busy_threads && width * height >= SHARED_AREA;
         let mut painted = 0;
         while painted < END || passes.iter().any(|pass| pass.first_row() < END) {
             let rows = painted..if is_shared && passes.is_empty() { END } else { painter.below(painted, round_height) };
