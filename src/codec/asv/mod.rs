@@ -57,6 +57,7 @@ pub(super) struct Asv<V> {
 impl<V: Version> Asv<V> {
     pub(super) fn new(width: u32, height: u32, header: &[u8], settings: &Settings) -> Result<Self, Error> {
         settings.limits.check(width, height)?;
+        // The file's header (4.2) starts with the quantiser.
         let quantiser = header.first().copied().filter(|&quantiser| quantiser != 0).unwrap_or(V::DEFAULT_QUANTISER);
         let (columns, rows) = (width.div_ceil(16) as usize, height.div_ceil(16) as usize);
         let format = Format::new(width, height, Subsampling::Yuv420).in_bt601();

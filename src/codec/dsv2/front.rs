@@ -27,9 +27,9 @@ use crate::codec::{Error, Format, Limits, Picture, Settings};
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Options {
-    /// The revision until a picture shows otherwise. The first pictures may not, and yet depend on
-    /// it. A [`Reader`](super::Reader) looks ahead for that, and then this serves only the runs of the
-    /// encoder that do not show their revision.
+    /// The revision to use until a picture reveals the true one. Early pictures may not reveal it, and yet decode
+    /// differently under each. A [`Reader`](super::Reader) looks ahead for that, and then this serves only the runs
+    /// of the encoder that do not show their revision.
     pub assumed_revision: Revision,
     /// Says that `assumed_revision` is no guess. Otherwise, until a picture tells 2025 from 2026,
     /// each is decoded both ways, for [`Decoder::dsv2_guess_matters`](crate::codec::Decoder::dsv2_guess_matters).

@@ -96,7 +96,7 @@ mod tests {
             let blocks = mostly_skipped(rng, &header, &busy);
             let info = PlaneInfo { processor: Processor::detect(None), header: &header, blocks: &blocks, plane };
             let ((width, height), grid) = (header.format.plane_size(plane), age_grid(&header.format, plane));
-            reference.start_chain(grid);
+            reference.start_lineage(grid);
 
             let (mut residual, mut around_blocks, mut changes) = <(Residual, Changes, Changes)>::default();
             around_blocks.find_around_blocks(&header, &blocks, plane);

@@ -20,7 +20,7 @@
 
 // Numbers in brackets are sections of `docs/formats/dsv2.md`.
 
-// The stages of the format. `docs/architecture.md` lists the sections of each.
+// The parts of the format. `docs/architecture.md` lists the sections of each.
 mod bc2;
 mod coefficients;
 pub(crate) mod file;
@@ -31,7 +31,7 @@ mod transform;
 mod year2025;
 mod year2026;
 
-// What takes a picture through the stages. Start to read at `stages`.
+// What takes a picture through them. Start to read at `stages`.
 mod content;
 mod front;
 mod loop_filters;
@@ -41,7 +41,7 @@ mod reconstruction;
 mod stages;
 mod unpacking;
 
-// What the stages share.
+// What they share.
 mod changes;
 mod plane;
 mod recycling;

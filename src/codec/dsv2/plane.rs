@@ -1,4 +1,4 @@
-//! What every stage needs to know of the plane that it works on.
+//! What every step needs to know of the plane that it works on.
 
 use super::syntax::blocks::Blocks;
 use super::syntax::header::{Header, LARGEST_BLOCK};

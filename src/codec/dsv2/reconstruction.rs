@@ -19,7 +19,7 @@ use crate::codec::toolkit::simd::dispatch;
 #[derive(Clone, Copy)]
 pub(super) struct Predecessor<'a> {
     pub(super) reference: &'a Canvas,
-    /// Whether the new plane takes its place as the reference. Only then does that join the chain of pictures by
+    /// Whether the new plane takes its place as the reference. Only then does that join the lineage of pictures by
     /// which recycled canvases are brought up to date: no picture may have two successors there.
     pub(super) is_replaced: bool,
 }
@@ -43,7 +43,7 @@ pub(super) fn reconstruct_plane(
         let changes = &supply.survey().changes;
         dispatch!(processor, grow_older(_) => changes.grow_older(&reference.ages, &mut canvas.ages));
     } else {
-        canvas.leave_chain();
+        canvas.leave_lineage();
     }
     Arc::new(canvas)
 }

@@ -1,4 +1,4 @@
-//! Reuse of vectors from picture to picture, so that steady decoding does not allocate.
+//! Reuse of large `Vec`s from picture to picture.
 
 /// Makes `values` a run of `length` zeros, in the memory that it already has.
 #[inline(always)]

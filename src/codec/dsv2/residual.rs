@@ -1,6 +1,6 @@
 //! The residual of an inter picture, which is what its inverse transform gives, and its sum with the prediction (8.3).
 //!
-//! Most of it is zero, so it is kept as a list of the tiles that are not.
+//! Most of it is zero, so it is kept as a list of tiles. Haar leaves out those that are zero, and lifting keeps all.
 
 use std::ops::Range;
 
@@ -93,7 +93,8 @@ fn place_of(slices: &[ResidualSlice], y: usize) -> usize {
 pub(in crate::codec) struct ResidualSlice {
     /// The rows of the plane that it covers.
     rows: Range<usize>,
-    /// The tiles and their places. Only the first are in use: the vectors are never shortened, which saves filling them.
+    /// The tiles and their places. Only the first are in use: the vectors are never shortened, which saves filling
+    /// them.
     tiles: Vec<Tile>,
     places: Vec<Place>,
     /// Where each course starts, and where the last ends.
@@ -145,7 +146,7 @@ impl ResidualSlice {
         }
     }
 
-    /// The tiles in some `rows` of the plane, each after its x and its row among those.
+    /// The tiles in some `rows` of the plane, each as `(x, row within those rows, tile)`.
     #[inline(always)]
     pub(in crate::codec) fn tiles_in(&self, rows: Range<usize>) -> impl Iterator<Item = (usize, usize, &Tile)> {
         let (range, height) = (self.range_of(rows.clone()), rows.len());
@@ -213,7 +214,8 @@ fn wide_columns(blocks: &[Flags], block_width: usize, x: usize) -> u32 {
     })
 }
 
-/// Adds a tile at `start`. The plain kernel takes the very last one, which may be wider than what is left of the samples.
+/// Adds a tile at `start`. The plain kernel takes the very last one, which may be wider than what is left of the
+/// samples.
 #[inline(always)]
 fn add_clipped(
     kernels: impl AddTile,

@@ -1,5 +1,5 @@
 //! The steps that need only a picture's packet: block data (4), coefficients (5, 6) and the inverse transform (7).
-//! For an intra picture that is all but its filter, which is done here too.
+//! An intra picture needs no reference, so it is finished here, loop filter included.
 
 use std::sync::Arc;
 
@@ -21,7 +21,7 @@ use crate::codec::toolkit::canvas::SharedCanvas;
 use crate::codec::toolkit::simd::dispatch;
 use crate::codec::types::error::Fault;
 
-/// The three stages in which the years differ.
+/// The three parts of the format in which the years differ.
 pub(super) trait CodingTools: Quantiser + Wavelet + LoopFilters {}
 
 impl<Y: Quantiser + Wavelet + LoopFilters> CodingTools for Y {}
@@ -73,7 +73,7 @@ impl<'a> CodedPicture<'a> {
         let (coefficients, transform) = &mut *workspace.plane_memory.take();
         let read = coefficients.read::<Y>(workspace.processor, &self.header, &|| blocks, plane, self.planes[plane]);
         let mut canvas = workspace.canvases[plane].take();
-        canvas.start_chain(age_grid(&self.header.format, plane));
+        canvas.start_lineage(age_grid(&self.header.format, plane));
         let draw = |slice: &mut Slice| {
             let stride = slice.stride;
             transform.undo_to_samples::<Y>(info, coefficients, slice.starting_at(0, 0), stride);

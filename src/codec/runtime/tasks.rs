@@ -160,7 +160,7 @@ impl<S: Stages> Tasks<S> {
 
     /// A thread keeps to the planes that it had last, since their references are in its cache. It
     /// takes over another's only when there is nothing to unpack. Among planes luma goes first, as
-    /// the longest chain.
+    /// the plane that takes longest.
     pub(super) fn start(&mut self) -> Option<Task<S>> {
         let thread = Some(thread::current().id());
         let ready = || (0..3).filter_map(|plane| Some((plane, self.frame_for(plane)?)));

@@ -20,7 +20,7 @@ pub(in crate::codec) const GREY: u8 = 128;
 /// A finished plane, shared by the decoder's references and the pictures that it gave out.
 pub(in crate::codec) type SharedCanvas = Arc<Pooled<Canvas>>;
 
-/// The number of a picture in a chain of references, where each is predicted from the one before.
+/// The number of a picture in a lineage of references, where each is predicted from the one before.
 pub(in crate::codec) type Serial = std::num::NonZeroU64;
 
 /// The samples of one plane, top row first.
@@ -30,7 +30,7 @@ pub(in crate::codec) struct Canvas {
     bytes: Aligned<u8>,
     stride: u16,
     /// Which picture a recycled canvas still holds, for codecs that copy only what changed since. `None` if that
-    /// is no picture of a chain of references.
+    /// is no picture of a lineage of references.
     pub(in crate::codec) serial: Option<Serial>,
     /// The ages of its blocks. They mean nothing unless it has a serial.
     pub(in crate::codec) ages: Ages,
@@ -83,13 +83,13 @@ impl Canvas {
     }
 
     /// Notes that what it holds is of no use for any later picture.
-    pub(in crate::codec) fn leave_chain(&mut self) {
+    pub(in crate::codec) fn leave_lineage(&mut self) {
         self.serial = None;
     }
 
-    /// Takes over the samples of a canvas of the same size, to become a picture outside any chain.
+    /// Takes over the samples of a canvas of the same size, to become a picture outside any lineage.
     pub(in crate::codec) fn copy_from(&mut self, other: &Self) {
-        self.leave_chain();
+        self.leave_lineage();
         self.samples_mut().copy_from_slice(other.samples());
     }
 }
@@ -111,18 +111,18 @@ impl CanvasPool {
         self.pool.take_or(|| Canvas::new(self.width, self.height))
     }
 
-    /// A grey picture outside any chain.
+    /// A grey picture outside any lineage.
     pub(in crate::codec) fn grey(&self) -> Pooled<Canvas> {
         let mut canvas = self.take();
         canvas.samples_mut().fill(GREY);
-        canvas.leave_chain();
+        canvas.leave_lineage();
         canvas
     }
 
-    /// A grey picture that starts a chain, with so many columns and rows of ages.
+    /// A grey picture that starts a lineage, with so many columns and rows of ages.
     pub(in crate::codec) fn grey_reference(&self, blocks: (usize, usize)) -> SharedCanvas {
         let mut canvas = self.grey();
-        canvas.start_chain(blocks);
+        canvas.start_lineage(blocks);
         Arc::new(canvas)
     }
 }

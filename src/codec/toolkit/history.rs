@@ -12,10 +12,10 @@ use super::simd::unrolled;
 /// Copying goes by this many blocks across, which is a line of the cache.
 pub(in crate::codec) const COPY_WIDTH: usize = 8;
 
-/// Each chain of pictures has its own range of serials, so that a picture of another looks very old.
+/// Each lineage of pictures has its own range of serials, so that a picture of another looks very old.
 static NEXT_RANGE: AtomicU64 = AtomicU64::new(1 << 32);
 
-/// How far behind a canvas is that holds a picture from too long ago, or from no chain or another.
+/// How far behind a canvas is that holds a picture from too long ago, or from no lineage or another.
 pub(in crate::codec) const FAR_BEHIND: u8 = u8::MAX;
 
 /// How many pictures a copy that holds the picture `held` is behind the picture `wanted`.
@@ -38,7 +38,7 @@ pub(in crate::codec) fn any_stale(ages: &[u8], behind: u8) -> bool {
 }
 
 impl Canvas {
-    /// Claims it for the picture after `previous`, or for the first of a new chain. No picture may
+    /// Claims it for the picture after `previous`, or for the first of a new lineage. No picture may
     /// have two successors. The caller must then set the ages of its `columns` x `rows` blocks.
     ///
     /// Gives how far it is behind `previous`: it may differ from that in the blocks whose age there
@@ -53,7 +53,7 @@ impl Canvas {
     }
 
     /// Claims it for a picture in which every block is new.
-    pub(in crate::codec) fn start_chain(&mut self, blocks: (usize, usize)) {
+    pub(in crate::codec) fn start_lineage(&mut self, blocks: (usize, usize)) {
         self.follow(None, blocks);
         self.ages.blocks.fill(0);
     }

@@ -5,7 +5,7 @@
 use glib::translate::*;
 use gst::prelude::*;
 
-use super::stream::Flow;
+use super::Flow;
 
 /// Has `wrapper` called for each buffer, with the pad's present chain function to pass it to.
 /// The base class has no virtual method for that. The pad must be new.

@@ -6,13 +6,13 @@ use gst::prelude::*;
 use gst_video::prelude::*;
 use gst_video::{VideoCodecFrame, VideoCodecFrameFlags, VideoFormat, VideoInfo};
 
-use super::Flavour;
 use super::flight::{Patience, Waiting};
 use super::negotiation::Offer;
 use super::output::field_flags;
-use super::stream::{Flow, Stream};
+use super::stream::Stream;
 use super::timing::is_late;
 use super::turned_away::{TurnedAway, spare_of};
+use super::{Flavour, Flow};
 use crate::codec::{Decoder, Error, Format, Picture, Sent};
 use crate::element::{CAT, refuse};
 
@@ -73,7 +73,7 @@ impl<F: Flavour> Stream<'_, F> {
         self.keep_answer(|| turned_away.offer_again(self.element.src_pad()));
     }
 
-    /// Runs `push` where no packet is at hand to take downstream's answer upstream. The next one does.
+    /// Runs `push` outside a chain call. A flow error is kept, and returned for the next packet.
     fn keep_answer(&self, push: impl FnOnce() -> Flow) {
         let flushes = self.state().flushes;
         let flow = push();

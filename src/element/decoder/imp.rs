@@ -13,9 +13,9 @@ use super::courier::Courier;
 use super::flight::Patience;
 use super::properties::Properties;
 use super::qos::{Reports, blank_report};
-use super::stream::{Flow, State, Stream};
+use super::stream::{State, Stream};
 use super::turn::{Turn, Turns};
-use super::{Declared, Flavour, Screening, bindings};
+use super::{Declared, Flavour, Flow, Screening, bindings};
 use crate::element::{AUTHOR, CAT, loss, pad_templates};
 
 #[derive(Default)]

@@ -8,13 +8,13 @@ use gst_video::prelude::*;
 use gst_video::video_codec_state::Readable;
 use gst_video::{VideoCodecFrame, VideoCodecFrameFlags, VideoCodecState};
 
-use super::Flavour;
 use super::bindings::set_deadline;
 use super::flight::{Patience, Waiting};
 use super::negotiation::frame_rate;
 use super::properties::Properties;
-use super::stream::{Flow, State, Stream};
+use super::stream::{State, Stream};
 use super::timing::{Timeline, is_late, is_lead_in, length_of, period_of};
+use super::{Flavour, Flow};
 use crate::codec::{Error, Sent};
 use crate::element::{CAT, is_live};
 
@@ -23,8 +23,8 @@ impl<F: Flavour> Stream<'_, F> {
         let Some(caps) = input.caps().and_then(|caps| caps.structure(0)) else { return };
         gst::info!(CAT, obj = self.element, "input caps {}", summary(caps));
         let (settings, is_delay_chosen) = (properties.settings(), properties.is_delay_chosen());
-        // No picture waits for a later packet, so a file gets none late. In a live stream, the latency is
-        // the time that the application has granted for decoding.
+        // No picture waits for a later packet, so a stream that is not live has no latency. In a live stream, the
+        // latency is the time that the application has granted for decoding.
         let has_latency = is_delay_chosen && is_live(self.element.sink_pad());
         let mut state = self.state();
         debug_assert_eq!(state.flight.len(), 0, "the caps event has drained the frames");

@@ -9,7 +9,8 @@ const UNBROKEN_PICTURES: u32 = 8;
 /// The averages follow about this many pictures, so that one key frame does not decide.
 const AVERAGED_PICTURES: u32 = 8;
 
-/// An unpaced pipeline waits for the decoder unless all else in it takes this many times as long.
+/// A pipeline that runs flat out counts as waiting for the decoder, unless its other work takes this many times as
+/// long as decoding.
 const DOMINANT_REST: u32 = 3;
 
 /// What one picture has cost.

@@ -35,6 +35,8 @@ pub(super) use imp::VideoDecoder;
 
 use crate::codec::{Decoder, Error, Format, Picture, Settings};
 
+type Flow = Result<gst::FlowSuccess, gst::FlowError>;
+
 /// A packed format, and what writes a picture in it into bytes with a stride.
 pub(super) type Conversion = (VideoFormat, fn(&Picture, &mut [u8], usize));
 

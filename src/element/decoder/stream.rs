@@ -13,8 +13,6 @@ use super::turn::Turns;
 use super::turned_away::TurnedAway;
 use crate::codec::{Effort, Error, Format};
 
-pub(super) type Flow = Result<gst::FlowSuccess, gst::FlowError>;
-
 #[derive(Default)]
 pub(super) struct State {
     pub(super) flight: Flight,
@@ -38,7 +36,7 @@ pub(super) struct State {
     /// A picture that downstream has refused from the courier. Nothing is pushed until it is offered again.
     pub(super) turned_away: Option<TurnedAway>,
     pub(super) has_decoded: bool,
-    /// Whether a warning has gone out since the last sound picture.
+    /// Whether a warning has gone out since the last undamaged picture.
     pub(super) has_warned: bool,
     pub(super) last_error: Option<Error>,
     /// Why the caps gave no core. It is posted with the first packet.

@@ -9,7 +9,7 @@ use gst::prelude::*;
 use gst_video::prelude::*;
 use gst_video::{VideoCodecFrame, VideoCodecFrameFlags};
 
-use super::stream::Flow;
+use super::Flow;
 
 pub(super) struct TurnedAway {
     /// A second buffer of the picture. `None` if it lies outside the segment, and would not have gone downstream.

@@ -39,11 +39,12 @@ use super::order::BLOCKS;
 use super::syntax::{LONGEST_BLOCK, Version};
 use crate::codec::types::error::{CUT_SHORT, Fault};
 
-/// The bytes of a stretch in which chains start their blocks. The rest has room for one more block than it takes to
-/// complete a macroblock.
+/// The *open part* of a stretch: the bytes in which a chain may start a block. The rest has room for that block, and
+/// for six more to complete a macroblock.
 pub(super) const OPEN_BYTES: usize = STRETCH - (BLOCKS + 1) * LONGEST_BLOCK;
 
-/// In hundredths of the open part: how far apart the three chains start, and how far any may get while all run.
+/// In hundredths of the open part: how far apart the three chains start, and how far any may get while all run. Each
+/// takes about a third. They advance unevenly, so they may get a little further than they are apart.
 const SPACING: usize = 32;
 const REACH: usize = 35;
 
@@ -51,10 +52,12 @@ const REACH: usize = 35;
 const CHAINS: usize = 4;
 const LEAD: usize = 0;
 
-/// Where each chain's slots start, and where the last ends. A chain leaves its first slot unused.
+/// Where each chain's slots start, and where the last ends. A chain leaves its first slot unused: it starts as if it
+/// had just ended a block there. The lead mostly meets the first chain within a few blocks, and gives up after 200.
 const FIRST_SLOTS: [usize; CHAINS + 1] = {
     let (lead, other) = (200, (SLOTS - 200) / 3);
-    // No block is shorter than a byte, not even one with an invalid code. A chain may pass its limit by six bytes.
+    // No block is shorter than a byte, not even one with an invalid code. A chain may pass its limit by the six bytes
+    // of one refill's steps, and 8 also covers its unused slot and the block in hand.
     assert!(OPEN_BYTES * REACH / 100 + 8 + BLOCKS < other);
     [0, lead, lead + other, lead + 2 * other, lead + 3 * other]
 };
@@ -80,6 +83,9 @@ pub(super) struct ReaderMemory {
     written: [Range<usize>; CHAINS],
 }
 
+/// For each stretch, call [`read`](Self::read), then [`correct_start`](Self::correct_start) if its start was a guess,
+/// then [`complete_macroblock`](Self::complete_macroblock), and last [`take_blocks`](Self::take_blocks), which erases
+/// the notes of the blocks' ends. The true start must be that of a macroblock.
 pub(super) struct Reader<'a, V> {
     packet: &'a [u8],
     table: &'static Table,
@@ -158,7 +164,8 @@ impl<'a, V: Version> Reader<'a, V> {
         self.meet_next(LEAD, &mut lead)
     }
 
-    /// Reads on until the waiting blocks are whole macroblocks. Gives the bit of the packet after those, and their number.
+    /// Reads on until the waiting blocks are whole macroblocks. Gives the bit of the packet after those, and their
+    /// number.
     pub(super) fn complete_macroblock(&mut self) -> (usize, usize) {
         let (index, blocks) = (self.last_chain, self.waiting.iter().map(Range::len).sum::<usize>());
         let slot = self.written[index].end - 1;
@@ -170,7 +177,7 @@ impl<'a, V: Version> Reader<'a, V> {
         (self.origin + chain.position(), blocks.div_ceil(BLOCKS))
     }
 
-    /// Gives `take` the next `count` of the waiting blocks, each after its place among them. It stops at a faulty
+    /// Calls `take(place, block)` for the next `count` of the waiting blocks, with places from 0. It stops at a faulty
     /// block, and gives the place of that. The levels stay in their slots until the next read.
     #[inline(always)]
     pub(super) fn take_blocks(
@@ -216,7 +223,8 @@ impl<'a, V: Version> Reader<'a, V> {
         self.waiting = Default::default();
     }
 
-    /// Runs three chains side by side, until the first is where the second started.
+    /// Runs three chains side by side, until the first is where the second started, or one of the others has gone its
+    /// [`REACH`].
     #[inline(always)]
     fn run_three_chains(&mut self) -> [Chain<V>; 3] {
         let (table, stretch, slots) = (self.table, &self.stretch, &mut *self.slots);
@@ -255,8 +263,8 @@ impl<'a, V: Version> Reader<'a, V> {
         chain.position() < self.open_end && chain.slot() + BLOCKS < FIRST_SLOTS[index + 1]
     }
 
-    /// Takes a chain that is right on until it ends a block where the next chain does. The blocks of the next chain
-    /// from there on are then true. Gives false if that does not happen.
+    /// Advances a chain that is known to be right, until it ends a block where the next chain does. The blocks of the
+    /// next chain from there on are then true. Gives false if that does not happen.
     #[inline(always)]
     fn meet_next(&mut self, index: usize, chain: &mut Chain<V>) -> bool {
         let mut ahead = self.written[index + 1].clone();

@@ -19,7 +19,8 @@ type State = u8;
 const ESCAPED: State = 0x10;
 const STATES: State = 32;
 
-/// The states that expect a pattern. No group is left with an escape but no coefficient, so that number is free.
+/// The states that expect a pattern. [`ESCAPED`] with an empty mask cannot occur, so that value is free to stand for
+/// the first group of a block.
 const GROUP: State = 0;
 const FIRST_GROUP: State = ESCAPED;
 
@@ -41,6 +42,7 @@ pub(super) struct Step {
 /// the next bits. The table has an entry for any 16-bit index, so that no look-up needs a bounds check.
 pub(super) type Table = [Step; 1 << u16::BITS];
 
+/// Where a state's entries start. The steps for headers take the room of one state before them.
 fn entries_of(state: State) -> u16 {
     (u16::from(state) + 1) << STEP_BITS
 }
@@ -72,6 +74,7 @@ impl Draft {
 
     /// How far the next coefficient to be read, or else the next group, is from the cursor.
     fn advance(self) -> u32 {
+        // An empty mask gives 0, the start of the next group.
         let first_unread = |state: State| state.trailing_zeros() % 4;
         self.group_start + first_unread(self.to) - first_unread(self.from)
     }
@@ -97,8 +100,8 @@ struct Builder {
 impl Builder {
     fn build<V: Version>() -> Box<Table> {
         let syntax = &V::syntax();
-        // The step for an invalid code takes no bits, so it repeats until it has filled the block with levels.
-        // That includes the group that must be empty, by which the reader knows.
+        // Only ASV1 has invalid codes. Their step takes no bits, so it repeats until it has put a level in the
+        // eleventh group, which must be empty. `slots::is_overfull` detects that.
         let invalid = Step { length: 0, advance: 4, next_entries: entries_of(GROUP), levels: 1 };
         // It is too large to be built on the stack.
         let table = vec![invalid; 1 << u16::BITS].try_into().ok().expect("the lengths are equal");

@@ -150,7 +150,7 @@ impl<S: Vector> Interpolate for S {
     }
 }
 
-/// A luma square of 16 with a fraction in one direction.
+/// Moves 16 x 16 luma samples, with a fraction in one direction.
 #[inline(always)]
 fn in_one_pass<S: Vector>(
     simd: S,
@@ -211,7 +211,7 @@ fn put_lines<S: Vector>(samples: u8x32<S>, target: &mut [u8], stride: usize, lin
     samples.split().1.store_slice(&mut target[(line + 8) * stride..][..16]);
 }
 
-/// A luma square of 16 with a fraction in both.
+/// Moves 16 x 16 luma samples, with a fraction in both.
 #[inline(always)]
 fn in_two_passes<S: Vector>(
     simd: S,

@@ -54,7 +54,8 @@ impl<'a> Predictor<'a> {
         }
     }
 
-    /// `samples` start at the `row` of blocks, and have the reference's already where a block is still.
+    /// `samples` start at the `row` of blocks, and must hold the reference's already: blocks with no motion are not
+    /// written.
     pub(super) fn predict_row(
         &mut self,
         processor: Processor,
@@ -108,7 +109,7 @@ impl<'a> Predictor<'a> {
             if block.has(Flags::INTRA) {
                 let (source, source_stride) = source_of(&reference, (x, y), shape.size, 0, patch);
                 let transfer = Transfer { source, source_stride, target, stride, width, height };
-                // Asked for again, so that other blocks need not load these.
+                // These are loaded only here, since only intra blocks need them.
                 let Block { quarters, flat_value, .. } = blocks.row(row).at(column);
                 predict_flat(transfer, quarters, flat_value.filter(|_| IS_LUMA));
             } else if const { !IS_LUMA } {

@@ -38,7 +38,7 @@ pub(in crate::codec) struct Filter {
 
 impl Filter {
     /// The filter of lossless pictures.
-    pub(super) const PLAIN: Self = Self { low: Scale::Same, high: Scale::Same, update: Update::TwoTaps };
+    pub(super) const LOSSLESS: Self = Self { low: Scale::Same, high: Scale::Same, update: Update::TwoTaps };
     /// The filter for level 1 of intra luma.
     pub(in crate::codec) const FINE: Self = Self { low: Scale::Half, high: Scale::Quarter, update: Update::TwoTaps };
 }

@@ -1,7 +1,7 @@
 //! One level of lifting synthesis (7.2): the columns, a few rows at a time, and then each finished row.
 //!
-//! Both directions use the same steps on spans: of whole rows for the one, and of a row against
-//! itself shifted for the other. What a span has past the end of its row may be anything.
+//! Both directions use the same steps on spans. Lifting columns combines whole rows, and lifting a row combines it
+//! with shifted copies of itself. What a span has past the end of its row may be anything.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{i8x32, i16x16, i32x16};
@@ -30,7 +30,7 @@ fn updated_first(even: i32, odd: i32) -> i32 {
     even.wrapping_sub(odd >> 1)
 }
 
-/// The odd place, of `length / 2`, that stands in for the one after the last: the line is mirrored.
+/// The index, among the odd places of a line, of the one that mirroring puts after the last.
 #[inline(always)]
 fn mirrored_odd(length: usize) -> usize {
     length.saturating_sub(3) / 2
@@ -90,8 +90,8 @@ impl Lifting {
         samples.resize(level.region.width.div_ceil(TILE_WIDTH), [0; _]);
         (ringing.block_row, row.ringing.block_row) = (None, None);
         // Lossless pictures are nothing but this filter, and get a version with no choices left.
-        if level.filter == Filter::PLAIN {
-            dispatch!(processor, lift_lossless(kernels) => self.go_down(kernels.simd(), &Level { filter: Filter::PLAIN, ..*level }, low, output));
+        if level.filter == Filter::LOSSLESS {
+            dispatch!(processor, lift_lossless(kernels) => self.go_down(kernels.simd(), &Level { filter: Filter::LOSSLESS, ..*level }, low, output));
         } else {
             dispatch!(processor, lift(kernels) => self.go_down(kernels.simd(), level, low, output));
         }
@@ -259,8 +259,8 @@ impl RowLifting {
     fn update<'a, S: Simd>(&'a mut self, simd: S, level: &Level, y: usize, row: &'a [i32]) -> (&'a [i32], &'a [i32]) {
         let (filter, width) = (level.filter, level.region.width);
         let (evens, odds, spans) = (width.div_ceil(2), width / 2, width.div_ceil(2 * SPAN));
-        // The plain filter scales nothing, and reaches no mirrored place.
-        let (low, odd) = if filter == Filter::PLAIN && odds > 0 {
+        // This filter scales nothing, and reaches no mirrored place.
+        let (low, odd) = if filter == Filter::LOSSLESS && odds > 0 {
             (row, &row[evens - 1..])
         } else {
             let (low, odd) = (&mut self.scaled[..], &mut self.odd[..]);

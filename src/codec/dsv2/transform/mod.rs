@@ -36,10 +36,12 @@ pub(in crate::codec) enum Synthesis {
 
 /// A year's transform.
 pub(in crate::codec) trait Wavelet: Smoothing {
-    /// Whether a lifted row of one takes the coefficient next to it for its high-pass term, or zero.
+    /// A row of length 1 has no high-pass term. This says whether lifting takes the coefficient next to it for that
+    /// (7.2), or zero (14.10).
     const LONE_ROW_TAKES_NEIGHBOUR: bool;
 
-    /// How a level is undone, in a picture that is not lossless. Level 1 is the finest. In an inter picture, levels 1 to 3 are Haar.
+    /// How a level is undone, in a picture that is not lossless. Level 1 is the finest. In an inter picture, levels 1
+    /// to 3 are Haar.
     fn synthesis(header: &Header, plane: usize, level: u32) -> Synthesis;
 }
 
@@ -48,7 +50,7 @@ pub(in crate::codec) fn is_top(header: &Header, plane: usize, level: u32) -> boo
     level + 2 > header.levels(plane)
 }
 
-/// The working memory for one width of term.
+/// The working memory for one type of term, `i16` or `i32`.
 #[derive(Default)]
 struct Memory<T> {
     /// Each level reads one of these and writes the other. Odd levels read the first.
@@ -111,7 +113,7 @@ fn synthesis<W: Wavelet>(PlaneInfo { header, plane, .. }: PlaneInfo, level: u32)
     match header.is_lossless() {
         false => W::synthesis(header, plane, level),
         true if is_top(header, plane, level) => Synthesis::Haar(Haar { smoothing: [0; 2], doubled: false }),
-        true => Synthesis::Lifting(Filter::PLAIN),
+        true => Synthesis::Lifting(Filter::LOSSLESS),
     }
 }
 
@@ -163,7 +165,8 @@ impl Transform {
         levels
     }
 
-    /// Whether `level` and all after it can be left to [`FineLevels`]. The plain code never does so: it is their oracle.
+    /// Whether `level` and all after it can be left to [`FineLevels`]. The plain code never does so: it is their
+    /// oracle.
     fn fits_16_bits(&mut self, info: PlaneInfo, coefficients: &Coefficients, level: u32) -> bool {
         let (size, input) = (Region::of_level(info, coefficients, level).low_size(), self.wide.input(level));
         level <= FINE_LEVELS

@@ -1,7 +1,7 @@
 //! Where in the plane each lane of a wavefront is.
 //!
-//! The front overhangs the plane's sides. What a lane picks up there belongs to the end of the line before or
-//! the start of the line after. That is far from where the front is in those lines, and is written back unchanged.
+//! Lanes run past the plane's sides, and there they load the end of the line before or the start of the line after.
+//! The plan's period keeps every other lane away from those samples, so they can be written back unchanged.
 
 use super::plan::{GROUP, LAG, LANES, OVERHANG, Plan, SWEEP_ROWS};
 use crate::codec::dsv2::slice::{Row, Slice};
@@ -44,6 +44,7 @@ impl Lanes {
 
     /// The first line that any lane touches from `group` on.
     pub(super) fn first_row(plan: &Plan, group: usize) -> Row {
+        // Lane 0 is one row of cells above its sweep, and its overhang is one line above that.
         4 * ((Self::sweep(plan, group, LANES - 1).unwrap_or(0) * SWEEP_ROWS) as Row - 1) - 1
     }
 

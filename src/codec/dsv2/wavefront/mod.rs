@@ -65,5 +65,8 @@ pub(super) trait CellFilter: Send {
     fn plan(&self, plan: &mut Plan);
 
     /// Filters one cell in each lane. `brief` has a vector for each byte of their briefs.
+    ///
+    /// It may reach no further than the neighbouring cells, and must start no work in a lane whose brief is zero.
+    /// The first and the last lane always have such a brief.
     fn step<S: Vector>(&self, slant: &mut Slant<S>, brief: &[u8x32<S>]);
 }

@@ -17,18 +17,22 @@ pub(super) const LAG: usize = 2;
 /// Steps are loaded and stored in groups, 16 samples of each line at a time.
 pub(super) const GROUP: usize = 4;
 
-/// A lane enters its row a group before the first cell. It may start a group this far past the last.
+/// How many cells a lane runs outside its row. It enters this many before the first cell, and its last group of steps
+/// may start this many after the row's end.
 pub(super) const OVERHANG: usize = GROUP;
 
-/// Two sweeps share two rows of cells, which the one must have stored before the other loads them. Those are in the
-/// last lanes of the one and the first of the other, and up to four groups of steps lie between a load and its store.
+/// The fewest steps from one sweep to the next. The last two lanes of a sweep hold the same rows as the first two of
+/// the next. Those must be stored before they are loaded again, and a store comes up to four groups after its load.
 const SHORTEST_PERIOD: usize = LAG * LANES + 4 * GROUP;
 
-/// A lane that overhangs its row on one side picks up the other side of the next line. In rows of fewer bytes than
-/// this, the next sweep would be at work there. Both figures were found by trial, against the plain filters.
-const NARROW_STRIDE: usize = 160;
+/// A lane that enters its row overhangs, and so loads the end of the line above. When a sweep's first lane does that,
+/// the last lanes of the sweep before are about 20 cells into that line, and hold up to 20 more. So in rows of fewer
+/// than 40 cells the two would meet. This bound and [`NARROW_DELAY`] were confirmed by trial, against the plain
+/// filters.
+const NARROW_STRIDE: usize = 4 * 40;
 
-/// The steps by which the sweeps of such narrow rows keep further apart.
+/// The steps by which the sweeps of such narrow rows keep further apart: enough for a lane to leave 40 cells and
+/// their overhangs behind.
 const NARROW_DELAY: usize = 12 * GROUP;
 
 /// What a filter knows of its cells before it sees their samples: a *brief* of some bytes for each.
@@ -58,7 +62,11 @@ impl Plan {
     pub(super) fn start(&mut self, (columns, rows): (usize, usize), brief_length: usize, stride: usize) {
         debug_assert!(brief_length.is_multiple_of(4), "briefs are whole words");
         let least = SHORTEST_PERIOD + if stride < NARROW_STRIDE { NARROW_DELAY } else { 0 };
+        // Briefs are loaded a group at a time, from the overhang on the left to a group that starts in the one on the
+        // right.
         (self.columns, self.rows, self.word_stride) = (columns, rows, 4 * (columns + 2 * OVERHANG + GROUP));
+        // A lane needs steps for its overhang on the left, its cells, and one more in which a filter may finish the
+        // last.
         self.period = (columns + OVERHANG + 1).next_multiple_of(GROUP).max(least);
         self.line_length = self.word_stride * (brief_length / 4);
         refill(&mut self.briefs, self.line_length);
@@ -112,7 +120,7 @@ impl BriefLine<'_> {
         if cells.is_empty() {
             return;
         }
-        // The lanes of a line are so far apart that a short gap would leave no step idle.
+        // Rows that share these briefs run `LAG` cells apart, so skipping a short gap would free no group of steps.
         if self.run.is_empty() || cells.start > self.run.end + LAG * GROUP {
             self.start_run(cells.start);
         }

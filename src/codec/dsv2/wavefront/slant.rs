@@ -142,7 +142,8 @@ pub(in crate::codec) fn scale_bytes<const SHIFT: u32, S: Vector>(value: u8x32<S>
 }
 
 /// The sums and the differences of the upper and the lower two samples in one quarter of a cell.
-/// Words have room for `half` of the lanes, in the order of [`unpack`](crate::codec::toolkit::simd::unpack).
+/// A vector of 16-bit values holds only 16 of the lanes. `half`, 0 or 1, says which, in the order of
+/// [`unpack`](crate::codec::toolkit::simd::unpack).
 #[inline(always)]
 pub(in crate::codec) fn sums_and_differences<S: Vector>(
     cells: &Cells<S>,

@@ -1,8 +1,8 @@
 //! The main loop of a wavefront.
 //!
-//! Samples are moved a *group* of four steps at a time, which is 16 bytes of each line. A cell reaches into the cells on
-//! either side, so three groups are in hand at once: one is loaded, the one before is filtered, and the one before that
-//! is stored. Where the plan has no work, nothing is moved.
+//! Samples are moved a *group* of four steps at a time, which is 16 bytes of each line. A cell reaches into the cells
+//! on either side, so three groups are in hand at once: one is loaded, the one before is filtered, and the one before
+//! that is stored. Where the plan has no work, nothing is moved.
 
 use std::ops::Range;
 
@@ -39,6 +39,7 @@ pub(super) fn run<S: Vector, F: CellFilter>(
     // The places are those of the groups in hand, by their number modulo 4.
     let (mut lanes, mut places) = (Lanes::default(), [Places::default(); 4]);
     let (mut lines, mut brief) = ([[[zero; 4]; 4]; 4], [[zero; 4]; MOST_WORDS]);
+    // The group after the last is loaded too, and is stored two turns later.
     for ahead in groups.start.saturating_sub(1)..groups.end + 3 {
         let (group, behind) = (ahead.wrapping_sub(1), ahead.wrapping_sub(2));
         if is_needed(ahead) {

@@ -66,7 +66,7 @@ impl<S: Vector> WalkKernel for S {
     #[inline(always)]
     fn advance<F: CellFilter>(self, walk: &mut Walk<F>, slice: &mut Slice) {
         let plan = &*walk.plan;
-        // A sweep needs the four lines of cells below it, and one line more for lanes that overhang.
+        // A sweep needs the row of cells below it, which is 4 rows of samples, and one more for lanes that overhang.
         let ready_sweeps = usize::try_from(slice.end - (4 + 1)).unwrap_or(0) / (4 * SWEEP_ROWS);
         // The group after the last that is filtered gets loaded too, so it must be of a ready sweep.
         let end =

@@ -61,7 +61,8 @@ impl<'a> ChromaFilter<'a> {
             (self.header.format.plane_size(1), self.header.block_size(1));
         // The last cell of the plane is left out.
         let cells = |start: usize, block: usize, length: usize| block.min(length.saturating_sub(start + 1)) / 4;
-        // Under a threshold of 1, only lines that are flat already would be smoothed.
+        // With a threshold of 1 or less, only lines that are flat already pass the test. Below a quantiser of 128, no
+        // threshold that follows from a disagreement reaches 2.
         let least_disagreement = if quantiser >= 128 { (2 << 12) / quantiser } else { i32::MAX };
         let matters = |block: &Block| {
             block.has(Flags::INTRA) || block.disagreement[0].max(block.disagreement[1]) >= least_disagreement
@@ -152,7 +153,8 @@ impl<S: Vector> ChromaEdges for S {
     fn down(self, slice: &mut Slice, Seam { corner: (x, y), cells, edges, threshold }: Seam) {
         let far = edges.has(Edge::Far);
         let stride = short_stride(slice.stride);
-        // The top edge in the low half and the bottom edge in the high. Without a bottom edge the top one is done twice.
+        // The top edge in the low half and the bottom edge in the high. Without a bottom edge the top one is done
+        // twice.
         let mirror = |line: usize| if far { 10 - line } else { line };
         for first in (0..cells).step_by(4) {
             let cell_of_column = u8x16::from_fn(self, |column| column as u8 / 4);

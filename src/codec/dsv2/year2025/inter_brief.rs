@@ -20,7 +20,7 @@ pub(super) fn sharpens(header: &Header, block: &Block) -> bool {
         && (across | down < 8) & (across % 4 != 0) & (down % 4 != 0) & ((across | down) % 2 == 1)
 }
 
-/// Edges within a block, in samples of a block's `side`, get the higher threshold at this spacing.
+/// The distance in samples between the edges that get the higher threshold, in a block that is `side` samples long.
 #[inline(always)]
 pub(super) fn edge_spacing(block: &Block, side: usize) -> usize {
     match (block.has(Flags::INTRA), block.has(Flags::WIDE)) {
@@ -30,7 +30,8 @@ pub(super) fn edge_spacing(block: &Block, side: usize) -> usize {
     }
 }
 
-/// A block's disagreement for cells with an even texture: halved where its speed explains it.
+/// A block's disagreement for cells in which neither gradient reaches twice the other. It is halved where its speed
+/// explains it.
 #[inline(always)]
 pub(super) fn forgiven(block: &Block) -> [i32; 2] {
     let ([left, top], [across, down]) = (block.disagreement, block.speed());

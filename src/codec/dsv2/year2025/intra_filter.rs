@@ -17,7 +17,7 @@ pub(super) struct IntraFilter<'a> {
     strength: Strength,
 }
 
-/// What the first round's threshold goes by. In a brief, zero is for a cell that is passed over.
+/// What the first smoothing's threshold goes by. In a brief, zero is for a cell that is passed over.
 #[derive(Clone, Copy)]
 enum Basis {
     Constant = 1,

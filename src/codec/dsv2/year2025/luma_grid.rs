@@ -62,7 +62,8 @@ impl Grid<'_> {
     }
 
     /// Plans a wavefront from the brief of each block that has one. The first byte of a brief is
-    /// the cell's [`Edges`] across. A row's tag is its reach down, with its y above that.
+    /// the cell's [`Edges`] across. A row's tag has its [`Edges`] down in the low two bits, and its y modulo 256 in
+    /// the others.
     #[inline(always)]
     pub(super) fn plan<const LENGTH: usize>(&self, plan: &mut Plan, brief_of: impl Fn(&Block) -> Option<[u8; LENGTH]>) {
         let ((width, height), (columns, rows)) = (self.header.format.plane_size(0), cells_of(&self.header.format));

@@ -14,7 +14,7 @@ pub(super) struct Measures<T> {
     pub(super) means: [T; 4],
 }
 
-/// The gradients across and down of four values in a square.
+/// The gradients across and down of a group of 2 x 2 values.
 pub(super) fn gradients([p, q, r, s]: [i32; 4]) -> [i32; 2] {
     let diagonal = (p - q - r + s).abs() >> 1;
     [(p - q + r - s).abs() + diagonal, (p + q - r - s).abs() + diagonal]

@@ -56,7 +56,7 @@ pub(super) fn smooth_cells<S: Vector>(
     [near, far]: [u8x32<S>; 2],
 ) {
     let (near, far) = (only(has(edges, Edges::bit(Edge::Near)), near), only(has(edges, Edges::bit(Edge::Far)), far));
-    // Under a threshold of 1, only lines that are flat already would be smoothed.
+    // With a threshold of 1 or less, only lines that are flat already pass the test.
     if near.simd_le(1).any_false() {
         slant.smooth(
             0,
@@ -88,7 +88,7 @@ fn smooth_line(line @ [o2, o1, o0, n0, n1, n2]: [i32; 6], threshold: i32) -> Opt
 
 /// [`smooth_line`] for 32 lines at once.
 ///
-/// Chains of byte averages give the weighted means exactly, with no need to widen.
+/// Repeated byte averages give the weighted means exactly, with no need to widen.
 #[inline(always)]
 pub(super) fn smooth_lines<S: Vector>([o2, o1, o0, n0, n1, n2]: [u8x32<S>; 6], threshold: u8x32<S>) -> [u8x32<S>; 4] {
     let simd = threshold.simd;

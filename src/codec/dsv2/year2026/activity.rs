@@ -12,7 +12,7 @@ pub(super) const LARGEST_SHIFT: i32 = 13;
 #[derive(Clone, Copy)]
 pub(super) struct Caps {
     pub(super) edge: i32,
-    /// Where the format has it below zero it is zero, under which nothing changes either.
+    /// Lf of 14.7, raised to 0 if it is negative. Either value turns the smoothing off.
     pub(super) flat: i32,
     chroma: i32,
 }

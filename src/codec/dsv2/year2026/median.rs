@@ -1,4 +1,4 @@
-//! The median step (14.8): in active blocks, samples move toward the median of those around them.
+//! The median step (14.8): in blocks that are not skipped, samples move toward the median of those around them.
 
 use fearless_simd::prelude::*;
 use fearless_simd::u8x32;
@@ -10,7 +10,7 @@ use crate::codec::dsv2::wavefront::scale_bytes;
 use crate::codec::toolkit::canvas::{copy_block, short_stride};
 use crate::codec::toolkit::simd::{Plain, Processor, Vector, dispatch, load_halves};
 
-/// Blocks are worked on in squares of this side.
+/// Blocks are worked on in parts of this width and height.
 const SIDE: usize = 16;
 
 type Square = [[u8; SIDE]; SIDE];

@@ -41,7 +41,7 @@ impl<T: Thresholds> BothWays<T> {
         }
     }
 
-    /// The inner and the outer thresholds, unless nothing would change: under 1, only flat lines are smoothed.
+    /// The inner and the outer thresholds, unless nothing would change: with 1 or less, only flat lines are smoothed.
     #[inline(always)]
     fn with_outer<S: Vector>(&self, inner: u8x32<S>) -> Option<[u8x32<S>; 2]> {
         let outer = if T::OUTER_SHIFT == 0 { inner } else { inner >> T::OUTER_SHIFT }.min(self.0.outer_cap());
@@ -73,8 +73,9 @@ impl<T: Thresholds> CellFilter for BothWays<T> {
         self.0.plan(plan);
     }
 
-    /// The second pass follows one cell behind the first. It waits for the near edge of the next
-    /// cell, and the far edge of the row below waits for it.
+    /// The format smooths a whole row across, and then down. Here *down* runs one cell behind *across*. It comes
+    /// after the next cell's near edge across, and before the far edge across in the row below, which touches its
+    /// samples.
     #[inline(always)]
     fn step<S: Vector>(&self, slant: &mut Slant<S>, brief: &[u8x32<S>]) {
         let [across, down] = self.0.of_lanes(slant, brief);
