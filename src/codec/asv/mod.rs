@@ -20,7 +20,7 @@ pub(super) use syntax::{Asv1, Asv2};
 
 use super::runtime::crew::Crew;
 use super::runtime::engine::{Accepted, Codec, Packet, Role};
-use super::runtime::tasks::Stages;
+use super::runtime::tasks::{Stages, reconstruct_planes};
 use super::toolkit::canvas::{CanvasPool, SharedCanvas, copy_block};
 use super::toolkit::pool::Pool;
 use super::toolkit::simd::Processor;
@@ -110,7 +110,7 @@ impl<V: Version> Stages for Asv<V> {
 
     fn decode(job: Self::Job, previous: &mut [Self::References; 3], crew: &Crew) -> (Frame, [SharedCanvas; 3]) {
         let frame = unpack_on::<V>(job, crew, crew.threads());
-        let planes = [0, 1, 2].map(|plane| Self::reconstruct(&mut previous[plane], &frame, plane, crew));
+        let planes = reconstruct_planes::<Self>(previous, &frame, false, crew);
         (frame, planes)
     }
 

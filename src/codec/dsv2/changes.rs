@@ -11,7 +11,7 @@ use super::residual::{ResidualSlice, TILE_WIDTH};
 use super::syntax::blocks::Blocks;
 use super::syntax::header::Header;
 use crate::codec::toolkit::canvas::{Ages, Canvas};
-use crate::codec::toolkit::history::{StaleRow, next_age};
+use crate::codec::toolkit::history::{StaleRow, copy_whole_row, next_age};
 
 /// How many samples beyond a block the loop filters read and write.
 pub(super) const FILTER_REACH: usize = 4;
@@ -160,19 +160,11 @@ impl Background<'_> {
                 Needed::Stale { behind } => StaleRow { ages: &ages[row * columns..][..*columns], behind },
                 Needed::Changed(changes) => changes.row(row),
                 Needed::All => {
-                    copy_squares(*columns, source, target);
+                    copy_whole_row(*columns, source, target);
                     continue;
                 }
             };
             needed.copy(needed.count(), source, target);
         }
-    }
-}
-
-/// Copies a whole row of `count` squares. The source and the target start at that row, and come with their strides.
-pub(super) fn copy_squares(count: usize, source: (&[u8], usize), target: (&mut [u8], usize)) {
-    let length = count * Ages::SIDE;
-    for line in 0..Ages::SIDE {
-        target.0[line * target.1..][..length].copy_from_slice(&source.0[line * source.1..][..length]);
     }
 }

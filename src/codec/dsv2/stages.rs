@@ -16,7 +16,7 @@ use super::year2025::{Year2025, sharpen_plane};
 use super::year2026::Year2026;
 use crate::codec::runtime::crew::Crew;
 use crate::codec::runtime::engine::Packet;
-use crate::codec::runtime::tasks::Stages;
+use crate::codec::runtime::tasks::{Stages, reconstruct_planes};
 use crate::codec::toolkit::canvas::{Canvas, SharedCanvas};
 use crate::codec::toolkit::pool::Pooled;
 use crate::codec::types::error::Fault;
@@ -112,7 +112,7 @@ impl Stages for Dsv2Stages {
             return (job.into_frame(body, fault), planes);
         }
         let frame = Self::unpack(job, crew);
-        let planes = [0, 1, 2].map(|plane| Self::reconstruct(&mut references[plane], &frame, plane, crew));
+        let planes = reconstruct_planes::<Self>(references, &frame, false, crew);
         (frame, planes)
     }
 }

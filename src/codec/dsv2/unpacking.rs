@@ -94,7 +94,8 @@ impl<'a> CodedPicture<'a> {
         let read = coefficients.read::<Y>(workspace.processor, header, &blocks, plane, self.planes[plane]);
 
         let (info, (width, height)) = (self.info(blocks(), plane), header.array_size(plane));
-        let slices = residual.start(height, slice_height(width));
+        let slice_height = slice_height(width);
+        let slices = residual.start(height, slice_height);
         let fine_levels = match transform.undo_coarse_levels::<Y>(info, coefficients) {
             Remainder::Narrow(fine_levels) => Some(fine_levels),
             Remainder::Wide(last_level) => {
@@ -104,9 +105,9 @@ impl<'a> CodedPicture<'a> {
         };
 
         // Each slice is surveyed right after it is made, while it is in cache.
-        let blocks_in_slice = slice_height(width) / header.block_size(plane).1 * header.columns;
+        let blocks_in_slice = slice_height / header.block_size(plane).1 * header.columns;
         let activities = refill(&mut survey.activities, header.rows * header.columns).chunks_mut(blocks_in_slice);
-        let changes = survey.changes.start_from(&block_data().changes[plane.min(1)], slice_height(width));
+        let changes = survey.changes.start_from(&block_data().changes[plane.min(1)], slice_height);
         debug_assert!(activities.len() == slices.len() && changes.len() >= slices.len());
         let parts = slices.iter_mut().zip(activities).zip(changes);
         let finish_slice = |((slice, activities), changes): ((&'content mut ResidualSlice, _), ChangesSlice)| {

@@ -34,23 +34,23 @@ pub(in crate::codec) trait Stages: 'static {
 
     /// Both stages of a frame that has the crew to itself. A codec may overlap them, for the same result.
     fn decode(job: Self::Job, references: &mut [Self::References; 3], crew: &Crew) -> (Self::Frame, [SharedCanvas; 3]) {
-        let is_light = Self::is_light(&job);
+        let is_shared = !Self::is_light(&job);
         let frame = Self::unpack(job, crew);
-        let planes = reconstruct_planes::<Self>(references, &frame, is_light, crew);
+        let planes = reconstruct_planes::<Self>(references, &frame, is_shared, crew);
         (frame, planes)
     }
 }
 
-/// Reconstructs the three planes side by side, unless the frame [is light](Stages::is_light).
+/// Reconstructs the three planes side by side if the work `is_shared`, and else one after the other.
 pub(in crate::codec) fn reconstruct_planes<S: Stages + ?Sized>(
     [luma, blue, red]: &mut [S::References; 3],
     frame: &S::Frame,
-    is_light: bool,
+    is_shared: bool,
     crew: &Crew,
 ) -> [SharedCanvas; 3] {
     let reconstruct = |(plane, references)| S::reconstruct(references, frame, plane, crew);
     let parts = [(0, luma), (1, blue), (2, red)];
-    if is_light { parts.map(reconstruct) } else { crew.map(parts, reconstruct) }
+    if is_shared { crew.map(parts, reconstruct) } else { parts.map(reconstruct) }
 }
 
 /// A frame with its three planes.

@@ -97,6 +97,7 @@ impl Content {
             Part::DcPrediction(2, red),
         ];
         let is_read = AtomicBool::new(false);
+        let is_unread = || !is_read.load(Relaxed);
         let work = |part| match part {
             Part::AcTokens(reader, ac, fault) => {
                 *fault = fault.or(dispatch!(processor, read_ac_tokens(_) => reader.read_ac(ac)));
@@ -108,10 +109,8 @@ impl Content {
                     grids.place(workspace.layouts[plane], blocks, blocks.in_plane(plane), &tokens.dc);
                     grids.undo_prediction(kernels, workspace.layouts[plane]);
                 });
-                if !is_read.load(Relaxed) {
-                    meanwhile(Outline { header, plane, blocks, slices, kinds: &grids.kinds }, &|| {
-                        !is_read.load(Relaxed)
-                    });
+                if is_unread() {
+                    meanwhile(Outline { header, plane, blocks, slices, kinds: &grids.kinds }, &is_unread);
                 }
             }
         };

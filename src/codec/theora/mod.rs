@@ -120,12 +120,12 @@ impl Stages for Core {
 
     /// Only one thread can read the AC tokens. Meanwhile the others predict.
     fn decode(job: Job, references: &mut [References; 3], crew: &Crew) -> (Frame, [SharedCanvas; 3]) {
-        let (is_light, workspace) = (Self::is_light(&job), Arc::clone(&job.workspace));
+        let (is_shared, workspace) = (!Self::is_light(&job), Arc::clone(&job.workspace));
         let planes = references.each_mut().map(Mutex::new);
         let frame = job.unpack(crew, &|outline, is_unread| {
             lock(&planes[outline.plane]).predict_ahead(&workspace, outline, is_unread, crew);
         });
-        let planes = reconstruct_planes::<Self>(references, &frame, is_light, crew);
+        let planes = reconstruct_planes::<Self>(references, &frame, is_shared, crew);
         (frame, planes)
     }
 

@@ -10,7 +10,6 @@ use super::layout::Rows;
 use super::loop_filter::{Edges, LoopFilter};
 use super::prediction::Predictor;
 use super::residuals::{Residuals, Steps};
-use super::slice::Slice;
 use crate::codec::runtime::crew::Crew;
 use crate::codec::toolkit::canvas::{Canvas, GREY};
 use crate::codec::toolkit::simd::dispatch;
@@ -107,12 +106,12 @@ impl<'a> Painter<'a> {
     /// Takes each batch through all its steps while its samples are in cache. The loop filter's strips that reach
     /// into other slices are left.
     fn paint_slice(&self, Region { number, rows, ages }: &mut Region, is_predicted: bool, residuals: &mut Residuals) {
-        let (Slice { rows: Range { start, end }, ref blocks, .. }, processor) =
-            (self.outline.slices[*number].clone(), self.workspace.processor);
+        let (slice, processor) = (&self.outline.slices[*number], self.workspace.processor);
+        let Range { start, end } = slice.rows;
         let first_strip = if start == 0 { 0 } else { start + 1 };
         let strips = first_strip..if end == self.edges.layout.rows { end + 1 } else { end };
         let (mut laid, mut filtered) = (if is_predicted { end } else { start }, strips.start);
-        for batch in batches(blocks.clone()) {
+        for batch in batches(slice.blocks.clone()) {
             if !is_predicted {
                 self.predict(batch, &mut laid, end, rows, ages);
             }

@@ -12,7 +12,6 @@ const LEAST_CODED: usize = 128;
 const MOST_SLICES: usize = 18;
 
 /// Some whole rows of superblocks of a plane.
-#[derive(Clone)]
 pub(super) struct Slice {
     pub(super) plane: usize,
     /// The rows of blocks that it covers.

@@ -73,8 +73,8 @@ impl StaleRow<'_> {
         self.ages.iter().map(|&age| u16::from(age < self.behind)).sum::<u16>().into()
     }
 
-    /// Whether a row with `count` stale blocks is copied as a whole. One run through memory is so much faster that it pays even where
-    /// much is drawn over.
+    /// Whether a row with `count` stale blocks is copied as a whole. One run through memory is so much faster that
+    /// it pays even where much is drawn over.
     #[inline(always)]
     pub(in crate::codec) fn is_copied_whole(self, count: usize) -> bool {
         count > self.ages.len() / 3 || (count > 0 && self.ages.len() < COPY_WIDTH)
@@ -90,11 +90,7 @@ impl StaleRow<'_> {
         } else if self.is_copied_whole(count) && stride == source_stride {
             return target[..Ages::SIDE * stride].copy_from_slice(&source[..Ages::SIDE * stride]);
         } else if self.is_copied_whole(count) {
-            let length = columns * Ages::SIDE;
-            for line in 0..Ages::SIDE {
-                target[line * stride..][..length].copy_from_slice(&source[line * source_stride..][..length]);
-            }
-            return;
+            return copy_whole_row(columns, (source, source_stride), (target, stride));
         }
         for piece in 0..columns.div_ceil(COPY_WIDTH) {
             // The last piece overlaps the one before it.
@@ -105,5 +101,14 @@ impl StaleRow<'_> {
                 unrolled!(line in 0..8 => { *target.line(line) = *source.line(line); });
             }
         }
+    }
+}
+
+/// Copies a row of so many `columns` of blocks. Both slices start at the row, and come with their strides.
+#[inline(always)]
+pub(in crate::codec) fn copy_whole_row(columns: usize, source: (&[u8], usize), target: (&mut [u8], usize)) {
+    let ((source, source_stride), (target, stride), length) = (source, target, columns * Ages::SIDE);
+    for line in 0..Ages::SIDE {
+        target[line * stride..][..length].copy_from_slice(&source[line * source_stride..][..length]);
     }
 }

@@ -1,12 +1,13 @@
 //! The *sheet*, which is a plane with room for its border (14.5), and the passes that lead into and out of the filters.
 
 use crate::codec::Format;
-use crate::codec::dsv2::changes::{Background, Changes, FILTER_REACH, copy_squares};
+use crate::codec::dsv2::changes::{Background, Changes, FILTER_REACH};
 use crate::codec::dsv2::plane::{PlaneInfo, canvas_size};
 use crate::codec::dsv2::prediction::border::{BORDER, Reference, Side, average_groups};
 use crate::codec::dsv2::slice::{END, Pass, Row, Slice, TOP};
 use crate::codec::dsv2::syntax::header::LARGEST_BLOCK;
 use crate::codec::toolkit::canvas::{Ages, Canvas};
+use crate::codec::toolkit::history::copy_whole_row;
 use crate::codec::toolkit::simd::{Processor, dispatch};
 
 /// A sheet for a plane, in recycled `memory`. Its samples are left over from earlier use.
@@ -120,7 +121,7 @@ impl<'a> CopyOut<'a> {
     fn copy_row(&mut self, source: (&[u8], usize)) {
         let (row, stride, columns) = (self.done, self.canvas.stride(), self.canvas.ages.columns);
         let target = &mut self.canvas.samples_mut()[row * Ages::SIDE * stride..];
-        let Some((background, changes)) = self.past else { return copy_squares(columns, source, (target, stride)) };
+        let Some((background, changes)) = self.past else { return copy_whole_row(columns, source, (target, stride)) };
         let changes = changes.row(row);
         let count = changes.count();
         if !changes.is_copied_whole(count) {
