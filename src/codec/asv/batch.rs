@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::order::{BLOCKS, macroblock_side};
 use crate::codec::toolkit::canvas::{copy_block, short_stride};
 use crate::codec::toolkit::prefetch;
+use crate::codec::toolkit::simd::unrolled;
 
 /// The samples of one row of macroblocks.
 pub(super) struct MacroblockRow<'a> {
@@ -63,14 +64,16 @@ impl Sketch {
     pub(super) const STRIDE: usize = 16 * Batch::LONGEST;
     const PLANE_STARTS: [usize; 3] = [0, 16 * Self::STRIDE, 16 * Self::STRIDE + 8 * Batch::LONGEST];
 
-    /// Where each block of a batch starts, by macroblock and in coded order.
-    const BLOCK_STARTS: [[u16; BLOCKS]; Batch::LONGEST] = {
-        let mut starts = [[0; BLOCKS]; Batch::LONGEST];
+    /// Where each block of a batch starts, in coded order. There is an entry for each bit of a mask, which spares a check.
+    const BLOCK_STARTS: [u16; 64] = {
+        let mut starts = [0; _];
         let mut index = 0;
-        while index < Batch::LONGEST {
-            let (upper, lower) = (16 * index as u16, (16 * index + 8 * Self::STRIDE) as u16);
-            let (blue, red) = (Self::PLANE_STARTS[1] + 8 * index, Self::PLANE_STARTS[2] + 8 * index);
-            starts[index] = [upper, upper + 8, lower, lower + 8, blue as u16, red as u16];
+        while index < BLOCKS * Batch::LONGEST {
+            let (macroblock, block) = (index / BLOCKS, index % BLOCKS);
+            starts[index] = match block {
+                0..4 => 16 * macroblock + 8 * (block % 2) + 8 * (block / 2) * Self::STRIDE,
+                _ => Self::PLANE_STARTS[block - 3] + 8 * macroblock,
+            } as u16;
             index += 1;
         }
         starts
@@ -83,26 +86,29 @@ impl Sketch {
     /// The samples of the block that has this `index` in its batch, in coded order.
     #[inline(always)]
     pub(super) fn block_mut(&mut self, index: usize) -> &mut BlockSamples {
-        let start = Self::BLOCK_STARTS.as_flattened()[index];
+        let start = Self::BLOCK_STARTS[index];
         self.0[start.into()..].first_chunk_mut().expect("the block is in the sketch")
     }
 
     /// Copies a batch to its place in the `row`.
     #[inline(always)]
     pub(super) fn copy_to(&self, batch: Batch, row: &mut MacroblockRow) {
-        for (plane, (samples, stride)) in row.planes.iter_mut().zip(row.strides).enumerate() {
-            let (side, stride) = (macroblock_side(plane), short_stride(stride));
-            let target = &mut samples[side * batch.column..];
+        unrolled!(plane in 0..3 => {
+            let (side, stride) = (macroblock_side(plane), short_stride(row.strides[plane]));
+            let target = &mut row.planes[plane][side * batch.column..];
             let source = &self.0[Self::PLANE_STARTS[plane]..];
             match (plane, batch.length()) {
                 (0, Batch::LONGEST) => copy_block::<{ 16 * Batch::LONGEST }>(target, stride, source, Self::STRIDE, 16),
                 (_, Batch::LONGEST) => copy_block::<{ 8 * Batch::LONGEST }>(target, stride, source, Self::STRIDE, 8),
                 (_, length) => {
-                    for (line, drawn) in target.chunks_mut(stride).zip(source.chunks(Self::STRIDE)).take(side) {
-                        line[..side * length].copy_from_slice(&drawn[..side * length]);
+                    for x in (0..length).map(|macroblock| side * macroblock) {
+                        match plane {
+                            0 => copy_block::<16>(&mut target[x..], stride, &source[x..], Self::STRIDE, 16),
+                            _ => copy_block::<8>(&mut target[x..], stride, &source[x..], Self::STRIDE, 8),
+                        }
                     }
                 }
             }
-        }
+        });
     }
 }

@@ -11,20 +11,22 @@ use crate::codec::toolkit::simd::unrolled;
 const SIZES: [usize; 6] = [0, 1, 4, 8, 10, 16];
 
 pub(super) struct Queue {
-    /// By place in the batch, where a block's levels are in the slots, and its DC term.
-    blocks: [(u32, u8); 64],
+    /// By place in the batch, where a block's levels are in the slots.
+    levels: [u32; 64],
+    /// By place in the batch, a block's DC term.
+    dc: [u8; 64],
     /// By how many of its groups may be non-zero, a bit for each place that is waiting.
     waiting: [u64; 17],
 }
 
 impl Queue {
     pub(super) fn new() -> Self {
-        Self { blocks: [(0, 0); _], waiting: [0; _] }
+        Self { levels: [0; _], dc: [0; _], waiting: [0; _] }
     }
 
     #[inline(always)]
     pub(super) fn add(&mut self, place: usize, ReadBlock { levels, dc, groups }: ReadBlock) {
-        self.blocks[place % 64] = (levels as u32, dc);
+        (self.levels[place % 64], self.dc[place % 64]) = (levels as u32, dc);
         self.waiting[groups] |= 1 << place;
     }
 
@@ -35,8 +37,7 @@ impl Queue {
             const GROUPS: usize = SIZES[SIZE % SIZES.len()];
             let fewest = SIZES[..SIZE % SIZES.len()].last().map_or(0, |groups| groups + 1);
             for place in set_bits(self.waiting[fewest..=GROUPS].iter().fold(0, |all, places| all | places)) {
-                let (levels, dc) = self.blocks[place];
-                let levels = levels_at(slots, levels as usize);
+                let (levels, dc) = (levels_at(slots, self.levels[place] as usize), self.dc[place]);
                 if const { GROUPS == 0 } {
                     fill_flat(Block { levels, dc }, sketch.block_mut(place));
                 } else {

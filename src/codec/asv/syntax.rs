@@ -76,7 +76,7 @@ pub(in crate::codec) trait Version: Sized + Send + 'static {
     /// Copies as much of a packet as fits, in the order that it is read, and gives how many bytes.
     fn copy_in_reading_order(packet: &[u8], target: &mut [u8]) -> usize;
 
-    /// The most groups that follow a header, which is given as the next 32 bits.
+    /// The most groups that follow a header, which is given as the next bits.
     fn count(header: u32) -> usize;
 
     /// How many of a block's groups may be non-zero.
@@ -128,13 +128,14 @@ impl Version for Asv1 {
     }
 
     /// The reader does not keep the place of the end code. So this looks at the levels, and tells apart only the counts
-    /// that have a transform of their own: 0, 1, 4 and 10.
+    /// that have a transform of their own: 0, 1, 4, 8 and 10.
     #[inline(always)]
     fn groups_in_use(_header: u32, levels: &Levels) -> usize {
-        let [first, second, rest] = [0, 4, 16].map(|start| &levels[start..]);
-        let few =
-            select_unpredictable(load_u64(second) | load_u64(&second[4..]) != 0, 4, (load_u32(first) != 0).into());
-        select_unpredictable(load_u64(rest) | load_u64(&rest[8..]) | load_u64(&rest[16..]) != 0, ASV1_GROUPS, few)
+        let eight_at = |start: usize| load_u64(&levels[start..]);
+        let groups = usize::from(load_u32(levels) != 0);
+        let groups = select_unpredictable(eight_at(4) | eight_at(8) != 0, 4, groups);
+        let groups = select_unpredictable(eight_at(16) | eight_at(24) != 0, 8, groups);
+        select_unpredictable(eight_at(32) != 0, ASV1_GROUPS, groups)
     }
 
     /// A level for coefficient 0 takes the place of the DC term.

@@ -44,6 +44,8 @@ const BASIS: [[i16; 8]; 8] = {
     basis
 };
 
+/// A factor is in sixteenths.
+const FACTOR_SHIFT: u32 = 4;
 const ROW_SHIFT: u32 = 11;
 const COLUMN_SHIFT: u32 = 20;
 const ROW_BIAS: i32 = 1 << (ROW_SHIFT - 1);
@@ -91,20 +93,21 @@ const fn row_count(groups: usize) -> usize {
     count
 }
 
-/// What the levels are multiplied by, in sixteenths.
+/// What the levels are multiplied by.
 pub(super) struct Factors {
     /// One factor for each level, in the order of [`Levels`].
     coded_order: [i16; 64],
-    split: vector::SplitFactors,
+    quarters: [vector::QuarterFactors; 4],
 }
 
 impl Factors {
     pub(super) fn new(scale: u32, quantiser: u8) -> Self {
-        let coded_order = std::array::from_fn(|index| {
+        let coded_order: [i16; 64] = std::array::from_fn(|index| {
             let (row, column) = place(index);
             (scale * u32::from(MATRIX[row][column]) / u32::from(quantiser)) as i16
         });
-        Self { coded_order, split: vector::SplitFactors::new(&coded_order) }
+        let quarters = std::array::from_fn(|quarter| vector::QuarterFactors::new(&coded_order.as_chunks().0[quarter]));
+        Self { coded_order, quarters }
     }
 }
 

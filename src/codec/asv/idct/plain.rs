@@ -1,7 +1,7 @@
 //! The transform, a row or a column at a time.
 
 use super::{BASIS, Block, BlockSamples, COLUMN_BIAS, COLUMN_SHIFT, Factors, InverseDct, ROW_BIAS, ROW_SHIFT, Sketch};
-use super::{place, row_count, row_length};
+use super::{FACTOR_SHIFT, place, row_count, row_length};
 use crate::codec::toolkit::simd::{Plain, unrolled};
 
 impl InverseDct for Plain {
@@ -11,7 +11,7 @@ impl InverseDct for Plain {
         for index in 0..4 * GROUPS {
             let (row, column) = place(index);
             rows[row][column] =
-                ((i32::from(block.levels[index] as i8) * i32::from(factors.coded_order[index])) >> 4) as i16;
+                ((i32::from(block.levels[index] as i8) * i32::from(factors.coded_order[index])) >> FACTOR_SHIFT) as i16;
         }
         rows[0][0] = rows[0][0].wrapping_add(8 * i16::from(block.dc));
 

@@ -4,7 +4,7 @@ use std::hint::select_unpredictable;
 use std::marker::PhantomData;
 
 use super::slots::{MIDDLE, SLOT, SLOTS, Slots};
-use super::table::{STEP_BITS, Table};
+use super::table::{HEADER, STEP_BITS, Step, Table, entries_of};
 use crate::codec::asv::syntax::Version;
 
 /// The bytes of a stretch. It is a power of two, so that a mask can take the place of a bounds check.
@@ -45,17 +45,21 @@ pub(super) struct Chain<V> {
     position: usize,
     bits: NextBits<V>,
     /// The byte of the slots at which it wrote last.
-    cursor: usize,
-    /// The place in the table of its next step.
-    entry: usize,
+    cursor: u32,
+    next: Step,
 }
 
 impl<V: Version> Chain<V> {
     /// Starts at a header. Its blocks go into the slots after `slot`.
     #[inline(always)]
-    pub(super) fn new(stretch: &Stretch, position: usize, slot: usize) -> Self {
+    pub(super) fn new(stretch: &Stretch, table: &'static Table, position: usize, slot: usize) -> Self {
         let bits = NextBits::at(stretch, position);
-        Self { position, entry: bits.peek(V::COUNT_BITS) as usize, bits, cursor: slot * SLOT + MIDDLE }
+        Self {
+            position,
+            next: Step::at(table, entries_of(HEADER) | bits.peek(STEP_BITS) as usize),
+            bits,
+            cursor: (slot * SLOT + MIDDLE) as u32,
+        }
     }
 
     #[inline(always)]
@@ -66,7 +70,7 @@ impl<V: Version> Chain<V> {
     /// The slot that it wrote to last.
     #[inline(always)]
     pub(super) fn slot(&self) -> usize {
-        self.cursor / SLOT
+        self.cursor as usize / SLOT
     }
 
     #[inline(always)]
@@ -77,31 +81,30 @@ impl<V: Version> Chain<V> {
     /// Takes the step that was chosen last time, and chooses the next. It also writes that next step's levels, or the
     /// note of the block's end if it has completed one.
     #[inline(always)]
-    pub(super) fn step(&mut self, table: &Table, slots: &mut Slots) {
-        let step = &table[self.entry];
-        self.bits = self.bits.after(step.length.into());
-        self.position += usize::from(step.length);
-        let cursor = self.cursor + usize::from(step.advance);
+    pub(super) fn step(&mut self, table: &'static Table, slots: &mut Slots) {
+        let step = self.next;
+        self.bits = self.bits.after(step.length().into());
+        self.position += usize::from(step.length());
+        self.cursor += u32::from(step.advance());
 
-        let is_complete = cursor & MIDDLE != 0;
-        let header = self.bits.peek(V::COUNT_BITS) as usize;
-        let in_block = usize::from(step.next_entries) | self.bits.peek(STEP_BITS) as usize;
-        self.entry = select_unpredictable(is_complete, header, in_block);
+        let is_complete = self.is_between_blocks();
+        let entries = select_unpredictable(is_complete, entries_of(HEADER), step.next_entries());
+        self.next = Step::at(table, entries | self.bits.peek(STEP_BITS) as usize);
         // An end code overshoots the middle of the slot.
-        self.cursor = select_unpredictable(V::HAS_END_CODE & is_complete, cursor & !(MIDDLE - 1), cursor);
-        self.cursor %= SLOTS * SLOT;
-        let word = select_unpredictable(is_complete, self.position as u32, table[self.entry].levels);
-        slots[self.cursor..][..4].copy_from_slice(&word.to_le_bytes());
+        let middle = self.cursor & !(MIDDLE as u32 - 1);
+        self.cursor = select_unpredictable(V::HAS_END_CODE & is_complete, middle, self.cursor) % (SLOTS * SLOT) as u32;
+        let word = select_unpredictable(is_complete, self.position as u32, self.next.levels());
+        slots[self.cursor as usize..][..4].copy_from_slice(&word.to_le_bytes());
     }
 
     #[inline(always)]
     fn is_between_blocks(&self) -> bool {
-        self.cursor & MIDDLE != 0
+        self.cursor as usize & MIDDLE != 0
     }
 
     /// Goes on to the end of the block in hand, or of the next if it is between two.
     #[inline(always)]
-    pub(super) fn complete_block(&mut self, stretch: &Stretch, table: &Table, slots: &mut Slots) {
+    pub(super) fn complete_block(&mut self, stretch: &Stretch, table: &'static Table, slots: &mut Slots) {
         loop {
             self.refill(stretch);
             for _ in 0..STEPS_PER_REFILL {

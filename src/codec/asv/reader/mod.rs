@@ -158,7 +158,7 @@ impl<'a, V: Version> Reader<'a, V> {
         let Some(position) = start.checked_sub(self.origin).filter(|&position| position < self.open_end) else {
             return false;
         };
-        let mut lead = Chain::new(&self.stretch, position, FIRST_SLOTS[LEAD]);
+        let mut lead = Chain::new(&self.stretch, self.table, position, FIRST_SLOTS[LEAD]);
         self.add_block(LEAD, &mut lead);
         (self.position, self.waiting[LEAD]) = (position, self.written[LEAD].clone());
         self.meet_next(LEAD, &mut lead)
@@ -169,7 +169,7 @@ impl<'a, V: Version> Reader<'a, V> {
     pub(super) fn complete_macroblock(&mut self) -> (usize, usize) {
         let (index, blocks) = (self.last_chain, self.waiting.iter().map(Range::len).sum::<usize>());
         let slot = self.written[index].end - 1;
-        let mut chain = Chain::new(&self.stretch, slots::end_of(self.slots, slot), slot);
+        let mut chain = Chain::new(&self.stretch, self.table, slots::end_of(self.slots, slot), slot);
         for _ in blocks..blocks.next_multiple_of(BLOCKS) {
             self.add_block(index, &mut chain);
         }
@@ -233,9 +233,9 @@ impl<'a, V: Version> Reader<'a, V> {
         let spacing = hundredth * SPACING / V::FLAT_BLOCK_BITS * V::FLAT_BLOCK_BITS;
         let start = |index: usize| self.position + index * spacing;
         let limits = [start(1), start(1) + hundredth * REACH, start(2) + hundredth * REACH];
-        let mut first = Chain::new(stretch, start(0), FIRST_SLOTS[1]);
-        let mut second = Chain::new(stretch, start(1), FIRST_SLOTS[2]);
-        let mut third = Chain::new(stretch, start(2), FIRST_SLOTS[3]);
+        let mut first = Chain::new(stretch, table, start(0), FIRST_SLOTS[1]);
+        let mut second = Chain::new(stretch, table, start(1), FIRST_SLOTS[2]);
+        let mut third = Chain::new(stretch, table, start(2), FIRST_SLOTS[3]);
         while first.position() < limits[0] && second.position() < limits[1] && third.position() < limits[2] {
             first.refill(stretch);
             second.refill(stretch);

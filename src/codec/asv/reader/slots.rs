@@ -26,8 +26,8 @@ pub(super) const SLOTS: usize = 8192;
 /// of the slot from any group. The chain then rounds it down to the middle.
 pub(super) const END_CODE_ADVANCE: u8 = 4 * (ASV1_GROUPS as u8 + 1);
 
-/// The slots, and room for a store of four bytes at their last byte.
-pub(in crate::codec::asv) type Slots = [u8; SLOTS * SLOT + 4];
+/// The slots, and room for a block's levels from their last byte on.
+pub(in crate::codec::asv) type Slots = [u8; SLOTS * SLOT + size_of::<Levels>()];
 
 pub(super) type Slot = [u8; SLOT];
 
@@ -56,8 +56,7 @@ pub(super) fn header_advance(count: usize) -> u8 {
 /// The levels that start at `offset`.
 #[inline(always)]
 pub(in crate::codec::asv) fn levels_at(slots: &Slots, offset: usize) -> &Levels {
-    // The limit never applies, and saves a bounds check.
-    slots[offset.min(SLOTS * SLOT - size_of::<Levels>())..].first_chunk().expect("the levels are in a slot")
+    slots[offset % (SLOTS * SLOT)..].first_chunk().expect("the levels are in a slot")
 }
 
 /// The bit of the stretch after the block in a slot.

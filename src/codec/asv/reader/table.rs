@@ -13,38 +13,90 @@ use crate::codec::asv::syntax::{Code, Syntax, Version};
 pub(super) const STEP_BITS: u32 = 10;
 
 /// A mask of the coefficients of the group whose levels are yet to be read, and perhaps [`ESCAPED`].
-type State = u8;
+pub(super) type State = u8;
 
 /// An escape has been read, so the next level is a plain byte.
 const ESCAPED: State = 0x10;
 const STATES: State = 32;
+
+/// The state between two blocks. No step leads to it: the chain sees from its cursor that a block is complete.
+pub(super) const HEADER: State = STATES;
 
 /// The states that expect a pattern. [`ESCAPED`] with an empty mask cannot occur, so that value is free to stand for
 /// the first group of a block.
 const GROUP: State = 0;
 const FIRST_GROUP: State = ESCAPED;
 
-/// What one look-up gives.
+/// The fields of a [`Step`], in one little-endian word.
 #[derive(Clone, Copy)]
 #[repr(align(8))]
-pub(super) struct Step {
-    /// How many bits it takes.
-    pub(super) length: u8,
-    /// How far the cursor moves.
-    pub(super) advance: u8,
-    /// Where the next state's entries start.
-    pub(super) next_entries: u16,
-    /// The four bytes that it writes, from the lowest.
-    pub(super) levels: u32,
+pub(super) struct Entry([u8; 8]);
+
+impl Entry {
+    fn new(length: u8, next_state: State, advance: u8, levels: u32) -> Self {
+        let ([low, high], [a, b, c, d]) = ((entries_of(next_state) as u16).to_le_bytes(), levels.to_le_bytes());
+        Self([length, low, high, advance, a, b, c, d])
+    }
 }
 
-/// First come the steps that pass over a header, by its count of groups. The others follow by state, and within that by
-/// the next bits. The table has an entry for any 16-bit index, so that no look-up needs a bounds check.
-pub(super) type Table = [Step; 1 << u16::BITS];
+/// The entries by state, and within that by the next bits. The table has one for any 16-bit index, so that no look-up
+/// needs a bounds check.
+pub(super) type Table = [Entry; 1 << u16::BITS];
 
-/// Where a state's entries start. The steps for headers take the room of one state before them.
-fn entries_of(state: State) -> u16 {
-    (u16::from(state) + 1) << STEP_BITS
+/// Where a state's entries start.
+#[inline(always)]
+pub(super) fn entries_of(state: State) -> usize {
+    usize::from(state) << STEP_BITS
+}
+
+/// AArch64 is quickest with a step's word in a register, since it can shift most operands for free. x86 is quickest if
+/// it loads each field from the table.
+const IS_IN_REGISTER: bool = cfg!(target_arch = "aarch64");
+
+/// What one look-up gives. The compiler drops either its `word` or its place in the `table`.
+#[derive(Clone, Copy)]
+pub(super) struct Step {
+    table: &'static Table,
+    index: usize,
+    word: u64,
+}
+
+impl Step {
+    #[inline(always)]
+    pub(super) fn at(table: &'static Table, index: usize) -> Self {
+        Self { table, index, word: if IS_IN_REGISTER { u64::from_le_bytes(table[index].0) } else { 0 } }
+    }
+
+    /// How many bits it takes.
+    #[inline(always)]
+    pub(super) fn length(self) -> u8 {
+        u8::from_le_bytes(self.field(0))
+    }
+
+    /// Where the next state's entries start.
+    #[inline(always)]
+    pub(super) fn next_entries(self) -> usize {
+        u16::from_le_bytes(self.field(1)).into()
+    }
+
+    /// How far the cursor moves.
+    #[inline(always)]
+    pub(super) fn advance(self) -> u8 {
+        u8::from_le_bytes(self.field(3))
+    }
+
+    /// The four bytes that it writes, from the lowest.
+    #[inline(always)]
+    pub(super) fn levels(self) -> u32 {
+        u32::from_le_bytes(self.field(4))
+    }
+
+    #[inline(always)]
+    fn field<const BYTES: usize>(self, start: usize) -> [u8; BYTES] {
+        let shifted = (self.word >> (8 * start)).to_le_bytes();
+        let bytes = if IS_IN_REGISTER { &shifted } else { &self.table[self.index].0[start..] };
+        *bytes.first_chunk().expect("the field is in the word")
+    }
 }
 
 /// The table of a version, which is built on first use.
@@ -102,14 +154,14 @@ impl Builder {
         let syntax = &V::syntax();
         // Only ASV1 has invalid codes. Their step takes no bits, so it repeats until it has put a level in the
         // eleventh group, which must be empty. `slots::is_overfull` detects that.
-        let invalid = Step { length: 0, advance: 4, next_entries: entries_of(GROUP), levels: 1 };
+        let invalid = Entry::new(0, GROUP, 4, 1);
         // It is too large to be built on the stack.
         let table = vec![invalid; 1 << u16::BITS].try_into().ok().expect("the lengths are equal");
         let mut builder = Self { table, low_bit_first: V::LOW_BIT_FIRST };
-        let next_entries = entries_of(if syntax.first_patterns.is_some() { FIRST_GROUP } else { GROUP });
-        for (header, step) in (0..).zip(&mut builder.table[..1 << V::COUNT_BITS]) {
+        let first_state = if syntax.first_patterns.is_some() { FIRST_GROUP } else { GROUP };
+        for (header, entry) in (0..1 << STEP_BITS).zip(&mut builder.table[entries_of(HEADER)..]) {
             let advance = header_advance(V::count(header));
-            *step = Step { length: syntax.header_length, advance, next_entries, levels: 0 };
+            *entry = Entry::new(syntax.header_length, first_state, advance, 0);
         }
         (0..STATES).for_each(|state| builder.extend(syntax, Draft::new(state)));
         builder.table
@@ -160,11 +212,11 @@ impl Builder {
         let Draft { from, to, code, levels, .. } = draft;
         let Some(spare) = STEP_BITS.checked_sub(code.length) else { return false };
         let advance = draft.advance() as u8 + extra_advance;
-        let step = Step { length: code.length as u8, advance, next_entries: entries_of(to), levels };
+        let entry = Entry::new(code.length as u8, to, advance, levels);
         let (first, pitch) =
             if self.low_bit_first { (code.reversed().bits, 1 << code.length) } else { (code.bits << spare, 1) };
-        let entries = &mut self.table[usize::from(entries_of(from)) + first as usize..];
-        (0..1 << spare).for_each(|index| entries[index * pitch] = step);
+        let entries = &mut self.table[entries_of(from) + first as usize..];
+        (0..1 << spare).for_each(|index| entries[index * pitch] = entry);
         true
     }
 }

@@ -1,7 +1,7 @@
 //! The operations that each processor does in its own way. To add one, add a row to the table.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{i8x32, i16x8, i16x16, i32x8, mask16x16, u8x32, u32x8};
+use fearless_simd::{i8x32, i16x8, i16x16, i32x8, mask16x16, u8x32, u32x8, u64x4};
 
 /// The index for which [`Vector::shuffle`] gives zero.
 pub(in crate::codec) const ZERO: u8 = 0x80;
@@ -44,6 +44,21 @@ macro_rules! operations {
                 let weights = i16x16::block_splat(i16x8::load_array(self, [a, e, b, f, c, g, d, h]));
                 self.weigh_words(self.shuffle(words.bitcast(), places.bitcast()).bitcast(), weights)
             }
+
+            /// Multiplies each of the `pairs` that [`Self::pair_rounded_sums`] makes by two weights, and adds the products.
+            #[inline(always)]
+            fn weigh_pairs(self, pairs: i16x16<Self>, [first, second]: [i16; 2]) -> i32x8<Self> {
+                let weights = i32::from(first.cast_unsigned()) | i32::from(second) << 16;
+                self.weigh_words(pairs, i32x8::splat(self, weights).bitcast())
+            }
+
+            /// For each of the `lines`, its lanes `>> 20`, clamped to eight unsigned bytes.
+            #[inline(always)]
+            fn top_12_bits_as_bytes(self, [a, b, c, d]: [i32x8<Self>; 4]) -> [u64; 4] {
+                let bytes = self.pack_unsigned(self.pack_words(a >> 20, b >> 20), self.pack_words(c >> 20, d >> 20));
+                let (left, right) = bytes.bitcast::<u32x8<Self>>().split();
+                left.zip_low(right).combine(left.zip_high(right)).bitcast::<u64x4<Self>>().to_array()
+            }
         }
 
         #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
@@ -83,22 +98,43 @@ macro_rules! operations {
 
             use super::*;
 
+            kernel!(
+                /// The first four `words` times one factor, plus the last four times the other.
+                #[inline(always)]
+                fn weigh_halves(token: Neon, words: i16x8<Neon>, factors: [i16; 2]) -> i32x4<Neon> {
+                    let first = vmull_n_s16(vget_low_s16(words.into()), factors[0]);
+                    vmlal_n_s16(first, vget_high_s16(words.into()), factors[1]).simd_into(token)
+                }
+            );
+
             impl Vector for Neon {
                 $(by_halves!(Neon, $name($($argument: $type),+) -> $result = $neon);)*
                 $(by_halves!(Neon, $composite($($part: $part_type),+) -> $composite_result = $composite_neon);)*
 
                 #[inline(always)]
                 fn weigh_neighbours(self, words: i16x16<Self>, pair: usize, weights: [[i16; 4]; 2]) -> i32x8<Self> {
+                    let weights = i16x8::from_slice(self, weights.as_flattened());
+                    let low = weigh_halves(self, weights, [words[2 * pair], words[2 * pair + 1]]);
+                    low.combine(weigh_halves(self, weights, [words[8 + 2 * pair], words[9 + 2 * pair]]))
+                }
+
+                #[inline(always)]
+                fn weigh_pairs(self, pairs: i16x16<Self>, weights: [i16; 2]) -> i32x8<Self> {
+                    let (low, high) = pairs.split();
+                    weigh_halves(self, low, weights).combine(weigh_halves(self, high, weights))
+                }
+
+                #[inline(always)]
+                fn top_12_bits_as_bytes(self, [a, b, c, d]: [i32x8<Self>; 4]) -> [u64; 4] {
                     kernel!(
                         #[inline(always)]
-                        fn half(token: Neon, words: [i16; 2], weights: i16x8<Neon>) -> i32x4<Neon> {
-                            let first = vmull_n_s16(vget_low_s16(weights.into()), words[0]);
-                            vmlal_n_s16(first, vget_high_s16(weights.into()), words[1]).simd_into(token)
+                        fn line(_token: Neon, lanes: i32x8<Neon>) -> u64 {
+                            let (left, right) = lanes.split();
+                            let words = vshrn_high_n_s32::<16>(vshrn_n_s32::<16>(left.into()), right.into());
+                            vget_lane_u64::<0>(vreinterpret_u64_u8(vqshrun_n_s16::<4>(words)))
                         }
                     );
-                    let weights = i16x8::from_slice(self, weights.as_flattened());
-                    let low = half(self, [words[2 * pair], words[2 * pair + 1]], weights);
-                    low.combine(half(self, [words[8 + 2 * pair], words[9 + 2 * pair]], weights))
+                    [line(self, a), line(self, b), line(self, c), line(self, d)]
                 }
             }
         }
@@ -210,16 +246,26 @@ operations! {
         fn add_clamped(samples: u8x32, changes: i8x32) -> u8x32
             = (samples ^ 0x80).bitcast::<i8x32<Self>>().saturating_add(changes).to_bytes() ^ 0x80,
             vsqaddq_u8(samples, changes);
-        /// Pairs the low words of each lane for [`Self::weigh_pairs`], in the order that suits it.
-        fn pair_low_words(first: i32x8, second: i32x8) -> i16x16
-            = mask16x16::from_slice(simd, &[-1, 0, -1, 0, -1, 0, -1, 0, -1, 0, -1, 0, -1, 0, -1, 0])
-                .select(first.bitcast(), (second << 16).bitcast::<i16x16<Self>>()),
-            vmovn_high_s32(vmovn_s32(first), second);
-        /// Multiplies, and adds the products of each pair. Both come from [`Self::pair_low_words`].
-        fn weigh_pairs(pairs: i16x16, weights: i16x16) -> i32x8 = simd.weigh_words(pairs, weights),
-            vmlal_high_s16(vmull_s16(vget_low_s16(pairs), vget_low_s16(weights)), pairs, weights);
-        /// `left >> 20`, then `right >> 20`.
-        fn pack_top_12_bits(left: i32x8, right: i32x8) -> i16x16 = simd.pack_words(left >> 20, right >> 20),
-            vshrq_n_s16::<4>(vshrn_high_n_s32::<16>(vshrn_n_s32::<16>(left), right));
+        /// The upper words of `a + b` and of `c + d`, rounded, and paired in the order that suits [`Self::weigh_pairs`].
+        fn pair_rounded_sums(a: i32x8, b: i32x8, c: i32x8, d: i32x8) -> i16x16
+            = pair_upper_words(a + HALF_WORD + b, c + HALF_WORD + d),
+            vraddhn_high_s32(vraddhn_s32(a, b), c, d);
+        /// As `pair_rounded_sums`, for `a - b` and `c - d`, and with the four pairs of each half in reverse.
+        fn pair_mirrored_differences(a: i32x8, b: i32x8, c: i32x8, d: i32x8) -> i16x16
+            = simd.shuffle(
+                pair_upper_words(a + HALF_WORD - b, c + HALF_WORD - d).to_bytes(),
+                super::both_halves(simd, [12, 13, 14, 15, 8, 9, 10, 11, 4, 5, 6, 7, 0, 1, 2, 3]),
+            ).bitcast(),
+            vrev64q_s16(vrsubhn_high_s32(vrsubhn_s32(a, b), c, d));
     }
+}
+
+/// Adding this rounds the upper word of a lane.
+const HALF_WORD: i32 = 1 << 15;
+
+/// Puts the upper word of each lane of `first` beside that of `second`.
+#[inline(always)]
+fn pair_upper_words<S: Simd>(first: i32x8<S>, second: i32x8<S>) -> i16x16<S> {
+    let is_first = mask16x16::from_slice(first.simd, &[-1, 0, -1, 0, -1, 0, -1, 0, -1, 0, -1, 0, -1, 0, -1, 0]);
+    is_first.select((first.bitcast::<u32x8<S>>() >> 16).bitcast(), second.bitcast::<i16x16<S>>())
 }
