@@ -1,8 +1,5 @@
 //! Unpacks a packet (sections 7.3 to 7.8).
 
-use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-
 use super::coded_blocks::CodedBlocks;
 use super::dc_prediction::Grids;
 use super::motion::MotionReader;
@@ -29,41 +26,13 @@ pub(super) struct Content {
     motion: MotionReader,
 }
 
-/// What is known of one plane before the AC tokens are read. It is all that prediction needs.
-#[derive(Clone, Copy)]
-pub(super) struct Outline<'a> {
-    pub(super) header: &'a FrameHeader,
-    pub(super) plane: usize,
-    /// The coded blocks and the slices of all planes.
-    pub(super) blocks: &'a CodedBlocks,
-    pub(super) slices: &'a [Slice],
-    /// The plane's [`Grids::kinds`].
-    pub(super) kinds: &'a [u8],
-}
-
-impl Outline<'_> {
-    /// Which of the slices are this plane's.
-    pub(super) fn slices_of_plane(&self) -> Range<usize> {
-        let first = |plane| self.slices.partition_point(|slice| slice.plane < plane);
-        first(self.plane)..first(self.plane + 1)
-    }
-}
-
 /// What is left once the DC tokens are read. The parts do not need each other.
 enum Part<'a, 'packet> {
     AcTokens(&'a mut TokenReader<'packet>, &'a mut AcTokens, &'a mut Option<Fault>),
     DcPrediction(usize, &'a mut Grids),
 }
 
-/// Work on a plane that can fill the time in which another thread reads the AC tokens. It is also given what tells
-/// whether that still goes on.
-pub(super) type Meanwhile<'a> = &'a (dyn Fn(Outline, &(dyn Fn() -> bool + Sync)) + Sync);
-
 impl Content {
-    pub(super) fn outline<'a>(&'a self, header: &'a FrameHeader, plane: usize) -> Outline<'a> {
-        Outline { header, plane, blocks: &self.blocks, slices: &self.slices, kinds: &self.grids[plane].kinds }
-    }
-
     /// As in libtheora, reading goes on after a fault: most of the picture is often right.
     pub(super) fn read(
         &mut self,
@@ -71,7 +40,6 @@ impl Content {
         header: &FrameHeader,
         packet: &[u8],
         crew: &Crew,
-        meanwhile: Meanwhile,
     ) -> Option<Fault> {
         let Self { blocks, slices, tokens, grids, motion } = self;
         let (processor, mut bits, mut fault) = (workspace.processor, BitReader::new(packet), None);
@@ -96,12 +64,9 @@ impl Content {
             Part::DcPrediction(1, blue),
             Part::DcPrediction(2, red),
         ];
-        let is_read = AtomicBool::new(false);
-        let is_unread = || !is_read.load(Relaxed);
         let work = |part| match part {
             Part::AcTokens(reader, ac, fault) => {
                 *fault = fault.or(dispatch!(processor, read_ac_tokens(_) => reader.read_ac(ac)));
-                is_read.store(true, Relaxed);
             }
             Part::DcPrediction(plane, _) if blocks.in_plane(plane).is_empty() => {}
             Part::DcPrediction(plane, grids) => {
@@ -109,9 +74,6 @@ impl Content {
                     grids.place(workspace.layouts[plane], blocks, blocks.in_plane(plane), &tokens.dc);
                     grids.undo_prediction(kernels, workspace.layouts[plane]);
                 });
-                if is_unread() {
-                    meanwhile(Outline { header, plane, blocks, slices, kinds: &grids.kinds }, &is_unread);
-                }
             }
         };
         if blocks.count() < LEAST_SHARED {

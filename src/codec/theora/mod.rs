@@ -35,7 +35,7 @@ mod tokens;
 mod vp3_front;
 mod vp3_tables;
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 pub use granules::Granules;
 pub use tags::Tags;
@@ -44,13 +44,13 @@ pub(super) use vp3_front::Vp3;
 
 use super::runtime::crew::Crew;
 use super::runtime::engine::{Accepted, Packet, Role};
-use super::runtime::tasks::{Stages, reconstruct_planes};
+use super::runtime::tasks::Stages;
 use super::toolkit::canvas::{CanvasPool, SharedCanvas};
-use super::toolkit::pool::{Pool, Pooled, lock};
+use super::toolkit::pool::{Pool, Pooled};
 use super::toolkit::simd::Processor;
 use super::types::error::Fault;
 use super::{Error, Format, Picture};
-use content::{Content, Meanwhile};
+use content::Content;
 use headers::{Geometry, Setup};
 use layout::PlaneLayout;
 use references::References;
@@ -114,35 +114,18 @@ impl Stages for Core {
         job.packet.as_ref().is_none_or(|(_, packet)| (**packet).as_ref().len() < LIGHT_PACKET)
     }
 
-    fn unpack(job: Job, crew: &Crew) -> Frame {
-        job.unpack(crew, &|_, _| {})
-    }
-
-    /// Only one thread can read the AC tokens. Meanwhile the others predict.
-    fn decode(job: Job, references: &mut [References; 3], crew: &Crew) -> (Frame, [SharedCanvas; 3]) {
-        let (is_shared, workspace) = (!Self::is_light(&job), Arc::clone(&job.workspace));
-        let planes = references.each_mut().map(Mutex::new);
-        let frame = job.unpack(crew, &|outline, is_unread| {
-            lock(&planes[outline.plane]).predict_ahead(&workspace, outline, is_unread, crew);
+    fn unpack(Job { workspace, packet }: Job, crew: &Crew) -> Frame {
+        let mut fault = None;
+        let content = packet.map(|(header, packet)| {
+            let mut content = workspace.contents.take();
+            fault = content.read(&workspace, &header, (*packet).as_ref(), crew);
+            (header, content)
         });
-        let planes = reconstruct_planes::<Self>(references, &frame, is_shared, crew);
-        (frame, planes)
+        Frame { workspace, content, fault }
     }
 
     fn reconstruct(references: &mut References, frame: &Frame, plane: usize, crew: &Crew) -> SharedCanvas {
         references.reconstruct(frame, plane, crew)
-    }
-}
-
-impl Job {
-    fn unpack(self, crew: &Crew, meanwhile: Meanwhile) -> Frame {
-        let (workspace, mut fault) = (self.workspace, None);
-        let content = self.packet.map(|(header, packet)| {
-            let mut content = workspace.contents.take();
-            fault = content.read(&workspace, &header, (*packet).as_ref(), crew, meanwhile);
-            (header, content)
-        });
-        Frame { workspace, content, fault }
     }
 }
 
