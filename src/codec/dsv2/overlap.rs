@@ -1,4 +1,4 @@
-//! Decodes one inter picture on several threads, by painting each plane while it is still being unpacked.
+//! Decodes one lossy inter picture on several threads, by painting each plane while it is still being unpacked.
 //!
 //! Reading the luma coefficients cannot be split, and nor can the luma filter. So each gets a thread, and the other
 //! work fills the time around them. On two threads it goes like this:
@@ -29,9 +29,6 @@ enum Part<'content, 'result> {
     Unpack(usize, &'content mut PlaneContent, &'result mut Option<Fault>),
     Paint(usize, &'result mut Option<SharedCanvas>),
 }
-
-/// The place of the luma's painting among the parts: after the block data and the luma's unpacking.
-const LUMA_PAINTING: usize = 2;
 
 /// Where the unpacking of a plane hands over what the painting waits for.
 struct Slots<'content> {
@@ -78,10 +75,6 @@ pub(super) fn decode_overlapped<Y: CodingTools>(
     let mut parts = vec![Part::ReadBlockData(block_data, block_fault)];
     for (plane, ((content, fault), canvas)) in planes.iter_mut().zip(plane_faults).zip(&mut canvases).enumerate() {
         parts.extend([Part::Unpack(plane, content, fault), Part::Paint(plane, canvas)]);
-    }
-    if picture.header.is_lossless() {
-        // There is no filter, and the luma coefficients take longest by far. The chroma fills that time.
-        parts[LUMA_PAINTING..].rotate_left(1);
     }
 
     // A painter that waits for its first slice would help with all the others before it filters any. That pays

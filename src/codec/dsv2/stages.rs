@@ -107,6 +107,8 @@ impl Stages for Dsv2Stages {
             && context.kind.inter
             && context.rival.is_none()
             && let Ok(picture) = job.open(context.revision)
+            // A lossless picture has no filter to overlap, and a residual too dense to move between cores.
+            && !picture.header.is_lossless()
         {
             let (body, planes, fault) = overlap(context, &picture, references, crew);
             return (job.into_frame(body, fault), planes);
