@@ -11,7 +11,7 @@ use super::Workspace;
 use super::batch::{Batch, MacroblockRow, Sketch};
 use super::order::{BLOCKS, macroblock_side};
 use super::queue::Queue;
-use super::reader::{OPEN_BYTES, Reader, Slots};
+use super::reader::{OPEN_BYTES, Reader, Slots, warm_up};
 use super::syntax::{LONGEST_BLOCK, Version};
 use crate::codec::runtime::crew::Crew;
 use crate::codec::runtime::relay::Relay;
@@ -22,6 +22,10 @@ use crate::codec::types::error::Fault;
 
 /// A slice of fewer bytes is done before another thread could take it.
 const SHORTEST_SLICE: usize = 2048;
+
+/// A packet of so many bytes pays for bringing the reader's table into the cache. Where threads share a packet, the
+/// decoder runs flat out and the table is there already.
+const WORTH_WARMING: usize = 8192;
 
 /// The number of the first macroblock that could not be read, and why.
 pub(super) type Failure = (usize, Fault);
@@ -44,6 +48,9 @@ pub(super) fn decode<V: Version>(
 ) -> Option<Failure> {
     // A packet may end in any amount of padding.
     let length = packet.len().min(workspace.order.count() * BLOCKS * LONGEST_BLOCK);
+    if threads == 1 && length >= WORTH_WARMING {
+        warm_up::<V>();
+    }
     let count = slice_count(length, threads);
     // A picture of flat blocks gives a guess no chance to fall into step, so the slices start in step with those.
     let bits = 8 * length / count / V::FLAT_BLOCK_BITS * V::FLAT_BLOCK_BITS;

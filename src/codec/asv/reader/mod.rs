@@ -31,6 +31,7 @@ use std::marker::PhantomData;
 use std::ops::Range;
 
 pub(super) use self::slots::{Slots, levels_at};
+pub(super) use self::table::warm_up;
 
 use self::chain::{Chain, NextBits, STRETCH, Stretch};
 use self::slots::{SLOT, SLOTS};

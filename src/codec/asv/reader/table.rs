@@ -8,6 +8,7 @@ use std::sync::OnceLock;
 
 use super::slots::{END_CODE_ADVANCE, header_advance};
 use crate::codec::asv::syntax::{Code, Syntax, Version};
+use crate::codec::toolkit::prefetch::LINE;
 
 /// How many bits a step looks at. No code is longer, once an escape is split from its byte.
 pub(super) const STEP_BITS: u32 = 10;
@@ -103,6 +104,16 @@ impl Step {
 pub(super) fn of_version<V: Version>() -> &'static Table {
     static TABLES: [OnceLock<Box<Table>>; 2] = [const { OnceLock::new() }; 2];
     TABLES[usize::from(V::HAS_END_CODE)].get_or_init(Builder::build::<V>)
+}
+
+/// Reads through the entries of the common states, to bring them into the cache. A player's cache is cold at every
+/// picture. Look-ups wait for each other, so each of their misses would cost in full.
+pub(in crate::codec::asv) fn warm_up<V: Version>() {
+    let table = of_version::<V>();
+    for entries in [&table[..entries_of(FIRST_GROUP + 1)], &table[entries_of(HEADER)..entries_of(HEADER + 1)]] {
+        let lines = entries.as_chunks::<{ LINE / size_of::<Entry>() }>().0;
+        std::hint::black_box(lines.iter().fold(0, |any, line| any | line[0].0[0]));
+    }
 }
 
 /// A step that is being put together.
