@@ -64,7 +64,7 @@ impl Sketch {
     pub(super) const STRIDE: usize = 16 * Batch::LONGEST;
     const PLANE_STARTS: [usize; 3] = [0, 16 * Self::STRIDE, 16 * Self::STRIDE + 8 * Batch::LONGEST];
 
-    /// Where each block of a batch starts, in coded order. There is an entry for each bit of a mask, which spares a check.
+    /// Where each block of a batch starts, in coded order. Having one for each bit of a mask spares a check.
     const BLOCK_STARTS: [u16; 64] = {
         let mut starts = [0; _];
         let mut index = 0;

@@ -15,7 +15,8 @@ use crate::codec::toolkit::simd::{Plain, Vector, ZERO, load_halves, unrolled};
 const TERM_SHIFT: u32 = 16 - ROW_SHIFT;
 
 /// Larger terms would not fit a word once they are shifted. From the same size on, the plain version's rule for rows
-/// without AC terms makes a difference. The DC term is often that large, and is dealt with apart; others hardly ever are.
+/// without AC terms makes a difference. The DC term is often that large, and is dealt with apart. Others hardly ever
+/// are, and their blocks are left to the plain version.
 const LARGEST_TERM: i16 = i16::MAX >> TERM_SHIFT;
 
 /// Which level of four groups each word is made from. The upper rows fill the low half. Neighbours

@@ -46,6 +46,7 @@ pub(super) struct Chain<V> {
     bits: NextBits<V>,
     /// The byte of the slots at which it wrote last.
     cursor: u32,
+    /// The step that it takes next.
     next: Step,
 }
 

@@ -1,4 +1,6 @@
 //! The operations that each processor does in its own way. To add one, add a row to the table.
+//!
+//! A few cannot be a row, since they take more than vectors. They are methods of [`Vector`] that NEON overrides.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{i8x32, i16x8, i16x16, i32x8, mask16x16, u8x32, u32x8, u64x4};
@@ -21,7 +23,7 @@ macro_rules! operations {
                 = $x86:expr, $composite_neon:expr;
         )*}
     ) => {
-        /// What the kernels need beyond `fearless_simd`. Each works within 128-bit halves.
+        /// What the kernels need beyond `fearless_simd`. Each works within 128-bit halves, unless it gives no vector.
         pub(in crate::codec) trait Vector: Simd {
             $($(#[$doc])* fn $name(self, $($argument: $type<Self>),+) -> $result<Self>;)*
 
@@ -45,7 +47,7 @@ macro_rules! operations {
                 self.weigh_words(self.shuffle(words.bitcast(), places.bitcast()).bitcast(), weights)
             }
 
-            /// Multiplies each of the `pairs` that [`Self::pair_rounded_sums`] makes by two weights, and adds the products.
+            /// Multiplies each of the `pairs` from [`Self::pair_rounded_sums`] by two weights, and adds the products.
             #[inline(always)]
             fn weigh_pairs(self, pairs: i16x16<Self>, [first, second]: [i16; 2]) -> i32x8<Self> {
                 let weights = i32::from(first.cast_unsigned()) | i32::from(second) << 16;
@@ -246,7 +248,7 @@ operations! {
         fn add_clamped(samples: u8x32, changes: i8x32) -> u8x32
             = (samples ^ 0x80).bitcast::<i8x32<Self>>().saturating_add(changes).to_bytes() ^ 0x80,
             vsqaddq_u8(samples, changes);
-        /// The upper words of `a + b` and of `c + d`, rounded, and paired in the order that suits [`Self::weigh_pairs`].
+        /// The upper words of `a + b` and of `c + d`, rounded, and paired as [`Self::weigh_pairs`] takes them.
         fn pair_rounded_sums(a: i32x8, b: i32x8, c: i32x8, d: i32x8) -> i16x16
             = pair_upper_words(a + HALF_WORD + b, c + HALF_WORD + d),
             vraddhn_high_s32(vraddhn_s32(a, b), c, d);
