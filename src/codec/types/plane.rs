@@ -89,7 +89,12 @@ impl Plane {
             range.start.saturating_sub(origin).min(length)..range.end.saturating_sub(origin).min(length)
         };
         let (source, columns) = (self.as_ref(), visible(columns, self.origin.0, self.width));
-        for row in visible(rows, self.origin.1, self.height) {
+        let rows = visible(rows, self.origin.1, self.height);
+        if columns.len() == stride && stride == self.stride() {
+            let samples = rows.start * stride..rows.end * stride;
+            return target[samples.clone()].copy_from_slice(&source[samples]);
+        }
+        for row in rows {
             target[row * stride..][columns.clone()].copy_from_slice(&source[row * self.stride()..][columns.clone()]);
         }
     }

@@ -4,6 +4,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{i8x32, i16x16, u8x32, u16x16};
 
 use crate::codec::dsv2::syntax::header::LARGEST_BLOCK;
+use crate::codec::toolkit::area::{Square, SquareMut};
 use crate::codec::toolkit::canvas::{copy_block, short_stride};
 use crate::codec::toolkit::simd::{Plain, Vector, both_halves, load_halves, mix, shift_rounded, unrolled};
 
@@ -46,6 +47,12 @@ impl Transfer<'_> {
 
     #[inline(always)]
     pub(super) fn copy(self) {
+        // For the usual size, one bounds check serves all lines.
+        if (self.width, self.height) == (16, 16) {
+            let source = Square::<16>::new(self.source, 0, self.source_stride);
+            let mut target = SquareMut::<16>::new(self.target, 0, self.stride);
+            return unrolled!(line in 0..16 => { *target.line(line) = *source.line(line); });
+        }
         with_constant_width!(WIDTH = self.width => {
             copy_block::<WIDTH>(self.target, short_stride(self.stride), self.source, short_stride(self.source_stride), self.height)
         });
