@@ -84,7 +84,8 @@ def parse(marks: list[Mark]) -> list[Step]:
         elif kind == "hand-over":
             step.hands_over = handed_over[address] = number
         elif kind == "wait-for":
-            step.waits_for = handed_over[address]
+            # A slot that was filled before the parts began has no hand-over, and nobody waits for it.
+            step.waits_for = handed_over.get(address)
     return steps
 
 
