@@ -201,7 +201,7 @@ impl<S: Stages> Tasks<S> {
             }
             Done::Whole { number, references, finished: (frame, planes) } => {
                 #[cfg(task_times)]
-                super::task_times::mark("whole");
+                super::task_times::end_picture();
                 self.references = references.map(|own| Some(self.returned(own, number)));
                 if let Some(slot) = self.slot(number) {
                     (slot.frame, slot.planes) = (Some(frame), planes.map(Some));
