@@ -97,8 +97,8 @@ impl<'a> CodedPicture<'a> {
         let slice_height = slice_height(width);
         let slices = residual.start(height, slice_height);
         let fine_levels = match transform.undo_coarse_levels::<Y>(info, coefficients) {
-            Remainder::Narrow(fine_levels) => Some(fine_levels),
-            Remainder::Wide(last_level) => {
+            Remainder::In16Bits(fine_levels) => Some(fine_levels),
+            Remainder::In32Bits(last_level) => {
                 last_level.undo_to_residual::<Y>(slices);
                 None
             }

@@ -17,7 +17,7 @@ pub(super) const CHUNK: usize = 32;
 /// More unused cells between the rows of a grid, for the loop filter's last chunk.
 const GRID_MARGIN: usize = 5;
 
-/// A block's column and row, in one word so that four of them make a vector.
+/// A block's column and row, in 32 bits so that four of them make a vector.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Position(u32);
 

@@ -8,7 +8,7 @@ pub(in crate::codec) struct BitReader<'a> {
     data: &'a [u8],
     next_byte: u32,
     window: u64,
-    /// Wide, or the compiler packs it into one register with `next_byte`.
+    /// It has 64 bits, since the compiler would pack 32 into one register with `next_byte`.
     available: u64,
 }
 

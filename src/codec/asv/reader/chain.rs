@@ -94,8 +94,8 @@ impl<V: Version> Chain<V> {
         // An end code overshoots the middle of the slot.
         let middle = self.cursor & !(MIDDLE as u32 - 1);
         self.cursor = select_unpredictable(V::HAS_END_CODE & is_complete, middle, self.cursor) % (SLOTS * SLOT) as u32;
-        let word = select_unpredictable(is_complete, self.position as u32, self.next.levels());
-        slots[self.cursor as usize..][..4].copy_from_slice(&word.to_le_bytes());
+        let written = select_unpredictable(is_complete, self.position as u32, self.next.levels());
+        slots[self.cursor as usize..][..4].copy_from_slice(&written.to_le_bytes());
     }
 
     #[inline(always)]

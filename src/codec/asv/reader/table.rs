@@ -28,7 +28,7 @@ pub(super) const HEADER: State = STATES;
 const GROUP: State = 0;
 const FIRST_GROUP: State = ESCAPED;
 
-/// The fields of a [`Step`], in one little-endian word.
+/// The fields of a [`Step`], as the bytes of a little-endian number.
 #[derive(Clone, Copy)]
 #[repr(align(8))]
 pub(super) struct Entry([u8; 8]);
@@ -50,22 +50,22 @@ pub(super) fn entries_of(state: State) -> usize {
     usize::from(state) << STEP_BITS
 }
 
-/// AArch64 is quickest with a step's word in a register, since it can shift most operands for free. x86 is quickest if
-/// it loads each field from the table.
+/// AArch64 is quickest with all of a step's fields in one register, since it can shift most operands for free. x86 is
+/// quickest if it loads each field from the table.
 const IS_IN_REGISTER: bool = cfg!(target_arch = "aarch64");
 
-/// What one look-up gives. The compiler drops either its `word` or its place in the `table`.
+/// What one look-up gives. The compiler drops either its `fields` or its place in the `table`.
 #[derive(Clone, Copy)]
 pub(super) struct Step {
     table: &'static Table,
     index: usize,
-    word: u64,
+    fields: u64,
 }
 
 impl Step {
     #[inline(always)]
     pub(super) fn at(table: &'static Table, index: usize) -> Self {
-        Self { table, index, word: if IS_IN_REGISTER { u64::from_le_bytes(table[index].0) } else { 0 } }
+        Self { table, index, fields: if IS_IN_REGISTER { u64::from_le_bytes(table[index].0) } else { 0 } }
     }
 
     /// How many bits it takes.
@@ -94,9 +94,9 @@ impl Step {
 
     #[inline(always)]
     fn field<const BYTES: usize>(self, start: usize) -> [u8; BYTES] {
-        let shifted = (self.word >> (8 * start)).to_le_bytes();
+        let shifted = (self.fields >> (8 * start)).to_le_bytes();
         let bytes = if IS_IN_REGISTER { &shifted } else { &self.table[self.index].0[start..] };
-        *bytes.first_chunk().expect("the field is in the word")
+        *bytes.first_chunk().expect("the field is in the entry")
     }
 }
 

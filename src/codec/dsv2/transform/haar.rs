@@ -10,7 +10,7 @@ use fearless_simd::prelude::*;
 use super::haar_cells::{Bounds, CellSpan, HaarCells, High, Smoothing, Unsmoothed};
 use super::level::{Output, Region, Target};
 use super::low_band::LowBand;
-use super::span::{SPAN, SpanSet, Term, WORD, first_bits, in_spans};
+use super::span::{BATCH, SPAN, SpanSet, Term, first_bits, in_spans};
 use crate::codec::dsv2::coefficients::Rectangle;
 use crate::codec::dsv2::residual::{Place, TILE_WIDTH, TILES_AHEAD, slice_for};
 use crate::codec::toolkit::aligned::Aligned;
@@ -218,12 +218,12 @@ impl<'a, T: Term> Pair<'a, T> {
         let Self { row, low, high, detailed, bounds } = self;
         let spans = high.len();
         let surroundings = Surroundings { low: low.around(*row), bounds, spans };
-        for first in (0..spans).step_by(WORD) {
+        for first in (0..spans).step_by(BATCH) {
             let all = first_bits(spans - first);
             if const { T::IS_SPARSE } {
                 // Smoothing gives a zero a slope only between two neighbours that are not zero, and one of those is
                 // always in the same span. So a span that is zero and has no detail stays zero.
-                let (used, with_detail) = (low.used(simd, *row, first) & all, detailed.take_word(simd, first));
+                let (used, with_detail) = (low.used(simd, *row, first) & all, detailed.take_batch(simd, first));
                 surroundings.visit_without_detail(first, used & !with_detail, &mut work);
                 surroundings.visit_with_detail(first, with_detail, high, &mut work);
             } else {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use fearless_simd::prelude::*;
 use fearless_simd::{i16x16, i32x16, u8x64};
 
-use super::span::{Rows, SPAN, Term, WORD, first_bits, in_spans};
+use super::span::{BATCH, Rows, SPAN, Term, first_bits, in_spans};
 use crate::codec::toolkit::aligned::Aligned;
 use crate::codec::toolkit::area::AreaMut;
 use crate::codec::toolkit::bits::set_bits;
@@ -50,7 +50,7 @@ impl<T: Term> LowBand<T> {
         self.rows = rows.start / 2 * 2..rows.end.next_multiple_of(2);
         let spans = self.spans();
         self.values.room_for(spans * SPAN);
-        self.states.resize(self.states.len().max(spans + WORD), 0);
+        self.states.resize(self.states.len().max(spans + BATCH), 0);
         if T::IS_SPARSE {
             self.states[..spans]
                 .iter_mut()
@@ -92,11 +92,11 @@ impl<T: Term> LowBand<T> {
         (&self.values[(self.start_of(row) - self.stride) * SPAN - 1..], self.stride * SPAN)
     }
 
-    /// Of a word of spans from `first` on, those that are used in `row` or the next.
+    /// Of a batch of spans from `first` on, those that are used in `row` or the next.
     #[inline(always)]
     pub(super) fn used<S: Simd>(&self, simd: S, row: usize, first: usize) -> u64 {
-        let states = &self.states[self.start_of(row) + first..][..self.stride + WORD];
-        ((word_of(simd, states) | word_of(simd, &states[self.stride..])) & State::Used as u8)
+        let states = &self.states[self.start_of(row) + first..][..self.stride + BATCH];
+        ((batch_of(simd, states) | batch_of(simd, &states[self.stride..])) & State::Used as u8)
             .simd_eq(State::Used as u8)
             .to_bitmask()
     }
@@ -131,9 +131,9 @@ impl<T: Term> LowBand<T> {
     #[inline(always)]
     pub(super) fn clear_left_overs<S: Simd>(&mut self, simd: S) {
         let count = self.spans();
-        let (spans, states) = (&mut self.values.as_chunks_mut::<SPAN>().0[..count], &mut self.states[..count + WORD]);
-        for first in (0..count).step_by(WORD) {
-            let left_over = word_of(simd, &states[first..]).simd_eq(State::LeftOver as u8).to_bitmask();
+        let (spans, states) = (&mut self.values.as_chunks_mut::<SPAN>().0[..count], &mut self.states[..count + BATCH]);
+        for first in (0..count).step_by(BATCH) {
+            let left_over = batch_of(simd, &states[first..]).simd_eq(State::LeftOver as u8).to_bitmask();
             for span in set_bits(left_over & first_bits(count - first)).map(|span| first + span) {
                 (spans[span], states[span]) = ([T::default(); _], State::Zero as u8);
             }
@@ -161,10 +161,10 @@ impl<T: Term> FourRows<'_, T> {
     }
 }
 
-/// The first word of states.
+/// The first batch of states.
 #[inline(always)]
-fn word_of<S: Simd>(simd: S, states: &[u8]) -> u8x64<S> {
-    u8x64::from_slice(simd, &states[..WORD])
+fn batch_of<S: Simd>(simd: S, states: &[u8]) -> u8x64<S> {
+    u8x64::from_slice(simd, &states[..BATCH])
 }
 
 impl LowBand<i32> {
@@ -180,15 +180,15 @@ impl LowBand<i32> {
 }
 
 impl LowBand<i16> {
-    /// Becomes a copy of some `rows` of `wide`, whose values must fit.
+    /// Becomes a copy of some `rows` of `source`, whose values must fit.
     #[inline(always)]
-    pub(super) fn narrow_from<S: Simd>(&mut self, simd: S, wide: &LowBand<i32>, width: usize, rows: Range<usize>) {
+    pub(super) fn narrow_from<S: Simd>(&mut self, simd: S, source: &LowBand<i32>, width: usize, rows: Range<usize>) {
         self.reshape(width, rows.clone());
         for row in rows {
             let (spans, states) = self.spans_mut(row..row + 1);
-            let wide = in_spans(wide.row(row), width.div_ceil(SPAN));
-            for ((span, state), wide) in spans.iter_mut().zip(states).zip(wide) {
-                let (left, right) = i32x16::load_array_ref(simd, wide).split();
+            let source = in_spans(source.row(row), width.div_ceil(SPAN));
+            for ((span, state), source) in spans.iter_mut().zip(states).zip(source) {
+                let (left, right) = i32x16::load_array_ref(simd, source).split();
                 let narrow: i16x16<S> = left.narrow(right);
                 (*span, *state) = (narrow.to_array(), State::Used.or_zero(narrow.simd_eq(0).any_false()));
             }

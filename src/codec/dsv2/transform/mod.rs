@@ -84,15 +84,15 @@ impl<T: Term> Memory<T> {
 /// The transform's working memory.
 #[derive(Default)]
 pub(in crate::codec) struct Transform {
-    wide: Memory<i32>,
+    memory: Memory<i32>,
     lifting: Lifting,
 }
 
 /// What is left of an inter plane's transform once its coarse levels are undone.
 pub(in crate::codec) enum Remainder<'a> {
     /// The usual case: the terms fit 16 bits, and the fine levels can be done a slice at a time.
-    Narrow(FineLevels<'a>),
-    Wide(LastLevel<'a>),
+    In16Bits(FineLevels<'a>),
+    In32Bits(LastLevel<'a>),
 }
 
 /// A transform that has only level 1 left to do, in 32 bits and for the whole plane at once.
@@ -136,7 +136,7 @@ impl Transform {
         // Only a plane of a few samples ends with Haar, which gives a band and no samples.
         self.undo_level::<W>(info, coefficients, 1, None);
         let (width, height) = info.header.array_size(info.plane);
-        (0..height).for_each(|y| target.put_row(y, &[clipped(self.wide.input(0).row(y))], width));
+        (0..height).for_each(|y| target.put_row(y, &[clipped(self.memory.input(0).row(y))], width));
     }
 
     /// Undoes the levels of an inter plane until the rest can be done in 16 bits, or only the last is left.
@@ -148,18 +148,18 @@ impl Transform {
         let mut level = self.start(info, coefficients);
         while !self.fits_16_bits(info, coefficients, level) {
             if level == 1 {
-                return Remainder::Wide(LastLevel { transform: self, info, coefficients });
+                return Remainder::In32Bits(LastLevel { transform: self, info, coefficients });
             }
             self.undo_level::<W>(info, coefficients, level, None);
             level -= 1;
         }
-        Remainder::Narrow(FineLevels { info, coefficients, level, input: self.wide.input(level) })
+        Remainder::In16Bits(FineLevels { info, coefficients, level, input: self.memory.input(level) })
     }
 
     /// Makes the mean term the input of the coarsest level, and gives the number of that.
     fn start(&mut self, info: PlaneInfo, coefficients: &Coefficients) -> u32 {
         let levels = info.header.levels(info.plane);
-        let top = self.wide.input(levels);
+        let top = self.memory.input(levels);
         top.reshape(1, 0..1);
         top.row_mut(0)[0] = coefficients.mean;
         levels
@@ -168,7 +168,7 @@ impl Transform {
     /// Whether `level` and all after it can be left to [`FineLevels`]. The plain code never does so: it is their
     /// oracle.
     fn fits_16_bits(&mut self, info: PlaneInfo, coefficients: &Coefficients, level: u32) -> bool {
-        let (size, input) = (Region::of_level(info, coefficients, level).low_size(), self.wide.input(level));
+        let (size, input) = (Region::of_level(info, coefficients, level).low_size(), self.memory.input(level));
         level <= FINE_LEVELS
             && !info.header.is_lossless()
             && !matches!(info.processor, Processor::Plain)
@@ -187,7 +187,7 @@ impl Transform {
         let (PlaneInfo { processor, header, blocks, .. }, region) = (info, Region::of_level(info, coefficients, level));
         let cell_rows = 0..region.low_size().1.next_multiple_of(2);
         let (low, memory, output) =
-            self.wide.for_level(level, region.width, &cell_rows, target.as_mut().map(Target::reborrow));
+            self.memory.for_level(level, region.width, &cell_rows, target.as_mut().map(Target::reborrow));
         match synthesis::<W>(info, level) {
             Synthesis::Haar(haar) => {
                 dispatch!(processor, dense_haar(kernels) => haar.undo::<_, W>(kernels, region, cell_rows, low, memory, output));
@@ -224,8 +224,8 @@ pub(in crate::codec) fn check_transform<W: Wavelet>(name: &str, inter: bool, los
         let (transform, memory) = &mut *transform.borrow_mut();
         if inter {
             match transform.undo_coarse_levels::<W>(info, coefficients) {
-                Remainder::Narrow(fine) => slices.iter_mut().for_each(|slice| fine.undo::<W>(memory, slice)),
-                Remainder::Wide(last) => last.undo_to_residual::<W>(slices),
+                Remainder::In16Bits(fine) => slices.iter_mut().for_each(|slice| fine.undo::<W>(memory, slice)),
+                Remainder::In32Bits(last) => last.undo_to_residual::<W>(slices),
             }
         } else {
             transform.undo_to_samples::<W>(info, coefficients, &mut samples, stride);

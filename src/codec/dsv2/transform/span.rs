@@ -48,14 +48,14 @@ impl Term for i32 {
 /// The outputs of a span of Haar cells: two spans in each of two rows.
 pub(super) type Rows<'a, T> = [&'a mut [[T; SPAN]; 2]; 2];
 
-/// Sets of spans are looked at so many at a time, as the bits of a word.
-pub(super) const WORD: usize = 64;
+/// Sets of spans are looked at so many at a time, as the bits of a mask.
+pub(super) const BATCH: usize = 64;
 
-/// A mask of the first `count` spans of a word, or of all 64 if there are more. `count` is not zero.
+/// A mask of the first `count` spans of a batch, or of all 64 if there are more. `count` is not zero.
 #[inline(always)]
 pub(super) fn first_bits(count: usize) -> u64 {
     debug_assert!(count > 0);
-    u64::MAX >> WORD.saturating_sub(count)
+    u64::MAX >> BATCH.saturating_sub(count)
 }
 
 /// A set of the spans of a row. It has a byte for each, since storing one is faster than setting a bit.
@@ -63,10 +63,10 @@ pub(super) fn first_bits(count: usize) -> u64 {
 pub(super) struct SpanSet(Vec<u8>);
 
 impl SpanSet {
-    /// Makes room for so many `spans`, and for a whole word from the last of them.
+    /// Makes room for so many `spans`, and for a whole batch from the last of them.
     #[inline(always)]
     pub(super) fn make_room(&mut self, spans: usize) {
-        self.0.resize(self.0.len().max(spans + WORD), 0);
+        self.0.resize(self.0.len().max(spans + BATCH), 0);
     }
 
     /// Gives what inserts any of the first `spans`.
@@ -77,10 +77,10 @@ impl SpanSet {
         move |span| members[span] = 1
     }
 
-    /// Removes a word of spans from `first` on, and gives a mask of those that were in the set.
+    /// Removes a batch of spans from `first` on, and gives a mask of those that were in the set.
     #[inline(always)]
-    pub(super) fn take_word<S: Simd>(&mut self, simd: S, first: usize) -> u64 {
-        let members = &mut self.0[first..][..WORD];
+    pub(super) fn take_batch<S: Simd>(&mut self, simd: S, first: usize) -> u64 {
+        let members = &mut self.0[first..][..BATCH];
         let mask = u8x64::from_slice(simd, members).simd_eq(1).to_bitmask();
         members.fill(0);
         mask
