@@ -134,8 +134,13 @@ impl Version for Asv1 {
         let eight_at = |start: usize| load_u64(&levels[start..]);
         let groups = usize::from(load_u32(levels) != 0);
         let groups = select_unpredictable(eight_at(4) | eight_at(8) != 0, 4, groups);
-        let groups = select_unpredictable(eight_at(16) | eight_at(24) != 0, 8, groups);
-        select_unpredictable(eight_at(32) != 0, ASV1_GROUPS, groups)
+        let (up_to_8, up_to_10) = (eight_at(16) | eight_at(24), eight_at(32));
+        if cfg!(target_arch = "aarch64") {
+            select_unpredictable(up_to_10 != 0, ASV1_GROUPS, select_unpredictable(up_to_8 != 0, 8, groups))
+        } else {
+            // On x86, telling 8 from 10 takes longer than the smaller transform saves.
+            select_unpredictable(up_to_8 | up_to_10 != 0, ASV1_GROUPS, groups)
+        }
     }
 
     /// A level for coefficient 0 takes the place of the DC term.

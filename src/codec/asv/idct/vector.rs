@@ -5,11 +5,11 @@
 //! In the second pass a vector is a row of eight positions.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{i8x16, i16x8, i16x16, i32x4, i32x8, u8x16, u8x32};
+use fearless_simd::{i8x32, i16x8, i16x16, i32x4, i32x8, u8x32};
 
 use super::{BASIS, Block, BlockSamples, COLUMN_BIAS, Factors, GROUP_CORNERS, InverseDct, ROW_SHIFT, Sketch};
 use super::{FACTOR_SHIFT, row_count};
-use crate::codec::toolkit::simd::{Plain, Vector, ZERO, load_halves, unrolled};
+use crate::codec::toolkit::simd::{Plain, Vector, ZERO, both_halves, load_halves, unrolled};
 
 /// Terms are shifted up by so many bits. The result of the first pass is then the upper word of a sum.
 const TERM_SHIFT: u32 = 16 - ROW_SHIFT;
@@ -85,12 +85,13 @@ type Parities<S> = [i32x8<S>; 2];
 impl<S: Vector> InverseDct for S {
     #[inline(always)]
     fn transform<const GROUPS: usize>(self, block: Block, factors: &Factors, samples: &mut BlockSamples) {
-        let (mut terms, mut excess) = ([i16x16::splat(self, 0); 4], u8x16::splat(self, 0));
+        let (mut terms, mut excess) = ([i16x16::splat(self, 0); 4], u8x32::splat(self, 0));
         unrolled!(quarter in 0..GROUPS.div_ceil(4) => {
-            let (levels, own) = (&block.levels[16 * quarter..][..16], &factors.quarters[quarter]);
+            let (levels, own) = (&block.levels[16 * quarter..], &factors.quarters[quarter]);
+            let levels = load_halves(self, levels, levels);
             terms[quarter] = dequantise(self, levels, own);
-            let magnitudes = u8x16::from_slice(self, levels).bitcast::<i8x16<S>>().abs().to_bytes();
-            excess |= magnitudes.saturating_sub(u8x16::load_array(self, own.largest_levels));
+            let magnitudes = levels.bitcast::<i8x32<S>>().abs().to_bytes();
+            excess |= magnitudes.saturating_sub(both_halves(self, own.largest_levels));
         });
         if !excess.simd_eq(0).all_true() {
             return Plain.transform::<GROUPS>(block, factors, samples);
@@ -105,9 +106,9 @@ impl<S: Vector> InverseDct for S {
     }
 }
 
-/// The shifted terms of four groups, in the order of [`LEVEL_OF_WORD`].
+/// The shifted terms of four groups, in the order of [`LEVEL_OF_WORD`]. Their `levels` are in both halves.
 #[inline(always)]
-fn dequantise<S: Vector>(simd: S, levels: &[u8], quarter: &QuarterFactors) -> i16x16<S> {
+fn dequantise<S: Vector>(simd: S, levels: u8x32<S>, quarter: &QuarterFactors) -> i16x16<S> {
     const UPPER_BYTES: [u8; 32] = {
         let mut places = [ZERO; 32];
         let mut word = 0;
@@ -117,7 +118,7 @@ fn dequantise<S: Vector>(simd: S, levels: &[u8], quarter: &QuarterFactors) -> i1
         }
         places
     };
-    let raised = simd.shuffle(load_halves(simd, levels, levels), u8x32::load_array(simd, UPPER_BYTES));
+    let raised = simd.shuffle(levels, u8x32::load_array(simd, UPPER_BYTES));
     ((raised.bitcast::<i16x16<S>>() >> 8) * i16x16::load_array(simd, quarter.factors)) & (-1 << TERM_SHIFT)
 }
 

@@ -89,8 +89,10 @@ impl<V: Version> Chain<V> {
         self.cursor += u32::from(step.advance());
 
         let is_complete = self.is_between_blocks();
-        let entries = select_unpredictable(is_complete, entries_of(HEADER), step.next_entries());
-        self.next = Step::at(table, entries | self.bits.peek(STEP_BITS) as usize);
+        let next_bits = self.bits.peek(STEP_BITS) as usize;
+        // All of ASV1's headers are the same step, and keeping to one entry spares the cache.
+        let header = entries_of(HEADER) | if V::HAS_END_CODE { 0 } else { next_bits };
+        self.next = Step::at(table, select_unpredictable(is_complete, header, step.next_entries() | next_bits));
         // An end code overshoots the middle of the slot.
         let middle = self.cursor & !(MIDDLE as u32 - 1);
         self.cursor = select_unpredictable(V::HAS_END_CODE & is_complete, middle, self.cursor) % (SLOTS * SLOT) as u32;

@@ -3,7 +3,7 @@
 //! A few cannot be a row, since they take more than vectors. They are methods of [`Vector`] that NEON overrides.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{i8x32, i16x8, i16x16, i32x8, mask16x16, u8x32, u32x8, u64x4};
+use fearless_simd::{i8x32, i16x8, i16x16, i32x8, mask16x16, u8x32, u32x8, u64x2};
 
 /// The index for which [`Vector::shuffle`] gives zero.
 pub(in crate::codec) const ZERO: u8 = 0x80;
@@ -59,7 +59,8 @@ macro_rules! operations {
             fn top_12_bits_as_bytes(self, [a, b, c, d]: [i32x8<Self>; 4]) -> [u64; 4] {
                 let bytes = self.pack_unsigned(self.pack_words(a >> 20, b >> 20), self.pack_words(c >> 20, d >> 20));
                 let (left, right) = bytes.bitcast::<u32x8<Self>>().split();
-                left.zip_low(right).combine(left.zip_high(right)).bitcast::<u64x4<Self>>().to_array()
+                let (upper, lower): (u64x2<Self>, u64x2<Self>) = (left.zip_low(right).bitcast(), left.zip_high(right).bitcast());
+                [upper[0], upper[1], lower[0], lower[1]]
             }
         }
 
