@@ -6,17 +6,13 @@ use super::syntax::blocks::Blocks;
 
 #[derive(Default)]
 pub(super) struct Content {
-    pub(super) block_data: BlockData,
+    pub(super) blocks: Blocks,
+    pub(super) block_changes: BlockChanges,
     pub(super) planes: [PlaneContent; 3],
 }
 
-/// What the three planes share.
-#[derive(Default)]
-pub(super) struct BlockData {
-    pub(super) blocks: Blocks,
-    /// What the blocks may change in luma, and in either chroma plane.
-    pub(super) changes: [Changes; 2],
-}
+/// What the blocks may change in luma, and in either chroma plane.
+pub(super) type BlockChanges = [Changes; 2];
 
 #[derive(Default)]
 pub(super) struct PlaneContent {

@@ -3,7 +3,7 @@
 use super::painting::Painter;
 use super::plane::PlaneInfo;
 use super::residual::ResidualSlice;
-use super::slice::Slice;
+use super::rounds::Rounds;
 use super::wavefront::Plan;
 use crate::codec::toolkit::canvas::Canvas;
 
@@ -21,8 +21,8 @@ pub(super) trait LoopFilters {
     /// Has `painter` paint an inter plane, and leaves it filtered on `canvas`.
     fn filter_inter(painter: Painter, memory: &mut FilterMemory, canvas: &mut Canvas);
 
-    /// Has `draw` write all of an intra plane, and leaves it filtered on `canvas`.
-    fn filter_intra(info: PlaneInfo, draw: impl FnOnce(&mut Slice), memory: &mut FilterMemory, canvas: &mut Canvas);
+    /// Has an intra plane painted in its `rounds`, and leaves it filtered on `canvas`.
+    fn filter_intra(info: PlaneInfo, rounds: Rounds, memory: &mut FilterMemory, canvas: &mut Canvas);
 }
 
 /// The filters' working memory.

@@ -38,6 +38,7 @@ mod loop_filters;
 mod overlap;
 mod painting;
 mod reconstruction;
+mod rounds;
 mod stages;
 mod unpacking;
 

@@ -1,7 +1,7 @@
-//! Decodes one lossy inter picture on several threads, by painting each plane while it is still being unpacked.
+//! Decodes one picture on several threads, with steps side by side that would else come one after the other.
 //!
 //! Reading the luma coefficients cannot be split, and nor can the luma filter. So each gets a thread, and the other
-//! work fills the time around them. On two threads it goes like this:
+//! work fills the time around them. On two threads, a lossy inter picture goes like this:
 //!
 //! ```text
 //! caller | block data | predict luma   | add the residual and filter, down the plane  |
@@ -10,24 +10,50 @@
 //! ```
 //!
 //! Moving written memory between cores is slow. This way only the residual moves, which is sparse, and the luma
-//! samples stay with one thread from picture to picture.
+//! samples stay with one thread from picture to picture. A lossless residual is dense, so there the thread that
+//! unpacks a plane also paints it.
 
 use std::sync::OnceLock;
 
-use super::content::{BlockData, Content, PlaneContent, Supply, Survey};
+use super::content::{BlockChanges, Content, PlaneContent, Supply, Survey};
 use super::reconstruction::{Predecessor, reconstruct_plane};
 use super::residual::{ResidualSlice, slice_height};
+use super::syntax::blocks::Blocks;
 use super::unpacking::{CodedPicture, CodingTools, Surroundings};
 use crate::codec::runtime::crew::Crew;
 use crate::codec::runtime::relay::Relay;
 use crate::codec::toolkit::canvas::SharedCanvas;
 use crate::codec::types::error::Fault;
 
-/// What one thread does at a time. Each part with a number is for that plane.
-enum Part<'content, 'result> {
-    ReadBlockData(&'content mut BlockData, &'result mut Option<Fault>),
+/// A step of an inter picture. Each with a number is for that plane.
+enum InterStep<'content, 'result> {
+    ReadBlocks(&'content mut Blocks, &'content mut BlockChanges, &'result mut Option<Fault>),
     Unpack(usize, &'content mut PlaneContent, &'result mut Option<Fault>),
     Paint(usize, &'result mut Option<SharedCanvas>),
+}
+
+/// A step of an intra picture.
+enum IntraStep<'content, 'result> {
+    ReadBlocks(&'content mut Blocks, &'result mut Option<Fault>),
+    Decode(usize, &'result mut Option<SharedCanvas>, &'result mut Option<Fault>),
+}
+
+/// What the steps of a picture give.
+#[derive(Default)]
+struct Results {
+    canvases: [Option<SharedCanvas>; 3],
+    block_fault: Option<Fault>,
+    plane_faults: [Option<Fault>; 3],
+}
+
+/// A picture's planes, and its first fault in coded order.
+type Decoded = ([SharedCanvas; 3], Option<Fault>);
+
+impl Results {
+    fn finish(self) -> Decoded {
+        let fault = self.plane_faults.into_iter().fold(self.block_fault, Option::or);
+        (self.canvases.map(|canvas| canvas.expect("every step has been done")), fault)
+    }
 }
 
 /// Where the unpacking of a plane hands over what the painting waits for.
@@ -64,44 +90,77 @@ impl Supply for (&Slots<'_>, &Relay<'_>) {
     }
 }
 
-/// Gives the planes, and the first fault in coded order.
-pub(super) fn decode_overlapped<Y: CodingTools>(
+pub(super) fn decode_inter<Y: CodingTools>(
     picture: &CodedPicture,
-    Content { block_data, planes }: &mut Content,
+    Content { blocks, block_changes, planes }: &mut Content,
     predecessors: [Predecessor; 3],
     crew: &Crew,
-) -> ([SharedCanvas; 3], Option<Fault>) {
-    let (mut faults, mut canvases) = ([None; 4], [const { None }; 3]);
-    let [block_fault, plane_faults @ ..] = &mut faults;
-    let mut parts = vec![Part::ReadBlockData(block_data, block_fault)];
-    for (plane, ((content, fault), canvas)) in planes.iter_mut().zip(plane_faults).zip(&mut canvases).enumerate() {
-        parts.extend([Part::Unpack(plane, content, fault), Part::Paint(plane, canvas)]);
+) -> Decoded {
+    let mut results = Results::default();
+    let Results { canvases, block_fault, plane_faults } = &mut results;
+    // A part is the steps that one thread takes in a row.
+    let mut parts = vec![vec![InterStep::ReadBlocks(blocks, block_changes, block_fault)]];
+    for (plane, ((content, fault), canvas)) in planes.iter_mut().zip(plane_faults).zip(canvases).enumerate() {
+        let steps = [InterStep::Unpack(plane, content, fault), InterStep::Paint(plane, canvas)];
+        if picture.header.is_lossless() {
+            parts.push(steps.into());
+        } else {
+            parts.extend(steps.map(|step| vec![step]));
+        }
     }
 
     // A painter that waits for its first slice would help with all the others before it filters any. That pays
     // if it needs them all anyway, or if there are threads enough to make them quickly.
     let helpers = (Y::USE_ACTIVITIES || crew.threads() > 2).then_some(crew);
-    let block_slot = OnceLock::<&BlockData>::new();
+    let (block_slot, changes_slot) = (OnceLock::<&Blocks>::new(), OnceLock::<&BlockChanges>::new());
     let slots = [0, 1, 2].map(|plane| Slots::new(picture.header.array_size(plane)));
-    crew.share_in_order(parts.into_iter(), |part, relay| match part {
-        Part::ReadBlockData(block_data, fault) => {
-            *fault = picture.read_block_data(block_data);
-            relay.hand_over(&block_slot, block_data);
+    crew.share_in_order(parts.into_iter(), |steps, relay| {
+        steps.into_iter().for_each(|step| match step {
+            InterStep::ReadBlocks(blocks, changes, fault) => {
+                *fault = picture.read_blocks(blocks);
+                relay.hand_over(&block_slot, blocks);
+                picture.find_changes(blocks, changes);
+                relay.hand_over(&changes_slot, changes);
+            }
+            InterStep::Unpack(plane, content, fault) => {
+                let surroundings = Surroundings {
+                    blocks: &|| *relay.wait_for(&block_slot),
+                    block_changes: &|| *relay.wait_for(&changes_slot),
+                    helpers,
+                    on_slice: &|slice| relay.hand_over(slots[plane].for_row(slice.rows().start), slice),
+                };
+                let survey;
+                (survey, *fault) = picture.unpack_inter_plane::<Y>(plane, content, surroundings);
+                relay.hand_over(&slots[plane].survey, survey);
+            }
+            InterStep::Paint(plane, canvas) => {
+                let (info, supply) =
+                    (picture.info(relay.wait_for::<&Blocks>(&block_slot), plane), (&slots[plane], relay));
+                *canvas = Some(reconstruct_plane(picture.workspace, info, &supply, predecessors[plane], crew));
+            }
+        });
+    });
+    results.finish()
+}
+
+pub(super) fn decode_intra<Y: CodingTools>(picture: &CodedPicture, blocks: &mut Blocks, crew: &Crew) -> Decoded {
+    let mut results = Results::default();
+    let Results { canvases, block_fault, plane_faults } = &mut results;
+    let mut steps = vec![IntraStep::ReadBlocks(blocks, block_fault)];
+    let planes = canvases.iter_mut().zip(plane_faults).enumerate();
+    steps.extend(planes.map(|(plane, (canvas, fault))| IntraStep::Decode(plane, canvas, fault)));
+
+    let block_slot = OnceLock::<&Blocks>::new();
+    crew.share_in_order(steps.into_iter(), |step, relay| match step {
+        IntraStep::ReadBlocks(blocks, fault) => {
+            *fault = picture.read_blocks(blocks);
+            relay.hand_over(&block_slot, blocks);
         }
-        Part::Unpack(plane, content, fault) => {
-            let surroundings = Surroundings {
-                block_data: &|| *relay.wait_for(&block_slot),
-                helpers,
-                on_slice: &|slice| relay.hand_over(slots[plane].for_row(slice.rows().start), slice),
-            };
-            let survey;
-            (survey, *fault) = picture.unpack_inter_plane::<Y>(plane, content, surroundings);
-            relay.hand_over(&slots[plane].survey, survey);
-        }
-        Part::Paint(plane, canvas) => {
-            let (info, supply) = (picture.info(&relay.wait_for(&block_slot).blocks, plane), (&slots[plane], relay));
-            *canvas = Some(reconstruct_plane(picture.workspace, info, &supply, predecessors[plane], crew));
+        IntraStep::Decode(plane, canvas, fault) => {
+            let decoded;
+            (decoded, *fault) = picture.decode_intra_plane::<Y>(plane, &|| *relay.wait_for(&block_slot), crew);
+            *canvas = Some(decoded);
         }
     });
-    (canvases.map(|canvas| canvas.expect("every part has been done")), faults.into_iter().flatten().next())
+    results.finish()
 }

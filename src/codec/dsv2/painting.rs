@@ -1,10 +1,6 @@
 //! Paints a plane of an inter picture: the background, the prediction (8.2), the residual (8.3), and behind them
 //! the passes of the loop filters.
 //!
-//! Painting goes down the plane in *rounds*. Alone, a thread takes each round's rows through all passes while
-//! they are in cache. Where a round is shared, each pass works on what the one before it left in earlier rounds,
-//! so all passes run at once, beside the painting of the round's own rows.
-//!
 //! If another thread is still unpacking the residual, the whole plane is predicted meanwhile.
 
 use std::ops::Range;
@@ -13,22 +9,11 @@ use super::changes::Background;
 use super::content::Supply;
 use super::plane::PlaneInfo;
 use super::prediction::Predictor;
+use super::rounds::Rounds;
 use super::slice::{END, Pass, Row, Slice};
 use super::syntax::header::LARGEST_BLOCK;
 use crate::codec::runtime::crew::Crew;
 use crate::codec::toolkit::simd::dispatch;
-
-/// The fewest rows of a round: enough for one sweep of a wavefront, and a whole number of blocks.
-const ROUND_HEIGHT: usize = 128;
-
-/// A round has at least about this many samples, since each round costs the passes a fresh start.
-const ROUND_AREA: usize = 120_000;
-
-/// The rounds of a smaller plane are too short to be worth sharing.
-const SHARED_AREA: usize = 400_000;
-
-/// About how many samples one thread paints at a time.
-const SLICE_AREA: usize = 80_000;
 
 /// All that an inter plane is made from.
 #[derive(Clone, Copy)]
@@ -55,56 +40,15 @@ enum Steps {
     Both,
 }
 
-/// What one thread does in a shared round.
-enum Part<'a> {
-    Pass(&'a mut dyn Pass, Slice<'a>),
-    Paint(Slice<'a>),
-}
-
 impl<'a> Painter<'a> {
     /// Starts to paint onto `plane`. It never waits for the residual.
     pub(super) fn start(self, mut plane: Slice<'a>) -> Painting<'a> {
         if self.supply.is_complete() {
             return Painting { painter: self, plane, steps_left: Steps::Both };
         }
-        self.share_round(Steps::Prediction, 0..END, plane.reborrow(), &mut []);
+        let predict = |slice: Slice| self.paint_slice(Steps::Prediction, slice);
+        Rounds::new(self.info, self.crew, &predict).paint_at_once(plane.reborrow());
         Painting { painter: self, plane, steps_left: Steps::Residual }
-    }
-
-    fn size(&self) -> (usize, usize) {
-        self.info.header.format.plane_size(self.info.plane)
-    }
-
-    /// The rows of whole blocks that have about so many `samples`.
-    fn rows_with(&self, samples: usize) -> usize {
-        (samples / self.size().0).next_multiple_of(LARGEST_BLOCK)
-    }
-
-    /// The row that is `count` rows below `row`, or [`END`] if the plane ends before it.
-    fn below(&self, row: Row, count: usize) -> Row {
-        Some(row.saturating_add_unsigned(count)).filter(|&below| below < self.size().1 as Row).unwrap_or(END)
-    }
-
-    fn do_round(&self, steps: Steps, rows: Range<Row>, mut plane: Slice, passes: &mut [&mut dyn Pass]) {
-        plane.split_off(rows.end);
-        self.paint_slice(steps, plane.reborrow().split_off(rows.start));
-        plane.go_through(passes);
-    }
-
-    fn share_round(&self, steps: Steps, rows: Range<Row>, mut plane: Slice, passes: &mut [&mut dyn Pass]) {
-        let (mut fresh, mut parts) = (plane.split_off(rows.start), Vec::new());
-        for pass in passes.iter_mut().filter(|pass| pass.first_row() < END) {
-            let slice = plane.split_off(pass.first_row());
-            parts.push(Part::Pass(&mut **pass, slice));
-        }
-        while fresh.rows().start < rows.end {
-            let rest = fresh.split_off(self.below(fresh.rows().start, self.rows_with(SLICE_AREA)).min(rows.end));
-            parts.push(Part::Paint(std::mem::replace(&mut fresh, rest)));
-        }
-        self.crew.share(parts.into_iter(), |part| match part {
-            Part::Pass(pass, slice) => pass.advance(slice),
-            Part::Paint(slice) => self.paint_slice(steps, slice),
-        });
     }
 
     fn paint_slice(&self, steps: Steps, mut slice: Slice) {
@@ -140,20 +84,11 @@ impl<'a> Painter<'a> {
 impl Painting<'_> {
     /// Paints what is left, and takes the `passes` down the plane in their order.
     pub(super) fn finish(self, passes: &mut [&mut dyn Pass]) {
-        let Self { painter, mut plane, steps_left } = self;
-        let ((width, height), round_height) = (painter.size(), painter.rows_with(ROUND_AREA).max(ROUND_HEIGHT));
+        let Self { painter, plane, steps_left } = self;
+        let paint = |slice: Slice| painter.paint_slice(steps_left, slice);
+        let rounds = Rounds::new(painter.info, painter.crew, &paint);
         // After a prediction ahead, one other thread is busy with the residual and then with the chroma.
-        let busy_threads = if steps_left == Steps::Both { 1 } else { 2 };
-        let is_shared = painter.crew.threads() > busy_threads && width * height >= SHARED_AREA;
-        let mut painted = 0;
-        while painted < END || passes.iter().any(|pass| pass.first_row() < END) {
-            let rows = painted..if is_shared && passes.is_empty() { END } else { painter.below(painted, round_height) };
-            painted = rows.end;
-            if is_shared {
-                painter.share_round(steps_left, rows, plane.reborrow(), passes);
-            } else {
-                painter.do_round(steps_left, rows, plane.reborrow(), passes);
-            }
-        }
+        let rounds = if steps_left == Steps::Both { rounds } else { rounds.beside_a_busy_thread() };
+        rounds.paint_and_filter(plane, passes);
     }
 }

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::content::Content;
 use super::file::packet::{Metadata, PictureKind};
-use super::overlap::decode_overlapped;
+use super::overlap::{decode_inter, decode_intra};
 use super::plane::{PlaneInfo, age_grid};
 use super::reconstruction::{Predecessor, reconstruct_plane};
 use super::revision::{Revision, Year};
@@ -87,7 +87,7 @@ impl Stages for Dsv2Stages {
             Body::Intra(planes) => Arc::clone(&planes[plane]),
             Body::Unreadable => last.or_grey(context, plane),
             Body::Inter(header, content) => {
-                let (workspace, blocks) = (&context.workspace, &content.block_data.blocks);
+                let (workspace, blocks) = (&context.workspace, &content.blocks);
                 let info = PlaneInfo { processor: workspace.processor, header, blocks, plane };
                 let predecessor = Predecessor { reference: &last.or_grey(context, plane), is_replaced };
                 reconstruct_plane(workspace, info, &content.planes[plane], predecessor, crew)
@@ -104,13 +104,13 @@ impl Stages for Dsv2Stages {
     fn decode(job: Job, references: &mut [LastReference; 3], crew: &Crew) -> (Frame, [SharedCanvas; 3]) {
         let context = &job.context;
         if context.is_split_among(crew)
-            && context.kind.inter
             && context.rival.is_none()
             && let Ok(picture) = job.open(context.revision)
-            // A lossless picture has no filter to overlap, and a residual too dense to move between cores.
-            && !picture.header.is_lossless()
         {
-            let (body, planes, fault) = overlap(context, &picture, references, crew);
+            let (body, planes, fault) = match context.revision.year() {
+                Year::Of2025 => overlap::<Year2025>(context, &picture, references, crew),
+                Year::Of2026 => overlap::<Year2026>(context, &picture, references, crew),
+            };
             return (job.into_frame(body, fault), planes);
         }
         let frame = Self::unpack(job, crew);
@@ -128,10 +128,10 @@ impl Job {
     }
 
     fn unpack_as(&self, revision: Revision, crew: &Crew) -> (Body, Option<Fault>) {
-        let helpers = self.context.is_split_among(crew).then_some(crew);
+        let is_split = self.context.is_split_among(crew);
         match (self.open(revision), revision.year()) {
-            (Ok(picture), Year::Of2025) => unpack::<Year2025>(&picture, helpers),
-            (Ok(picture), Year::Of2026) => unpack::<Year2026>(&picture, helpers),
+            (Ok(picture), Year::Of2025) => unpack::<Year2025>(&picture, crew, is_split),
+            (Ok(picture), Year::Of2026) => unpack::<Year2026>(&picture, crew, is_split),
             (Err(fault), _) => (Body::Unreadable, Some(fault)),
         }
     }
@@ -143,19 +143,20 @@ impl Job {
 }
 
 /// Unpacks all three planes. Gives the picture, and its first fault in coded order.
-fn unpack<Y: CodingTools>(picture: &CodedPicture, helpers: Option<&Crew>) -> (Body, Option<Fault>) {
-    let mut content = picture.workspace.contents.take();
-    let Content { block_data, planes: [luma, blue, red] } = &mut *content;
-    let block_fault = picture.read_block_data(block_data);
-    let block_data = &*block_data;
+fn unpack<Y: CodingTools>(picture: &CodedPicture, crew: &Crew, is_split: bool) -> (Body, Option<Fault>) {
+    let (mut content, helpers) = (picture.workspace.contents.take(), is_split.then_some(crew));
+    let Content { blocks, block_changes, planes: [luma, blue, red] } = &mut *content;
+    let block_fault = picture.read_blocks(blocks);
     let (body, plane_faults) = if picture.header.inter {
+        picture.find_changes(blocks, block_changes);
         let faults = map_planes(helpers, [(0, luma), (1, blue), (2, red)], |(plane, content)| {
-            let surroundings = Surroundings { block_data: &|| block_data, helpers, on_slice: &|_| {} };
+            let surroundings =
+                Surroundings { blocks: &|| blocks, block_changes: &|| block_changes, helpers, on_slice: &|_| {} };
             picture.unpack_inter_plane::<Y>(plane, content, surroundings).1
         });
         (Body::Inter(picture.header, content), faults)
     } else {
-        let planes = map_planes(helpers, [0, 1, 2], |plane| picture.decode_intra_plane::<Y>(&block_data.blocks, plane));
+        let planes = map_planes(helpers, [0, 1, 2], |plane| picture.decode_intra_plane::<Y>(plane, &|| blocks, crew));
         let faults = planes.each_ref().map(|(_, fault)| *fault);
         (Body::Intra(planes.map(|(canvas, _)| canvas)), faults)
     };
@@ -173,24 +174,27 @@ fn map_planes<Part: Send, Made: Send>(
     }
 }
 
-/// Both stages of an inter picture at once.
-fn overlap(
+/// Both stages of a picture at once.
+fn overlap<Y: CodingTools>(
     context: &Context,
     picture: &CodedPicture,
     last: &mut [LastReference; 3],
     crew: &Crew,
 ) -> (Body, [SharedCanvas; 3], Option<Fault>) {
     let mut content = context.workspace.contents.take();
-    let references = [0, 1, 2].map(|plane| last[plane].or_grey(context, plane));
-    let predecessors =
-        references.each_ref().map(|reference| Predecessor { reference, is_replaced: context.kind.reference });
-    let (planes, fault) = match context.revision.year() {
-        Year::Of2025 => decode_overlapped::<Year2025>(picture, &mut content, predecessors, crew),
-        Year::Of2026 => decode_overlapped::<Year2026>(picture, &mut content, predecessors, crew),
+    let (body, planes, fault) = if picture.header.inter {
+        let references = [0, 1, 2].map(|plane| last[plane].or_grey(context, plane));
+        let predecessors =
+            references.each_ref().map(|reference| Predecessor { reference, is_replaced: context.kind.reference });
+        let (planes, fault) = decode_inter::<Y>(picture, &mut content, predecessors, crew);
+        (Body::Inter(picture.header, content), planes, fault)
+    } else {
+        let (planes, fault) = decode_intra::<Y>(picture, &mut content.blocks, crew);
+        (Body::Intra(planes.clone()), planes, fault)
     };
     last.iter_mut().zip(&planes).for_each(|(last, canvas)| last.update(context, canvas));
     let [luma, blue, red] = planes;
-    (Body::Inter(picture.header, content), [context.for_display(0, luma), blue, red], fault)
+    (body, [context.for_display(0, luma), blue, red], fault)
 }
 
 impl Context {

@@ -5,11 +5,12 @@ use std::sync::Arc;
 
 use super::changes::ChangesSlice;
 use super::coefficients::Quantiser;
-use super::content::{BlockData, PlaneContent, Survey};
+use super::content::{BlockChanges, PlaneContent, Survey};
 use super::loop_filters::LoopFilters;
 use super::plane::{PlaneInfo, age_grid};
 use super::recycling::refill;
 use super::residual::{ResidualSlice, slice_height};
+use super::rounds::Rounds;
 use super::slice::Slice;
 use super::syntax::blocks::{Blocks, Sections};
 use super::syntax::header::Header;
@@ -36,8 +37,9 @@ pub(super) struct CodedPicture<'a> {
 
 /// How the unpacking of an inter plane deals with the threads around it.
 pub(super) struct Surroundings<'a, 'content> {
-    /// Gives the block data. It is called as late as can be, since it may wait for them.
-    pub(super) block_data: &'a dyn Fn() -> &'a BlockData,
+    /// These two give what all planes share. They are called as late as can be, since they may wait for it.
+    pub(super) blocks: &'a dyn Fn() -> &'a Blocks,
+    pub(super) block_changes: &'a dyn Fn() -> &'a BlockChanges,
     /// Who may help with the slices of the residual.
     pub(super) helpers: Option<&'a Crew>,
     /// Is given each slice of the residual as soon as that is finished.
@@ -55,30 +57,33 @@ impl<'a> CodedPicture<'a> {
         PlaneInfo { processor: self.workspace.processor, header: &self.header, blocks, plane }
     }
 
-    pub(super) fn read_block_data(&self, BlockData { blocks, changes }: &mut BlockData) -> Option<Fault> {
-        let (processor, header) = (self.workspace.processor, &self.header);
-        let read = dispatch!(processor, read_block_data(_) => blocks.read(header, self.sections));
-        for (plane, changes) in changes.iter_mut().enumerate().filter(|_| header.inter) {
-            dispatch!(processor, find_changes(_) => changes.find_around_blocks(header, blocks, plane));
-        }
-        read.err()
+    pub(super) fn read_blocks(&self, blocks: &mut Blocks) -> Option<Fault> {
+        dispatch!(self.workspace.processor, read_blocks(_) => blocks.read(&self.header, self.sections)).err()
     }
 
-    pub(super) fn decode_intra_plane<Y: CodingTools>(
+    /// Finds what the blocks of an inter picture may change.
+    pub(super) fn find_changes(&self, blocks: &Blocks, changes: &mut BlockChanges) {
+        for (plane, changes) in changes.iter_mut().enumerate() {
+            dispatch!(self.workspace.processor, find_changes(_) => changes.find_around_blocks(&self.header, blocks, plane));
+        }
+    }
+
+    /// `blocks` is called as late as can be, since it may wait for them.
+    pub(super) fn decode_intra_plane<'blocks, Y: CodingTools>(
         &self,
-        blocks: &Blocks,
         plane: usize,
+        blocks: &dyn Fn() -> &'blocks Blocks,
+        crew: &Crew,
     ) -> (SharedCanvas, Option<Fault>) {
-        let (workspace, info) = (self.workspace, self.info(blocks, plane));
+        let workspace = self.workspace;
         let (coefficients, transform) = &mut *workspace.plane_memory.take();
-        let read = coefficients.read::<Y>(workspace.processor, &self.header, &|| blocks, plane, self.planes[plane]);
+        let read = coefficients.read::<Y>(workspace.processor, &self.header, blocks, plane, self.planes[plane]);
+        let info = self.info(blocks(), plane);
+        let intra_plane = transform.undo_all_but_last_level::<Y>(info, coefficients);
+        let draw = |slice: Slice| intra_plane.draw(&mut workspace.lifting_memory.take(), slice);
         let mut canvas = workspace.canvases[plane].take();
         canvas.start_lineage(age_grid(&self.header.format, plane));
-        let draw = |slice: &mut Slice| {
-            let stride = slice.stride;
-            transform.undo_to_samples::<Y>(info, coefficients, slice.starting_at(0, 0), stride);
-        };
-        Y::filter_intra(info, draw, &mut workspace.filter_memory.take(), &mut canvas);
+        Y::filter_intra(info, Rounds::new(info, crew, &draw), &mut workspace.filter_memory.take(), &mut canvas);
         (Arc::new(canvas), read.err())
     }
 
@@ -86,12 +91,11 @@ impl<'a> CodedPicture<'a> {
         &self,
         plane: usize,
         PlaneContent { residual, survey }: &'content mut PlaneContent,
-        Surroundings { block_data, helpers, on_slice }: Surroundings<'_, 'content>,
+        Surroundings { blocks, block_changes, helpers, on_slice }: Surroundings<'_, 'content>,
     ) -> (&'content Survey, Option<Fault>) {
         let (workspace, header) = (self.workspace, &self.header);
         let (coefficients, transform) = &mut *workspace.plane_memory.take();
-        let blocks = || &block_data().blocks;
-        let read = coefficients.read::<Y>(workspace.processor, header, &blocks, plane, self.planes[plane]);
+        let read = coefficients.read::<Y>(workspace.processor, header, blocks, plane, self.planes[plane]);
 
         let (info, (width, height)) = (self.info(blocks(), plane), header.array_size(plane));
         let slice_height = slice_height(width);
@@ -107,7 +111,7 @@ impl<'a> CodedPicture<'a> {
         // Each slice is surveyed right after it is made, while it is in cache.
         let blocks_in_slice = slice_height / header.block_size(plane).1 * header.columns;
         let activities = refill(&mut survey.activities, header.rows * header.columns).chunks_mut(blocks_in_slice);
-        let changes = survey.changes.start_from(&block_data().changes[plane.min(1)], slice_height);
+        let changes = survey.changes.start_from(&block_changes()[plane.min(1)], slice_height);
         debug_assert!(activities.len() == slices.len() && changes.len() >= slices.len());
         let parts = slices.iter_mut().zip(activities).zip(changes);
         let finish_slice = |((slice, activities), changes): ((&'content mut ResidualSlice, _), ChangesSlice)| {

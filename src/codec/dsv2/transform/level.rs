@@ -4,20 +4,21 @@ use super::low_band::LowBand;
 use crate::codec::dsv2::coefficients::Coefficients;
 use crate::codec::dsv2::plane::PlaneInfo;
 use crate::codec::dsv2::residual::{ResidualSlice, TILE_WIDTH, slice_for};
+use crate::codec::dsv2::slice::{Row, Slice};
 use crate::codec::toolkit::canvas::GREY;
 
 /// Where the last level's rows go.
 pub(in crate::codec) enum Target<'a> {
     Residual(&'a mut [ResidualSlice]),
-    /// An intra plane, and its stride. Each row runs on to the end of a tile, and may reach into the next.
-    Samples(&'a mut [u8], usize),
+    /// Some rows of an intra plane.
+    Samples(Slice<'a>),
 }
 
 impl Target<'_> {
     pub(super) fn reborrow(&mut self) -> Target<'_> {
         match self {
             Self::Residual(slices) => Target::Residual(slices),
-            Self::Samples(samples, stride) => Target::Samples(samples, *stride),
+            Self::Samples(slice) => Target::Samples(slice.reborrow()),
         }
     }
 
@@ -26,13 +27,9 @@ impl Target<'_> {
     pub(super) fn put_row(&mut self, y: usize, values: &[[i8; TILE_WIDTH]], width: usize) {
         match self {
             Self::Residual(slices) => slice_for(slices, y).push_row(y, values, width),
-            Self::Samples(samples, stride) => {
-                let samples = &mut samples[y * *stride..].as_chunks_mut::<TILE_WIDTH>().0[..width.div_ceil(TILE_WIDTH)];
-                for (samples, values) in samples.iter_mut().zip(values) {
-                    samples
-                        .iter_mut()
-                        .zip(*values)
-                        .for_each(|(sample, value)| *sample = GREY.wrapping_add_signed(value));
+            Self::Samples(slice) => {
+                for (sample, &value) in slice.starting_at(0, y as Row)[..width].iter_mut().zip(values.as_flattened()) {
+                    *sample = GREY.wrapping_add_signed(value);
                 }
             }
         }

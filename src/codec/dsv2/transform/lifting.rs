@@ -3,6 +3,8 @@
 //! Both directions use the same steps on spans. Lifting columns combines whole rows, and lifting a row combines it
 //! with shifted copies of itself. What a span has past the end of its row may be anything.
 
+use std::ops::Range;
+
 use fearless_simd::prelude::*;
 use fearless_simd::{i8x32, i16x16, i32x16};
 
@@ -64,6 +66,7 @@ impl RingingLine {
     }
 }
 
+/// A level that is undone by lifting.
 pub(super) struct Level<'a> {
     pub(super) filter: Filter,
     pub(super) header: &'a Header,
@@ -74,7 +77,7 @@ pub(super) struct Level<'a> {
 
 /// The working memory of lifting.
 #[derive(Default)]
-pub(super) struct Lifting {
+pub(in crate::codec) struct Lifting {
     columns: ColumnLifting,
     row: RowLifting,
     /// A finished row, on its way to the target.
@@ -82,7 +85,16 @@ pub(super) struct Lifting {
 }
 
 impl Lifting {
-    pub(super) fn undo(&mut self, processor: Processor, level: &Level, low: &LowBand<i32>, output: Output<i32>) {
+    /// Makes some `rows` of a level's output. They start at an even row, and end at one or with the level.
+    pub(super) fn undo(
+        &mut self,
+        processor: Processor,
+        level: &Level,
+        rows: Range<usize>,
+        low: &LowBand<i32>,
+        output: Output<i32>,
+    ) {
+        debug_assert!(rows.start == 0 || level.filter.update != Update::Recursive, "that needs all the rows above");
         let Self { columns: ColumnLifting { even, odd, predicted, ringing }, row, samples } = self;
         for line in even.iter_mut().chain(odd).chain([predicted, &mut row.scaled, &mut row.even, &mut row.odd]) {
             make_room(line, level.region.width);
@@ -91,23 +103,30 @@ impl Lifting {
         (ringing.block_row, row.ringing.block_row) = (None, None);
         // Lossless pictures are nothing but this filter, and get a version with no choices left.
         if level.filter == Filter::LOSSLESS {
-            dispatch!(processor, lift_lossless(kernels) => self.go_down(kernels.simd(), &Level { filter: Filter::LOSSLESS, ..*level }, low, output));
+            dispatch!(processor, lift_lossless(kernels) => self.go_down(kernels.simd(), &Level { filter: Filter::LOSSLESS, ..*level }, rows, low, output));
         } else {
-            dispatch!(processor, lift(kernels) => self.go_down(kernels.simd(), level, low, output));
+            dispatch!(processor, lift(kernels) => self.go_down(kernels.simd(), level, rows, low, output));
         }
     }
 
     /// Step `index` lifts the columns as far as that even row and the odd row before it, and then lifts those two rows.
     #[inline(always)]
-    fn go_down<S: Simd>(&mut self, simd: S, level: &Level, low: &LowBand<i32>, mut output: Output<i32>) {
+    fn go_down<S: Simd>(
+        &mut self,
+        simd: S,
+        level: &Level,
+        rows: Range<usize>,
+        low: &LowBand<i32>,
+        mut output: Output<i32>,
+    ) {
         let Level { filter, region: region @ Region { coefficients, width, height }, .. } = *level;
         let ((low_width, evens), odds) = (region.low_size(), height / 2);
         let beside_low = coefficients.rectangle(low_width..width, 0..evens);
         let below_low = coefficients.rectangle(0..width, evens..height);
 
-        let mut loaded_odds = 0;
-        for index in 0..evens + 1 {
-            // An update reaches as far as the second odd row below it.
+        // An update reaches as far as the second odd row above it, and the second below it.
+        let mut loaded_odds = (rows.start / 2).saturating_sub(2);
+        for index in rows.start / 2..rows.end.div_ceil(2) + 1 {
             while loaded_odds < odds.min(index + 2) {
                 load(simd, &below_low, loaded_odds, filter.high, &mut self.columns.odd[loaded_odds % 4]);
                 loaded_odds += 1;
@@ -118,7 +137,7 @@ impl Lifting {
                 load(simd, &beside_low, index, filter.low, &mut even[low_width..]);
                 self.columns.update_even_row(simd, level, index);
             }
-            for y in (2 * index).saturating_sub(1)..height.min(2 * index + 1) {
+            for y in rows.start.max((2 * index).saturating_sub(1))..rows.end.min(2 * index + 1) {
                 let row = match y % 2 {
                     0 => &self.columns.even[index % 2][..],
                     _ => self.columns.predict_odd_row(simd, level, index - 1),

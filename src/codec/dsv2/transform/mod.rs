@@ -4,6 +4,7 @@ mod filter;
 mod fine;
 mod haar;
 mod haar_cells;
+mod intra;
 mod level;
 mod lifting;
 mod low_band;
@@ -15,17 +16,19 @@ pub(in crate::codec) use filter::{Filter, Scale, Update};
 pub(in crate::codec) use fine::FineMemory;
 pub(in crate::codec) use haar::Haar;
 pub(in crate::codec) use haar_cells::{Smoothing, Terms, nearest};
+pub(in crate::codec) use lifting::Lifting;
 
 use super::coefficients::Coefficients;
 use super::plane::PlaneInfo;
-use super::residual::{ResidualSlice, clipped};
+use super::residual::ResidualSlice;
 use crate::codec::dsv2::syntax::header::Header;
 use crate::codec::toolkit::simd::{Processor, dispatch};
 use fine::{FINE_LEVELS, FineLevels};
 use haar::HaarMemory;
 use haar_cells::NARROW_PEAK;
+use intra::IntraPlane;
 use level::{Output, Region, Target};
-use lifting::{Level, Lifting};
+use lifting::Level;
 use low_band::LowBand;
 use span::Term;
 
@@ -117,26 +120,29 @@ fn synthesis<W: Wavelet>(PlaneInfo { header, plane, .. }: PlaneInfo, level: u32)
     }
 }
 
+fn lifting_level<'a, W: Wavelet>(info: PlaneInfo<'a>, filter: Filter, region: Region<'a>) -> Level<'a> {
+    let PlaneInfo { header, blocks, .. } = info;
+    Level { filter, header, blocks, region, lone_row_takes_neighbour: W::LONE_ROW_TAKES_NEIGHBOUR }
+}
+
 impl Transform {
-    /// Undoes all levels of an intra plane, into `samples`. Each row may run on into the next.
-    pub(in crate::codec) fn undo_to_samples<W: Wavelet>(
-        &mut self,
-        info: PlaneInfo,
-        coefficients: &Coefficients,
-        samples: &mut [u8],
-        stride: usize,
-    ) {
-        for level in (2..=self.start(info, coefficients)).rev() {
+    /// Undoes the levels of an intra plane, but for a last one that can be done in slices.
+    pub(in crate::codec) fn undo_all_but_last_level<'a, W: Wavelet>(
+        &'a mut self,
+        info: PlaneInfo<'a>,
+        coefficients: &'a Coefficients,
+    ) -> IntraPlane<'a> {
+        let last_level = match synthesis::<W>(info, 1) {
+            Synthesis::Lifting(filter) => {
+                Some(lifting_level::<W>(info, filter, Region::of_level(info, coefficients, 1)))
+            }
+            Synthesis::Haar(_) => None,
+        };
+        let levels_left = u32::from(last_level.is_some());
+        for level in (levels_left + 1..=self.start(info, coefficients)).rev() {
             self.undo_level::<W>(info, coefficients, level, None);
         }
-        let mut target = Target::Samples(samples, stride);
-        if matches!(synthesis::<W>(info, 1), Synthesis::Lifting(_)) {
-            return self.undo_level::<W>(info, coefficients, 1, Some(target));
-        }
-        // Only a plane of a few samples ends with Haar, which gives a band and no samples.
-        self.undo_level::<W>(info, coefficients, 1, None);
-        let (width, height) = info.header.array_size(info.plane);
-        (0..height).for_each(|y| target.put_row(y, &[clipped(self.memory.input(0).row(y))], width));
+        IntraPlane { info, last_level, input: self.memory.input(levels_left) }
     }
 
     /// Undoes the levels of an inter plane until the rest can be done in 16 bits, or only the last is left.
@@ -184,7 +190,7 @@ impl Transform {
         level: u32,
         mut target: Option<Target>,
     ) {
-        let (PlaneInfo { processor, header, blocks, .. }, region) = (info, Region::of_level(info, coefficients, level));
+        let (processor, region) = (info.processor, Region::of_level(info, coefficients, level));
         let cell_rows = 0..region.low_size().1.next_multiple_of(2);
         let (low, memory, output) =
             self.memory.for_level(level, region.width, &cell_rows, target.as_mut().map(Target::reborrow));
@@ -193,9 +199,7 @@ impl Transform {
                 dispatch!(processor, dense_haar(kernels) => haar.undo::<_, W>(kernels, region, cell_rows, low, memory, output));
             }
             Synthesis::Lifting(filter) => {
-                let lone_row_takes_neighbour = W::LONE_ROW_TAKES_NEIGHBOUR;
-                let level = Level { filter, header, blocks, region, lone_row_takes_neighbour };
-                self.lifting.undo(processor, &level, low, output);
+                self.lifting.undo(processor, &lifting_level::<W>(info, filter, region), 0..region.height, low, output);
             }
         }
     }
@@ -206,6 +210,7 @@ impl Transform {
 #[cfg(test)]
 pub(in crate::codec) fn check_transform<W: Wavelet>(name: &str, inter: bool, lossless: bool) {
     use super::residual::Residual;
+    use super::slice::Slice;
     use crate::codec::dsv2::syntax::blocks::Blocks;
     use crate::codec::toolkit::kernel_check::check_kernel;
 
@@ -215,20 +220,26 @@ pub(in crate::codec) fn check_transform<W: Wavelet>(name: &str, inter: bool, los
         let (blocks, plane) = (Blocks::random(rng, &header), rng.usize(0..2));
         ((header, blocks, plane, Coefficients::random(rng, &header, plane)), (Residual::default(), Vec::new()))
     };
-    let transform = std::cell::RefCell::new((Transform::default(), FineMemory::default()));
+    let transform = std::cell::RefCell::new((Transform::default(), FineMemory::default(), Lifting::default()));
     check_kernel(name, 600, make, |processor, &(ref header, ref blocks, plane, ref coefficients), (residual, rows)| {
         let (width, height) = header.array_size(plane);
         let stride = width + 2 * span::SPAN;
         let mut samples = vec![0; stride * height];
         let (slices, info) = (residual.start(height, 32), PlaneInfo { processor, header, blocks, plane });
-        let (transform, memory) = &mut *transform.borrow_mut();
+        let (transform, memory, lifting) = &mut *transform.borrow_mut();
         if inter {
             match transform.undo_coarse_levels::<W>(info, coefficients) {
                 Remainder::In16Bits(fine) => slices.iter_mut().for_each(|slice| fine.undo::<W>(memory, slice)),
                 Remainder::In32Bits(last) => last.undo_to_residual::<W>(slices),
             }
         } else {
-            transform.undo_to_samples::<W>(info, coefficients, &mut samples, stride);
+            let intra = transform.undo_all_but_last_level::<W>(info, coefficients);
+            // The plain code makes all rows in one go, so it is also the oracle of starting in the middle.
+            let slice_height = if matches!(processor, Processor::Plain) { height } else { 6 };
+            let mut rest = Slice::with_margin(&mut samples, stride, (0, 0));
+            for top in (0..height).step_by(slice_height).rev() {
+                intra.draw(lifting, rest.split_off(top as isize));
+            }
         }
         rows.extend(samples.chunks(stride).filter(|_| !inter).map(|row| row[..width].to_vec()));
     });

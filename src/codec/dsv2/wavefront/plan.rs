@@ -29,7 +29,7 @@ const SHORTEST_PERIOD: usize = LAG * LANES + 4 * GROUP;
 /// the last lanes of the sweep before are about 20 cells into that line, and hold up to 20 more. So in rows of fewer
 /// than 40 cells the two would meet. This bound and [`NARROW_DELAY`] were confirmed by trial, against the plain
 /// filters.
-const NARROW_STRIDE: usize = 4 * 40;
+const NARROW_COLUMNS: usize = 40;
 
 /// The steps by which the sweeps of such narrow rows keep further apart: enough for a lane to leave 40 cells and
 /// their overhangs behind.
@@ -58,10 +58,10 @@ pub(in crate::codec) struct Plan {
 }
 
 impl Plan {
-    /// Empties the plan, for a plane of so many cells whose rows are `stride` bytes apart.
-    pub(super) fn start(&mut self, (columns, rows): (usize, usize), brief_length: usize, stride: usize) {
+    /// Empties the plan, for a plane of so many cells.
+    pub(super) fn start(&mut self, (columns, rows): (usize, usize), brief_length: usize) {
         debug_assert!(brief_length.is_multiple_of(4), "briefs are whole words");
-        let least = SHORTEST_PERIOD + if stride < NARROW_STRIDE { NARROW_DELAY } else { 0 };
+        let least = SHORTEST_PERIOD + if columns < NARROW_COLUMNS { NARROW_DELAY } else { 0 };
         // Briefs are loaded a group at a time, from the overhang on the left to a group that starts in the one on the
         // right.
         (self.columns, self.rows, self.word_stride) = (columns, rows, 4 * (columns + 2 * OVERHANG + GROUP));

@@ -10,18 +10,19 @@ use crate::codec::toolkit::simd::{Plain, Processor, Vector, dispatch};
 pub(in crate::codec::dsv2) struct Walk<'a, F> {
     processor: Processor,
     filter: F,
-    plan: &'a mut Plan,
+    plan: &'a Plan,
     /// The next row of cells in the plain walk, and the next group of steps in a wavefront.
     next: usize,
     first_row: Row,
-    is_planned: bool,
     /// What the last step has [left for the next](super::slant::Slant::carried).
     carried: [u8; LANES],
 }
 
 impl<'a, F: CellFilter> Walk<'a, F> {
+    /// Writes the plan. That needs no samples, so it can be done while those are still on their way.
     pub(in crate::codec::dsv2) fn new(processor: Processor, filter: F, plan: &'a mut Plan) -> Self {
-        Self { processor, filter, plan, next: 0, first_row: TOP, is_planned: false, carried: [0; _] }
+        dispatch!(processor, plan(kernels) => kernels.plan(&filter, plan));
+        Self { processor, filter, plan, next: 0, first_row: TOP, carried: [0; _] }
     }
 }
 
@@ -31,13 +32,12 @@ impl<F: CellFilter> Pass for Walk<'_, F> {
     }
 
     fn advance(&mut self, mut slice: Slice) {
-        dispatch!(self.processor, plan(kernels) => kernels.plan(self, slice.stride));
         dispatch!(self.processor, filter(kernels) => kernels.advance(self, &mut slice));
     }
 }
 
 trait WalkKernel: Copy {
-    fn plan<F: CellFilter>(self, _walk: &mut Walk<F>, _stride: usize) {}
+    fn plan<F: CellFilter>(self, _filter: &F, _plan: &mut Plan) {}
 
     fn advance<F: CellFilter>(self, walk: &mut Walk<F>, slice: &mut Slice);
 }
@@ -56,16 +56,14 @@ impl WalkKernel for Plain {
 
 impl<S: Vector> WalkKernel for S {
     #[inline(always)]
-    fn plan<F: CellFilter>(self, walk: &mut Walk<F>, stride: usize) {
-        if !std::mem::replace(&mut walk.is_planned, true) {
-            walk.plan.start(walk.filter.cells(), F::BRIEF_LENGTH, stride);
-            walk.filter.plan(walk.plan);
-        }
+    fn plan<F: CellFilter>(self, filter: &F, plan: &mut Plan) {
+        plan.start(filter.cells(), F::BRIEF_LENGTH);
+        filter.plan(plan);
     }
 
     #[inline(always)]
     fn advance<F: CellFilter>(self, walk: &mut Walk<F>, slice: &mut Slice) {
-        let plan = &*walk.plan;
+        let plan = walk.plan;
         // A sweep needs the row of cells below it, which is 4 rows of samples, and one more for lanes that overhang.
         let ready_sweeps = usize::try_from(slice.end - (4 + 1)).unwrap_or(0) / (4 * SWEEP_ROWS);
         // The group after the last that is filtered gets loaded too, so it must be of a ready sweep.

@@ -18,6 +18,7 @@ pub(super) use sharpen::sharpen_plane;
 use super::loop_filters::{FilterMemory, LoopFilters};
 use super::painting::Painter;
 use super::plane::PlaneInfo;
+use super::rounds::Rounds;
 use super::slice::Slice;
 use super::wavefront::Walk;
 use crate::codec::toolkit::canvas::Canvas;
@@ -38,11 +39,13 @@ impl LoopFilters for Year2025 {
         }
     }
 
-    fn filter_intra(info: PlaneInfo, draw: impl FnOnce(&mut Slice), memory: &mut FilterMemory, canvas: &mut Canvas) {
-        let (PlaneInfo { processor, header, blocks, plane }, mut slice) = (info, Slice::of_canvas(canvas));
-        draw(&mut slice);
+    fn filter_intra(info: PlaneInfo, rounds: Rounds, memory: &mut FilterMemory, canvas: &mut Canvas) {
+        let (PlaneInfo { processor, header, blocks, plane }, slice) = (info, Slice::of_canvas(canvas));
         if plane == 0 && header.filter && !header.is_lossless() {
-            slice.go_through(&mut [&mut Walk::new(processor, IntraFilter::new(header, blocks), &mut memory.plan)]);
+            let walk = &mut Walk::new(processor, IntraFilter::new(header, blocks), &mut memory.plan);
+            rounds.paint_and_filter(slice, &mut [walk]);
+        } else {
+            rounds.paint_and_filter(slice, &mut []);
         }
     }
 }

@@ -20,6 +20,7 @@ use super::loop_filters::{FilterMemory, LoopFilters};
 use super::painting::Painter;
 use super::plane::PlaneInfo;
 use super::residual::ResidualSlice;
+use super::rounds::Rounds;
 use super::slice::{Pass, Slice};
 use super::wavefront::Walk;
 use crate::codec::toolkit::canvas::Canvas;
@@ -80,18 +81,20 @@ impl LoopFilters for Year2026 {
         }
     }
 
-    fn filter_intra(info: PlaneInfo, draw: impl FnOnce(&mut Slice), memory: &mut FilterMemory, canvas: &mut Canvas) {
+    fn filter_intra(info: PlaneInfo, rounds: Rounds, memory: &mut FilterMemory, canvas: &mut Canvas) {
         let PlaneInfo { processor, header, blocks, plane } = info;
         if !is_filtered(info) {
-            return draw(&mut Slice::of_canvas(canvas));
+            return rounds.paint_and_filter(Slice::of_canvas(canvas), &mut []);
         }
-        let mut sheet = sheet::blank(&mut memory.sheet, &header.format, plane);
-        draw(&mut sheet);
-        sheet.go_through(&mut [
-            &mut Surround::new(header.format.plane_size(plane), false),
-            &mut Walk::new(processor, BothWays(IntraFilter::new(header, blocks)), &mut memory.plan),
-            &mut CopyOut::new(info, None, canvas),
-        ]);
+        let sheet = sheet::blank(&mut memory.sheet, &header.format, plane);
+        rounds.paint_and_filter(
+            sheet,
+            &mut [
+                &mut Surround::new(header.format.plane_size(plane), false),
+                &mut Walk::new(processor, BothWays(IntraFilter::new(header, blocks)), &mut memory.plan),
+                &mut CopyOut::new(info, None, canvas),
+            ],
+        );
     }
 }
 
