@@ -1,6 +1,9 @@
-//! The last level of an intra plane, a slice of samples at a time.
+//! The last two levels of an intra plane, a slice of samples at a time.
 //!
-//! It is three quarters of the transform. In slices, threads can share it, and the loop filter finds the rows in cache.
+//! They are most of the transform. In slices, threads can share them, and each step finds the rows of the step before
+//! in cache.
+
+use std::ops::Range;
 
 use super::level::{Output, Target};
 use super::lifting::{Level, Lifting};
@@ -9,24 +12,42 @@ use crate::codec::dsv2::plane::PlaneInfo;
 use crate::codec::dsv2::residual::clipped;
 use crate::codec::dsv2::slice::Slice;
 
-/// An intra plane whose samples can be drawn in any order.
+/// The working memory of one thread.
+#[derive(Default)]
+pub(in crate::codec) struct IntraMemory {
+    lifting: Lifting,
+    /// The rows that level 2 leaves for level 1.
+    between: LowBand<i32>,
+}
+
+/// An intra plane whose slices can be drawn in any order.
 pub(in crate::codec) struct IntraPlane<'a> {
     pub(super) info: PlaneInfo<'a>,
-    /// The level that is left. A plane of a few samples ends with Haar, and then none is.
-    pub(super) last_level: Option<Level<'a>>,
+    /// Levels 2 and 1. A plane of a few samples has Haar among those, and then all its levels are undone already.
+    pub(super) levels_left: Option<[Level<'a>; 2]>,
     /// What the levels so far have given.
     pub(super) input: &'a LowBand<i32>,
 }
 
 impl IntraPlane<'_> {
-    pub(in crate::codec) fn draw(&self, lifting: &mut Lifting, slice: Slice) {
+    /// The `slice` must start at a multiple of four rows.
+    pub(in crate::codec) fn draw(&self, memory: &mut IntraMemory, slice: Slice) {
         let (width, height) = self.info.header.array_size(self.info.plane);
         let rows = slice.rows().start as usize..height.min(slice.rows().end as usize);
         let mut target = Target::Samples(slice);
-        match &self.last_level {
+        match &self.levels_left {
             _ if rows.is_empty() => {}
-            Some(level) => lifting.undo(self.info.processor, level, rows, self.input, Output::Last(target)),
+            Some(levels) => self.lift(levels, rows, memory, target),
             None => rows.for_each(|y| target.put_row(y, &[clipped(self.input.row(y))], width)),
         }
+    }
+
+    fn lift(&self, [coarser, finest]: &[Level; 2], rows: Range<usize>, memory: &mut IntraMemory, target: Target) {
+        let (processor, IntraMemory { lifting, between }) = (self.info.processor, memory);
+        // The last of the rows is predicted from the low-pass row below it. Lifting makes rows in pairs.
+        let low_rows = rows.start / 2..coarser.region.height.min(rows.end / 2 + 2);
+        between.reshape(coarser.region.width, low_rows.clone());
+        lifting.undo(processor, coarser, low_rows, self.input, Output::Band(between));
+        lifting.undo(processor, finest, rows, between, Output::Last(target));
     }
 }

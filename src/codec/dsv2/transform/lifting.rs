@@ -77,7 +77,7 @@ pub(super) struct Level<'a> {
 
 /// The working memory of lifting.
 #[derive(Default)]
-pub(in crate::codec) struct Lifting {
+pub(super) struct Lifting {
     columns: ColumnLifting,
     row: RowLifting,
     /// A finished row, on its way to the target.

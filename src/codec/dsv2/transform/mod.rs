@@ -16,7 +16,7 @@ pub(in crate::codec) use filter::{Filter, Scale, Update};
 pub(in crate::codec) use fine::FineMemory;
 pub(in crate::codec) use haar::Haar;
 pub(in crate::codec) use haar_cells::{Smoothing, Terms, nearest};
-pub(in crate::codec) use lifting::Lifting;
+pub(in crate::codec) use intra::IntraMemory;
 
 use super::coefficients::Coefficients;
 use super::plane::PlaneInfo;
@@ -28,7 +28,7 @@ use haar::HaarMemory;
 use haar_cells::NARROW_PEAK;
 use intra::IntraPlane;
 use level::{Output, Region, Target};
-use lifting::Level;
+use lifting::{Level, Lifting};
 use low_band::LowBand;
 use span::Term;
 
@@ -126,27 +126,29 @@ fn lifting_level<'a, W: Wavelet>(info: PlaneInfo<'a>, filter: Filter, region: Re
 }
 
 impl Transform {
-    /// Undoes the levels of an intra plane, but for a last one that can be done in slices.
-    pub(in crate::codec) fn undo_all_but_last_level<'a, W: Wavelet>(
+    /// Undoes the levels of an intra plane, but for the last two if those can be done in slices.
+    pub(in crate::codec) fn undo_coarse_intra_levels<'a, W: Wavelet>(
         &'a mut self,
         info: PlaneInfo<'a>,
         coefficients: &'a Coefficients,
     ) -> IntraPlane<'a> {
-        let last_level = match synthesis::<W>(info, 1) {
-            Synthesis::Lifting(filter) => {
-                Some(lifting_level::<W>(info, filter, Region::of_level(info, coefficients, 1)))
+        let levels_left = match [2, 1].map(|level| synthesis::<W>(info, level)) {
+            [Synthesis::Lifting(coarser), Synthesis::Lifting(finest)] => {
+                Some([(2, coarser), (1, finest)].map(|(level, filter)| {
+                    lifting_level::<W>(info, filter, Region::of_level(info, coefficients, level))
+                }))
             }
-            Synthesis::Haar(_) => None,
+            _ => None,
         };
-        let levels_left = u32::from(last_level.is_some());
-        for level in (levels_left + 1..=self.start(info, coefficients)).rev() {
+        let next_level = if levels_left.is_some() { 2 } else { 0 };
+        for level in (next_level + 1..=self.start(info, coefficients)).rev() {
             self.undo_level::<W>(info, coefficients, level, None);
         }
-        IntraPlane { info, last_level, input: self.memory.input(levels_left) }
+        IntraPlane { info, levels_left, input: self.memory.input(next_level) }
     }
 
     /// Undoes the levels of an inter plane until the rest can be done in 16 bits, or only the last is left.
-    pub(in crate::codec) fn undo_coarse_levels<'a, W: Wavelet>(
+    pub(in crate::codec) fn undo_coarse_inter_levels<'a, W: Wavelet>(
         &'a mut self,
         info: PlaneInfo<'a>,
         coefficients: &'a Coefficients,
@@ -220,25 +222,25 @@ pub(in crate::codec) fn check_transform<W: Wavelet>(name: &str, inter: bool, los
         let (blocks, plane) = (Blocks::random(rng, &header), rng.usize(0..2));
         ((header, blocks, plane, Coefficients::random(rng, &header, plane)), (Residual::default(), Vec::new()))
     };
-    let transform = std::cell::RefCell::new((Transform::default(), FineMemory::default(), Lifting::default()));
+    let transform = std::cell::RefCell::new((Transform::default(), FineMemory::default(), IntraMemory::default()));
     check_kernel(name, 600, make, |processor, &(ref header, ref blocks, plane, ref coefficients), (residual, rows)| {
         let (width, height) = header.array_size(plane);
         let stride = width + 2 * span::SPAN;
         let mut samples = vec![0; stride * height];
         let (slices, info) = (residual.start(height, 32), PlaneInfo { processor, header, blocks, plane });
-        let (transform, memory, lifting) = &mut *transform.borrow_mut();
+        let (transform, memory, intra_memory) = &mut *transform.borrow_mut();
         if inter {
-            match transform.undo_coarse_levels::<W>(info, coefficients) {
+            match transform.undo_coarse_inter_levels::<W>(info, coefficients) {
                 Remainder::In16Bits(fine) => slices.iter_mut().for_each(|slice| fine.undo::<W>(memory, slice)),
                 Remainder::In32Bits(last) => last.undo_to_residual::<W>(slices),
             }
         } else {
-            let intra = transform.undo_all_but_last_level::<W>(info, coefficients);
+            let intra = transform.undo_coarse_intra_levels::<W>(info, coefficients);
             // The plain code makes all rows in one go, so it is also the oracle of starting in the middle.
-            let slice_height = if matches!(processor, Processor::Plain) { height } else { 6 };
+            let slice_height = if matches!(processor, Processor::Plain) { height } else { 12 };
             let mut rest = Slice::with_margin(&mut samples, stride, (0, 0));
             for top in (0..height).step_by(slice_height).rev() {
-                intra.draw(lifting, rest.split_off(top as isize));
+                intra.draw(intra_memory, rest.split_off(top as isize));
             }
         }
         rows.extend(samples.chunks(stride).filter(|_| !inter).map(|row| row[..width].to_vec()));
