@@ -76,18 +76,18 @@ impl Crew {
     {
         let (wanted, has_failed) = (self.helpers().min(parts.len().saturating_sub(1)), AtomicBool::new(false));
         if wanted == 0 {
-            let relay = Relay::alone(&has_failed);
             #[cfg(task_times)]
-            return super::task_times::time_parts("split-in-order", parts, |part| work(part, &relay));
+            return super::task_times::time_parts("split-in-order", parts, |part| work(part, &Relay::ALONE));
             #[cfg(not(task_times))]
-            return parts.for_each(|part| work(part, &relay));
+            return parts.for_each(|part| work(part, &Relay::ALONE));
         }
         let first = parts.next();
         let parts = Mutex::new(parts);
         let take_parts = |first: Option<Parts::Item>, loan| {
-            let relay = Relay::among(&self.workers, loan, &has_failed);
             let later = std::iter::from_fn(|| lock(&parts).next());
-            relay.watch_for_panic(|| first.into_iter().chain(later).for_each(|part| work(part, &relay)));
+            Relay::among(&self.workers, loan, &has_failed, |relay| {
+                first.into_iter().chain(later).for_each(|part| work(part, relay))
+            });
         };
         self.workers.lend(wanted, |loan| take_parts(None, loan), |loan| take_parts(first, loan));
     }

@@ -9,20 +9,30 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::workers::{LoanNumber, Workers};
 
-pub(in crate::codec) struct Relay<'a> {
-    /// `None` where one thread does all the parts, one after the other.
-    loan: Option<(&'a Workers, LoanNumber)>,
+/// It is `None` where one thread does all the parts.
+pub(in crate::codec) struct Relay<'a>(Option<Sharing<'a>>);
+
+#[derive(Clone, Copy)]
+struct Sharing<'a> {
+    workers: &'a Workers,
+    loan: LoanNumber,
     /// A part has panicked, so what it was to hand over will never come.
     has_failed: &'a AtomicBool,
 }
 
 impl<'a> Relay<'a> {
-    pub(super) fn alone(has_failed: &'a AtomicBool) -> Self {
-        Self { loan: None, has_failed }
-    }
+    /// For parts that one thread does in their order, so that none has to wait.
+    pub(in crate::codec) const ALONE: Self = Self(None);
 
-    pub(super) fn among(workers: &'a Workers, loan: LoanNumber, has_failed: &'a AtomicBool) -> Self {
-        Self { loan: Some((workers, loan)), has_failed }
+    /// Runs one thread's `parts` of a `loan`. If they panic, so do the parts that wait for them, in place of waiting
+    /// for ever.
+    pub(super) fn among(workers: &'a Workers, loan: LoanNumber, has_failed: &'a AtomicBool, parts: impl FnOnce(&Self)) {
+        let relay = Self(Some(Sharing { workers, loan, has_failed }));
+        if let Err(panic) = catch_unwind(AssertUnwindSafe(|| parts(&relay))) {
+            has_failed.store(true, Relaxed);
+            workers.announce();
+            resume_unwind(panic);
+        }
     }
 
     /// Puts `value` into the empty `slot`, for the later parts that wait for it.
@@ -31,7 +41,9 @@ impl<'a> Relay<'a> {
         debug_assert!(was_empty, "only one part fills a slot");
         #[cfg(task_times)]
         super::task_times::mark(format_args!("hand-over:{slot:p}"));
-        self.tell_waiters();
+        if let Some(Sharing { workers, .. }) = self.0 {
+            workers.announce();
+        }
     }
 
     /// What an earlier part hands over in `slot`. That part must do so on every path, also for bad input.
@@ -39,24 +51,9 @@ impl<'a> Relay<'a> {
     pub(in crate::codec) fn wait_for<'slot, T>(&self, slot: &'slot OnceLock<T>) -> &'slot T {
         #[cfg(task_times)]
         super::task_times::mark(format_args!("wait-for:{slot:p}"));
-        if let (None, Some((workers, loan))) = (slot.get(), self.loan) {
-            workers.help_within(loan, || slot.get().is_some() || self.has_failed.load(Relaxed));
+        if let (None, Some(Sharing { workers, loan, has_failed })) = (slot.get(), self.0) {
+            workers.help_within(loan, || slot.get().is_some() || has_failed.load(Relaxed));
         }
         slot.get().expect("an earlier part has handed it over")
-    }
-
-    /// Runs `parts`. If they panic, so do the parts that wait for them, in place of waiting for ever.
-    pub(super) fn watch_for_panic(&self, parts: impl FnOnce()) {
-        if let Err(panic) = catch_unwind(AssertUnwindSafe(parts)) {
-            self.has_failed.store(true, Relaxed);
-            self.tell_waiters();
-            resume_unwind(panic);
-        }
-    }
-
-    fn tell_waiters(&self) {
-        if let Some((workers, _)) = self.loan {
-            workers.announce();
-        }
     }
 }

@@ -4,55 +4,49 @@ use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use super::Workspace;
-use super::batch::{BATCH, Masks, batches, gather_flags, grow};
-use super::coding::{Coding, MotionVector};
-use super::layout::{HILBERT_CURVE, PlaneLayout, Position};
+use super::batch::{gather_flags, grow};
+use super::layout::{PlaneLayout, Position};
 use super::runs::Runs;
 use crate::codec::toolkit::bits::{BitReader, set_bits};
 use crate::codec::toolkit::simd::load_u64;
 use crate::codec::types::error::Fault;
-
-/// For each quarter of a superblock and each mask of its blocks, the steps to those from the
-/// superblock's corner.
-static STEPS: [[[Position; 4]; 16]; 4] = {
-    let mut steps = [[[Position::new(0, 0); 4]; 16]; 4];
-    let mut case = 0usize;
-    while case < 4 * 16 * 4 {
-        let (quarter, mask, block) = (case / 64, case / 4 % 16, case % 4);
-        if mask >> block & 1 == 1 {
-            let (column, row) = HILBERT_CURVE[4 * quarter + block];
-            steps[quarter][mask][(mask % (1 << block)).count_ones() as usize] = Position::new(column, row);
-        }
-        case += 1;
-    }
-    steps
-};
 
 /// The number of ones in each nibble, a nibble each. Counting them takes NEON several instructions.
 const COUNTS: u64 = 0x4332_3221_3221_2110;
 
 /// A superblock that is coded in whole or in part.
 #[derive(Clone, Copy, Default)]
-struct Superblock {
-    corner: Position,
+pub(super) struct Superblock {
+    pub(super) corner: Position,
+    /// How many coded blocks of the frame come before its own.
+    pub(super) first_block: u32,
     /// Along the curve: at first its blocks that lie in the plane, and then the coded ones.
     blocks: u16,
     is_partial: bool,
 }
 
-/// The coded blocks of all three planes, in coded order. The lists of blocks have room to spare.
+impl Superblock {
+    /// The mask of the coded blocks in one of its quarters, and how many they are. In luma a quarter is a macroblock.
+    #[inline(always)]
+    pub(super) fn quarter(&self, quarter: usize) -> (usize, usize) {
+        let mask = usize::from(self.blocks >> (4 * quarter) & 15);
+        (mask, (COUNTS >> (4 * mask)) as usize % 8)
+    }
+}
+
+/// A frame's coded blocks, in no more detail than it takes to read the rest of the packet.
+/// [`BlockList`](super::block_list::BlockList) spells them out.
 #[derive(Default)]
 pub(super) struct CodedBlocks {
-    pub(super) positions: Vec<Position>,
-    pub(super) codings: Vec<Coding>,
-    /// The motion vector of each block. In a key frame they are left over from an earlier one.
-    pub(super) vectors: Vec<MotionVector>,
+    /// By plane, in coded order.
+    pub(super) superblocks: [Vec<Superblock>; 3],
     /// For each macroblock with coded luma blocks, how many they are.
     pub(super) macroblocks: Vec<u8>,
-    /// Where each plane starts in the lists of blocks, and where the last one ends.
+    /// Where each plane starts in coded order, and where the last one ends.
     starts: [usize; 4],
-    superblocks: [Vec<Superblock>; 3],
-    /// Scratch space for two strings of flags.
+    /// How many quality indices the frame has.
+    quality_count: usize,
+    /// The last two strings of flags that were read, with room to spare.
     flags: [Vec<u8>; 2],
 }
 
@@ -65,17 +59,19 @@ impl CodedBlocks {
         self.starts[plane]..self.starts[plane + 1]
     }
 
-    /// Leaves every block intra, with the first quality index.
+    /// Where in coded order a plane's blocks from `row` up start. That row must be the first of a superblock.
+    pub(super) fn first_from_row(&self, plane: usize, row: usize) -> usize {
+        let superblocks = &self.superblocks[plane];
+        let first = superblocks.get(superblocks.partition_point(|superblock| superblock.corner.row() < row));
+        first.map_or(self.starts[plane + 1], |superblock| superblock.first_block as usize)
+    }
+
     #[inline(always)]
     pub(super) fn read(&mut self, workspace: &Workspace, key: bool, bits: &mut BitReader, fault: &mut Option<Fault>) {
         self.read_superblock_flags(workspace, key, bits, fault);
         self.list_superblocks(&workspace.layouts);
-        let count = self.read_block_flags(bits, fault);
-        grow(&mut self.positions, count);
-        grow(&mut self.codings, count);
-        grow(&mut self.vectors, count);
-        self.list_blocks();
-        self.codings[..count].fill(Coding::INTRA);
+        self.read_block_flags(bits, fault);
+        self.list_macroblocks();
     }
 
     /// Whether each superblock is partly coded, and whether each of the others is fully coded.
@@ -121,8 +117,12 @@ impl CodedBlocks {
                     let room = &mut list[start..][..8];
                     for column in first..first + count {
                         let (corner, is_partial) = (Position::new(4 * column, 4 * row), partial_flags & 1 == 1);
-                        room[kept % 8] =
-                            Superblock { corner, blocks: layout.present_in_superblock(corner), is_partial };
+                        room[kept % 8] = Superblock {
+                            corner,
+                            first_block: 0,
+                            blocks: layout.present_in_superblock(corner),
+                            is_partial,
+                        };
                         kept += ((partial_flags | full_flags) & 1) as usize;
                         others += usize::from(!is_partial);
                         full_flags = select_unpredictable(is_partial, full_flags, full_flags >> 8);
@@ -135,9 +135,9 @@ impl CodedBlocks {
         }
     }
 
-    /// Finds the coded blocks of the partly coded superblocks. Gives the number of all coded blocks.
+    /// Finds the coded blocks of the partly coded superblocks.
     #[inline(always)]
-    fn read_block_flags(&mut self, bits: &mut BitReader, fault: &mut Option<Fault>) -> usize {
+    fn read_block_flags(&mut self, bits: &mut BitReader, fault: &mut Option<Fault>) {
         let flags_of =
             |superblock: &Superblock| usize::from(superblock.is_partial) * superblock.blocks.count_ones() as usize;
         let mut count = 0;
@@ -146,72 +146,53 @@ impl CodedBlocks {
         }
         Runs::Short.read(bits, count, &mut self.flags[0], fault);
         let (mut flags, mut coded) = (&self.flags[0][..], 0);
-        for list in &mut self.superblocks {
+        for (list, end) in self.superblocks.iter_mut().zip(&mut self.starts[1..]) {
             for superblock in list {
                 let next = u16::from_le_bytes([gather_flags(load_u64(flags)), gather_flags(load_u64(&flags[8..]))]);
                 flags = &flags[flags_of(superblock)..];
                 superblock.blocks =
                     spread(select_unpredictable(superblock.is_partial, next, u16::MAX), superblock.blocks);
-                coded += superblock.blocks.count_ones() as usize;
+                superblock.first_block = coded;
+                coded += superblock.blocks.count_ones();
             }
+            *end = coded as usize;
         }
-        coded
     }
 
     #[inline(always)]
-    fn list_blocks(&mut self) {
-        self.macroblocks.resize(4 * self.superblocks[0].len() + 4, 0);
-        let (positions, macroblocks) = (&mut self.positions[..], &mut self.macroblocks[..]);
-        let (mut count, mut macroblock_count) = (0, 0);
-        for (plane, superblocks) in self.superblocks.iter().enumerate() {
-            for &Superblock { corner, blocks, .. } in superblocks {
-                let (room, mut kept) = (&mut positions[count..][..32], 0);
-                let (sizes, mut quarters) = (&mut macroblocks[macroblock_count..][..4], 0);
-                for (quarter, steps) in STEPS.iter().enumerate() {
-                    let mask = usize::from(blocks >> (4 * quarter) & 15);
-                    let coded = (COUNTS >> (4 * mask)) as usize % 8;
-                    room[kept..kept + 4].copy_from_slice(&steps[mask].map(|step| corner.plus(step)));
-                    kept += coded;
-                    if plane == 0 {
-                        sizes[quarters] = coded as u8;
-                        quarters += usize::from(mask != 0);
-                    }
-                }
-                (count, macroblock_count) = (count + kept, macroblock_count + quarters);
+    fn list_macroblocks(&mut self) {
+        self.macroblocks.resize(4 * self.superblocks[0].len(), 0);
+        let (macroblocks, mut listed) = (&mut self.macroblocks[..], 0);
+        for superblock in &self.superblocks[0] {
+            // Each is written and those with coded blocks are kept: a branch would be mispredicted.
+            let (room, mut kept) = (&mut macroblocks[listed..][..4], 0);
+            for quarter in 0..4 {
+                let (mask, count) = superblock.quarter(quarter);
+                room[kept] = count as u8;
+                kept += usize::from(mask != 0);
             }
-            self.starts[plane + 1] = count;
+            listed += kept;
         }
-        self.macroblocks.truncate(macroblock_count);
+        self.macroblocks.truncate(listed);
     }
 
-    /// The frame has `choices` of quality index.
     #[inline(always)]
-    pub(super) fn read_qualities(
-        &mut self,
-        kernels: impl Masks,
-        choices: usize,
-        bits: &mut BitReader,
-        fault: &mut Option<Fault>,
-    ) {
-        if choices < 2 {
-            return;
-        }
+    pub(super) fn read_qualities(&mut self, quality_count: usize, bits: &mut BitReader, fault: &mut Option<Fault>) {
+        self.quality_count = quality_count;
         let (count, [first_string, second_string]) = (self.count(), &mut self.flags);
-        let past_first = Runs::Long.read(bits, count, first_string, fault);
-        for (coding, &flag) in self.codings.iter_mut().zip(past_first) {
-            coding.advance_quality(flag);
-        }
-        if choices < 3 {
-            return;
-        }
-        let mut past_second = Runs::Long.read(bits, count_ones(past_first), second_string, fault).iter();
-        for batch in batches(0..count) {
-            let codings = &mut self.codings[batch.first..][..BATCH];
-            let past_first = batch.all() & kernels.matching(batch.of(first_string), 1, 1);
-            for (block, &flag) in set_bits(past_first).zip(&mut past_second) {
-                codings[block].advance_quality(flag);
+        if quality_count > 1 {
+            let past_first = Runs::Long.read(bits, count, first_string, fault);
+            if quality_count > 2 {
+                Runs::Long.read(bits, count_ones(past_first), second_string, fault);
             }
         }
+    }
+
+    /// If the frame has a second quality index, a flag for each block that does not use the first. If it has a third,
+    /// also a flag for each of those blocks that uses that one. Both strings run on past their ends.
+    #[inline(always)]
+    pub(super) fn quality_flags(&self) -> Option<(&[u8], Option<&[u8]>)> {
+        (self.quality_count > 1).then_some((&self.flags[0], (self.quality_count > 2).then_some(&self.flags[1])))
     }
 }
 

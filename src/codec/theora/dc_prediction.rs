@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::ops::Range;
 
 use super::batch::{BATCH, Masks, batch_at, batches};
-use super::coded_blocks::CodedBlocks;
+use super::block_list::BlockList;
 use super::coding::Coding;
 use super::layout::PlaneLayout;
 use super::tokens::TokenList;
@@ -52,7 +52,7 @@ pub(super) struct Grids {
 impl Grids {
     /// Moves the kind and the DC token of the blocks in `range` from coded order onto the grids.
     #[inline(always)]
-    pub(super) fn place(&mut self, layout: PlaneLayout, blocks: &CodedBlocks, range: Range<usize>, dc: &TokenList) {
+    pub(super) fn place(&mut self, layout: PlaneLayout, blocks: &BlockList, range: Range<usize>, dc: &TokenList) {
         self.kinds.clear();
         self.kinds.resize(layout.grid_length(), 0);
         self.dc.resize(layout.grid_length(), 0);

@@ -3,11 +3,12 @@
 //! [`content`] lists the steps of unpacking a packet, and [`painter`] those of reconstructing a plane.
 //!
 //! Section numbers are those of the Theora specification. As there, block rows count from the
-//! bottom of the picture; only [`layout::Rows`] knows that memory runs from
-//! the top.
+//! bottom of the picture; only [`layout::Rows`] knows that memory runs from the top.
 
 mod background;
 mod batch;
+mod block_list;
+mod block_motion;
 mod coded_blocks;
 mod coding;
 mod coefficients;
@@ -167,7 +168,7 @@ impl Frame {
     /// What the packet says, if it codes any block of this plane.
     fn content_if_coded(&self, plane: usize) -> Option<(&FrameHeader, &Content)> {
         let (header, content) = self.content.as_ref()?;
-        (!content.blocks.in_plane(plane).is_empty()).then_some((header, content))
+        (!content.coded.in_plane(plane).is_empty()).then_some((header, content))
     }
 
     fn picture(&self, planes: [SharedCanvas; 3]) -> Picture {

@@ -4,7 +4,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::u8x32;
 
 use super::batch::{Batch, Masks};
-use super::coded_blocks::CodedBlocks;
+use super::block_list::BlockList;
 use super::coding::{Coding, MotionVector};
 use super::layout::{PlaneLayout, Position, Rows};
 use crate::codec::toolkit::area::{Square, SquareMut};
@@ -80,7 +80,7 @@ pub(super) struct Predictor<'a> {
 impl Predictor<'_> {
     /// Predicts the blocks that are more than a copy of the previous picture.
     #[inline(always)]
-    pub(super) fn predict(self, kernels: impl Average + Masks, blocks: &CodedBlocks, batch: Batch, rows: &mut Rows) {
+    pub(super) fn predict(self, kernels: impl Average + Masks, blocks: &BlockList, batch: Batch, rows: &mut Rows) {
         let (positions, vectors) = (batch.of(&blocks.positions), batch.of(&blocks.vectors));
         let (codings, rows) = (batch.of(&blocks.codings), &mut rows.reborrow());
         for index in set_bits(batch.all() & Coding::PREDICTS_MACROBLOCK.among(kernels, codings)) {

@@ -36,7 +36,7 @@ pub(super) fn cut(
     let count = if coded.is_empty() { 0 } else { worthwhile.min(most).max(1) };
     let boundary = move |slice: usize| {
         let row = layout.rows.min(4 * (slice * superblock_rows / count));
-        (row, coded.start + blocks.positions[coded.clone()].partition_point(|position| position.row() < row))
+        (row, blocks.first_from_row(plane, row))
     };
     (0..count).map(move |slice| {
         let (start, end) = (boundary(slice), boundary(slice + 1));

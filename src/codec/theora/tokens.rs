@@ -94,7 +94,7 @@ impl<'a> TokenReader<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn read_dc(&mut self, Tokens { dc, ac }: &mut Tokens) {
+    pub(super) fn read_dc(&mut self, dc: &mut TokenList, ac: &mut AcTokens) {
         dc.clear();
         ac.slices.clear();
         ac.slices.resize(self.slices.len(), SliceLists { waiting: [0; _], starts: [0; _] });

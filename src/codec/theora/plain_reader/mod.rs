@@ -5,6 +5,7 @@ mod tokens;
 
 use std::sync::Arc;
 
+use super::block_list::BlockList;
 use super::coded_blocks::CodedBlocks;
 use super::headers::Geometry;
 use super::runs::Runs;
@@ -50,7 +51,7 @@ fn coefficients_in(tokens: &Tokens, slices: &[Slice]) -> Vec<[i16; 64]> {
 /// Any bits are a packet, since reading goes on after a fault. A bias to ones gives long runs and rare codes.
 #[test]
 fn the_tuned_readers_agree_with_the_plain_ones() {
-    let (mut blocks, mut tokens) = (CodedBlocks::default(), Tokens::default());
+    let (mut blocks, mut list, mut tokens) = <(CodedBlocks, BlockList, Tokens)>::default();
     for seed in 0..150 {
         let rng = &mut fastrand::Rng::with_seed(seed);
         let (workspace, key, choices, bias) = (random_workspace(rng), rng.u8(..4) == 0, rng.usize(1..4), rng.u8(..3));
@@ -60,17 +61,19 @@ fn the_tuned_readers_agree_with_the_plain_ones() {
         let coded = coded_blocks::read(&workspace.layouts, key, &mut plain);
         let qualities = coded_blocks::read_qualities(coded.len(), choices, &mut plain);
         blocks.read(&workspace, key, &mut tuned, &mut None);
-        blocks.read_qualities(Plain, choices, &mut tuned, &mut None);
-        let place_of = |plane, block: usize| (plane, blocks.positions[block].column(), blocks.positions[block].row());
+        blocks.read_qualities(choices, &mut tuned, &mut None);
+        list.place(&blocks);
+        list.set_qualities(Plain, &blocks);
+        let place_of = |plane, block: usize| (plane, list.positions[block].column(), list.positions[block].row());
         let places = (0..3).flat_map(|plane| blocks.in_plane(plane).map(move |block| place_of(plane, block)));
         assert_eq!(Vec::from_iter(places), coded, "seed {seed}");
-        let choices = blocks.codings[..coded.len()].iter().map(|coding| coding.quantiser() / 2);
+        let choices = list.codings[..coded.len()].iter().map(|coding| coding.quantiser() / 2);
         assert_eq!((Vec::from_iter(choices), tuned.position()), (qualities, plain.position()), "seed {seed}");
 
         let slices =
             Vec::from_iter((0..3).flat_map(|plane| slice::cut(&workspace.layouts, plane, &blocks, seed % 2 == 0)));
         let mut reader = TokenReader::new(tuned, &workspace.setup.codebooks, &slices);
-        reader.read_dc(&mut tokens);
+        reader.read_dc(&mut tokens.dc, &mut tokens.ac);
         reader.read_ac(&mut tokens.ac);
         let expected = tokens::read(&TREES, blocks.in_plane(0).len(), coded.len(), &mut plain);
         assert!(coefficients_in(&tokens, &slices) == expected, "seed {seed}");
