@@ -65,9 +65,8 @@ pub(in crate::codec) trait Version: Sized + Send + 'static {
     const DEFAULT_QUANTISER: u8;
     /// What the quantisation matrix is multiplied by.
     const SCALE: u32;
-    /// How many bits at the start of a block's header say how many groups follow.
-    const COUNT_BITS: u32;
-    const HAS_END_CODE: bool = Self::COUNT_BITS == 0;
+    /// Whether a code ends each block. If not, the block's header says how many groups follow.
+    const HAS_END_CODE: bool;
     /// The length in bits of a block without levels.
     const FLAT_BLOCK_BITS: usize;
 
@@ -97,7 +96,7 @@ impl Version for Asv1 {
     const LOW_BIT_FIRST: bool = false;
     const DEFAULT_QUANTISER: u8 = 6;
     const SCALE: u32 = 64;
-    const COUNT_BITS: u32 = 0;
+    const HAS_END_CODE: bool = true;
     const FLAT_BLOCK_BITS: usize = 13;
 
     fn syntax() -> Syntax {
@@ -128,7 +127,7 @@ impl Version for Asv1 {
     }
 
     /// The reader does not keep the place of the end code. So this looks at the levels, and tells apart only the counts
-    /// that have a transform of their own: 0, 1, 4, 8 and 10.
+    /// that have a transform of their own: 0, 1, 4 and 10, and on AArch64 also 8.
     #[inline(always)]
     fn groups_in_use(_header: u32, levels: &Levels) -> usize {
         let eight_at = |start: usize| load_u64(&levels[start..]);
@@ -173,7 +172,7 @@ impl Version for Asv2 {
     const LOW_BIT_FIRST: bool = true;
     const DEFAULT_QUANTISER: u8 = 10;
     const SCALE: u32 = 128;
-    const COUNT_BITS: u32 = 4;
+    const HAS_END_CODE: bool = false;
     const FLAT_BLOCK_BITS: usize = 14;
 
     fn syntax() -> Syntax {

@@ -3,6 +3,7 @@
 use std::sync::OnceLock;
 
 use crate::codec::toolkit::bits::BitReader;
+use crate::codec::toolkit::prefetch;
 
 /// Tokens that fit this many bits with their extra bits are in a table.
 pub(super) const TABLE_BITS: u32 = 10;
@@ -125,11 +126,10 @@ pub(super) struct Lookup<'a> {
 }
 
 impl<'a> Lookup<'a> {
-    /// Reads through the table, to bring it into the cache. Look-ups wait for each other, so each
-    /// of their misses would cost in full.
+    /// Brings the table into the cache.
     #[inline(always)]
     pub(super) fn warm_up(self) {
-        std::hint::black_box(self.shortcuts.pairs.as_chunks::<8>().0.iter().fold(0, |any, line| any | line[0].length));
+        prefetch::warm_up(&self.shortcuts.pairs[..], |pair| pair.length);
     }
 
     #[inline(always)]

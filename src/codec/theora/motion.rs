@@ -133,6 +133,7 @@ impl Motion {
     fn read_vectors(&mut self, count: usize, bits: &mut BitReader) {
         let table = &COMPONENT_TABLES[bits.read(1) as usize];
         grow(&mut self.vectors, count);
+        // A vector takes at most 16 bits, so one refill serves several.
         for vectors in self.vectors[..count].chunks_mut(<BitReader>::REFILLED as usize / 16) {
             bits.refill();
             for vector in vectors {

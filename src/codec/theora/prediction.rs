@@ -129,8 +129,7 @@ impl Predictor<'_> {
                 Square::new(far.as_flattened(), 0, SIDE),
             );
         } else if moved(0) == far {
-            let source = inside(far);
-            unrolled!(line in 0..SIDE => { *target.line(line) = *source.line(line); });
+            target.copy_from(inside(far));
         } else {
             kernels.average(target, inside(moved(0)), inside(far));
         }

@@ -15,10 +15,9 @@ struct Pictures {
     golden: SharedCanvas,
 }
 
+/// It is `None` until the plane's first picture.
 #[derive(Default)]
-pub(in crate::codec) struct References {
-    pictures: Option<Pictures>,
-}
+pub(in crate::codec) struct References(Option<Pictures>);
 
 impl References {
     pub(super) fn reconstruct(&mut self, frame: &Frame, plane: usize, crew: &Crew) -> SharedCanvas {
@@ -26,7 +25,7 @@ impl References {
         let Some((header, content)) = frame.content_if_coded(plane) else { return self.repeat(workspace, plane) };
         if header.key {
             // The old pictures go before a canvas is taken, which can then be one of theirs.
-            self.pictures = None;
+            self.0 = None;
         }
         let pictures = (!header.key).then(|| self.take_pictures(workspace, plane));
         let mut canvas = workspace.canvases[plane].take();
@@ -45,18 +44,18 @@ impl References {
 
         let canvas = Arc::new(canvas);
         let golden = pictures.map_or_else(|| Arc::clone(&canvas), |pictures| pictures.golden);
-        self.pictures = Some(Pictures { workspace: Arc::clone(workspace), previous: Arc::clone(&canvas), golden });
+        self.0 = Some(Pictures { workspace: Arc::clone(workspace), previous: Arc::clone(&canvas), golden });
         canvas
     }
 
     fn repeat(&mut self, workspace: &Arc<Workspace>, plane: usize) -> SharedCanvas {
         let pictures = self.take_pictures(workspace, plane);
-        Arc::clone(&self.pictures.insert(pictures).previous)
+        Arc::clone(&self.0.insert(pictures).previous)
     }
 
     /// Before a stream's first key frame, both references are grey.
     fn take_pictures(&mut self, workspace: &Arc<Workspace>, plane: usize) -> Pictures {
-        self.pictures.take().filter(|kept| Arc::ptr_eq(&kept.workspace, workspace)).unwrap_or_else(|| {
+        self.0.take().filter(|kept| Arc::ptr_eq(&kept.workspace, workspace)).unwrap_or_else(|| {
             let grey = workspace.canvases[plane].grey_reference(blocks_of(workspace, plane));
             Pictures { workspace: Arc::clone(workspace), previous: Arc::clone(&grey), golden: grey }
         })

@@ -4,6 +4,7 @@
 //! [`unrolled!`](super::simd::unrolled).
 
 use super::canvas::short_stride;
+use super::simd::unrolled;
 
 #[derive(Clone, Copy)]
 pub(in crate::codec) struct Area<'a, const WIDTH: usize, const HEIGHT: usize, T = u8> {
@@ -52,6 +53,16 @@ impl<'a, const WIDTH: usize, const HEIGHT: usize, T> AreaMut<'a, WIDTH, HEIGHT, 
     #[inline(always)]
     pub(in crate::codec) fn line(&mut self, line: usize) -> &mut [T; WIDTH] {
         (&mut self.samples[line * self.stride..line * self.stride + WIDTH]).try_into().expect("it is a line")
+    }
+
+    /// Overwrites it with an area of the same size, which is at most 16 lines high.
+    #[inline(always)]
+    pub(in crate::codec) fn copy_from(mut self, source: Area<WIDTH, HEIGHT, T>)
+    where
+        T: Copy,
+    {
+        const { assert!(HEIGHT <= 16) };
+        unrolled!(line in 0..HEIGHT => { *self.line(line) = *source.line(line); });
     }
 
     /// A line and the next. The stride must be no less than the width.

@@ -7,7 +7,6 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::area::{Area, AreaMut};
 use super::canvas::{Ages, Canvas, Serial};
-use super::simd::unrolled;
 
 /// Copying goes by this many blocks across, which is a line of the cache.
 pub(in crate::codec) const COPY_WIDTH: usize = 8;
@@ -97,8 +96,7 @@ impl StaleRow<'_> {
             let first = (piece * COPY_WIDTH).min(columns - COPY_WIDTH);
             if any_stale(&self.ages[first..first + COPY_WIDTH], self.behind) {
                 let source = Area::<{ 8 * COPY_WIDTH }, 8>::new(source, 8 * first, source_stride);
-                let mut target = AreaMut::<{ 8 * COPY_WIDTH }, 8>::new(target, 8 * first, stride);
-                unrolled!(line in 0..8 => { *target.line(line) = *source.line(line); });
+                AreaMut::new(target, 8 * first, stride).copy_from(source);
             }
         }
     }

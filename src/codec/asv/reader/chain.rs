@@ -4,7 +4,7 @@ use std::hint::select_unpredictable;
 use std::marker::PhantomData;
 
 use super::slots::{MIDDLE, SLOT, SLOTS, Slots};
-use super::table::{HEADER, STEP_BITS, Step, Table, entries_of};
+use super::table::{STEP_BITS, Step, Table, header_entry};
 use crate::codec::asv::syntax::Version;
 
 /// The bytes of a stretch. It is a power of two, so that a mask can take the place of a bounds check.
@@ -57,7 +57,7 @@ impl<V: Version> Chain<V> {
         let bits = NextBits::at(stretch, position);
         Self {
             position,
-            next: Step::at(table, entries_of(HEADER) | bits.peek(STEP_BITS) as usize),
+            next: Step::at(table, header_entry::<V>(bits.peek(STEP_BITS) as usize)),
             bits,
             cursor: (slot * SLOT + MIDDLE) as u32,
         }
@@ -90,8 +90,7 @@ impl<V: Version> Chain<V> {
 
         let is_complete = self.is_between_blocks();
         let next_bits = self.bits.peek(STEP_BITS) as usize;
-        // All of ASV1's headers are the same step, and keeping to one entry spares the cache.
-        let header = entries_of(HEADER) | if V::HAS_END_CODE { 0 } else { next_bits };
+        let header = header_entry::<V>(next_bits);
         self.next = Step::at(table, select_unpredictable(is_complete, header, step.next_entries() | next_bits));
         // An end code overshoots the middle of the slot.
         let middle = self.cursor & !(MIDDLE as u32 - 1);

@@ -53,7 +53,7 @@ pub(super) fn header_advance(count: usize) -> u8 {
     (SLOT - MIDDLE + start_of_levels(count)) as u8
 }
 
-/// The levels that start at `offset`.
+/// The levels that start at `offset`, which lies within the slots. The mask only spares a bounds check.
 #[inline(always)]
 pub(in crate::codec::asv) fn levels_at(slots: &Slots, offset: usize) -> &Levels {
     slots[offset % (SLOTS * SLOT)..].first_chunk().expect("the levels are in a slot")

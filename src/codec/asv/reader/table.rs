@@ -8,20 +8,20 @@ use std::sync::OnceLock;
 
 use super::slots::{END_CODE_ADVANCE, header_advance};
 use crate::codec::asv::syntax::{Code, Syntax, Version};
-use crate::codec::toolkit::prefetch::LINE;
+use crate::codec::toolkit::prefetch;
 
 /// How many bits a step looks at. No code is longer, once an escape is split from its byte.
 pub(super) const STEP_BITS: u32 = 10;
 
 /// A mask of the coefficients of the group whose levels are yet to be read, and perhaps [`ESCAPED`].
-pub(super) type State = u8;
+type State = u8;
 
 /// An escape has been read, so the next level is a plain byte.
 const ESCAPED: State = 0x10;
 const STATES: State = 32;
 
 /// The state between two blocks. No step leads to it: the chain sees from its cursor that a block is complete.
-pub(super) const HEADER: State = STATES;
+const HEADER: State = STATES;
 
 /// The states that expect a pattern. [`ESCAPED`] with an empty mask cannot occur, so that value is free to stand for
 /// the first group of a block.
@@ -46,8 +46,15 @@ pub(super) type Table = [Entry; 1 << u16::BITS];
 
 /// Where a state's entries start.
 #[inline(always)]
-pub(super) fn entries_of(state: State) -> usize {
+fn entries_of(state: State) -> usize {
     usize::from(state) << STEP_BITS
+}
+
+/// The entry for a header that starts with these `next_bits`.
+#[inline(always)]
+pub(super) fn header_entry<V: Version>(next_bits: usize) -> usize {
+    // All of ASV1's headers are the same step, and keeping to one entry spares the cache.
+    entries_of(HEADER) | if V::HAS_END_CODE { 0 } else { next_bits }
 }
 
 /// AArch64 is quickest with all of a step's fields in one register, since it can shift most operands for free. x86 is
@@ -106,13 +113,11 @@ pub(super) fn of_version<V: Version>() -> &'static Table {
     TABLES[usize::from(V::HAS_END_CODE)].get_or_init(Builder::build::<V>)
 }
 
-/// Reads through the entries of the common states, to bring them into the cache. A player's cache is cold at every
-/// picture. Look-ups wait for each other, so each of their misses would cost in full.
+/// Brings the entries of the common states into the cache.
 pub(in crate::codec::asv) fn warm_up<V: Version>() {
     let table = of_version::<V>();
     for entries in [&table[..entries_of(FIRST_GROUP + 1)], &table[entries_of(HEADER)..entries_of(HEADER + 1)]] {
-        let lines = entries.as_chunks::<{ LINE / size_of::<Entry>() }>().0;
-        std::hint::black_box(lines.iter().fold(0, |any, line| any | line[0].0[0]));
+        prefetch::warm_up(entries, |entry| entry.0[0]);
     }
 }
 

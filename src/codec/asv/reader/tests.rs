@@ -14,7 +14,7 @@ fn random_packet<V: Version>(rng: &mut Rng) -> Vec<u8> {
         let mut put = |code: Code| bits.extend((0..code.length).rev().map(|bit| code.bits >> bit & 1));
         let is_flat = rng.u8(..255) < flatness;
         let groups = if is_flat { 0 } else { rng.usize(..=if V::HAS_END_CODE { ASV1_GROUPS } else { 15 }) };
-        put(Code { bits: groups as u32, length: V::COUNT_BITS }.reversed());
+        put(Code { bits: groups as u32, length: if V::HAS_END_CODE { 0 } else { 4 } }.reversed());
         put(Code { bits: dc.unwrap_or_else(|| rng.u32(..256)), length: 8 });
         for group in 0..groups + usize::from(!V::HAS_END_CODE) {
             let patterns = syntax.first_patterns.as_ref().filter(|_| group == 0).unwrap_or(&syntax.patterns);

@@ -47,11 +47,10 @@ impl Transfer<'_> {
 
     #[inline(always)]
     pub(super) fn copy(self) {
-        // For the usual size, one bounds check serves all lines.
+        // Most blocks have this size. With a constant height too, one bounds check serves all lines.
         if (self.width, self.height) == (16, 16) {
             let source = Square::<16>::new(self.source, 0, self.source_stride);
-            let mut target = SquareMut::<16>::new(self.target, 0, self.stride);
-            return unrolled!(line in 0..16 => { *target.line(line) = *source.line(line); });
+            return SquareMut::new(self.target, 0, self.stride).copy_from(source);
         }
         with_constant_width!(WIDTH = self.width => {
             copy_block::<WIDTH>(self.target, short_stride(self.stride), self.source, short_stride(self.source_stride), self.height)
