@@ -45,8 +45,11 @@ pub(super) struct Window {
     adapter: UniqueAdapter,
     /// The offset of the adapter's first byte.
     start: u64,
-    /// The bytes that were last read, and their offset. An adapter can only be mapped from its first byte.
-    copy: (u64, Vec<u8>),
+    /// The bytes that were last read, since an adapter can only be mapped from its first byte. The vector is never
+    /// shortened, which saves filling it.
+    copy: Vec<u8>,
+    /// The offsets of the bytes that `copy` starts with.
+    copied: Range<u64>,
     /// The offsets of the buffers that upstream has flagged `DISCONT`. The adapter knows them too, but
     /// tells of one only once it has been flushed up to there.
     pub(super) disconts: BTreeSet<u64>,
@@ -98,16 +101,17 @@ impl Window {
 impl Input for Window {
     fn read_at(&mut self, offset: u64, length: usize) -> &[u8] {
         let at_hand = if self.reaches(offset) { (self.end() - offset) as usize } else { 0 };
-        let (length, (copy_start, copy)) = (length.min(at_hand), &mut self.copy);
+        let length = length.min(at_hand);
         if length == 0 {
             return &[];
         }
-        if offset < *copy_start || offset + length as u64 > *copy_start + copy.len() as u64 {
-            copy.resize(at_hand.min(length + length.clamp(COPIED_AHEAD.start, COPIED_AHEAD.end)), 0);
-            self.adapter.copy((offset - self.start) as usize, copy).expect("the bytes are at hand");
-            *copy_start = offset;
+        if offset < self.copied.start || offset + length as u64 > self.copied.end {
+            let count = at_hand.min(length + length.clamp(COPIED_AHEAD.start, COPIED_AHEAD.end));
+            self.copy.resize(count.max(self.copy.len()), 0);
+            self.adapter.copy((offset - self.start) as usize, &mut self.copy[..count]).expect("the bytes are at hand");
+            self.copied = offset..offset + count as u64;
         }
-        &copy[(offset - *copy_start) as usize..][..length]
+        &self.copy[(offset - self.copied.start) as usize..][..length]
     }
 
     fn is_complete_from(&self, offset: u64) -> bool {
