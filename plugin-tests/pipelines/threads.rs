@@ -13,6 +13,7 @@ fn output_is_the_same_for_every_thread_count_and_delay() {
         "dsv2/joined-format-change.dsv",
         "dsv2/1080p.dsv",
         "dsv2/2026-720p.dsv",
+        "dsv2/lossless-802x514.dsv",
         "dsv2/2026-2304x1296.dsv",
     ]) {
         for (threads, delay) in [(1, -1), (2, -1), (3, 0), (8, -1), (8, 1), (3, 2), (u32::MAX, 1000)] {
