@@ -10,8 +10,8 @@
 //! ```
 //!
 //! Moving written memory between cores is slow. This way only the residual moves, which is sparse, and the luma
-//! samples stay with one thread from picture to picture. A lossless residual is dense, so there the thread that
-//! unpacks a plane also paints it.
+//! samples stay with one thread from picture to picture. A lossless picture has no filter, and its residual is dense.
+//! So there the thread that unpacks a plane also paints it.
 
 use std::sync::OnceLock;
 
@@ -19,6 +19,7 @@ use super::content::{BlockChanges, Content, PlaneContent, Supply, Survey};
 use super::reconstruction::{Predecessor, reconstruct_plane};
 use super::residual::{ResidualSlice, slice_height};
 use super::syntax::blocks::Blocks;
+use super::syntax::header::Header;
 use super::unpacking::{CodedPicture, CodingTools, Surroundings};
 use crate::codec::runtime::crew::Crew;
 use crate::codec::runtime::relay::Relay;
@@ -65,8 +66,8 @@ struct Slots<'content> {
 }
 
 impl<'content> Slots<'content> {
-    fn new((width, height): (usize, usize)) -> Self {
-        let slice_height = slice_height(width);
+    fn new(header: &Header, plane: usize) -> Self {
+        let (height, slice_height) = (header.array_size(plane).1, slice_height(header, plane));
         Self { slice_height, residual: vec![OnceLock::new(); height.div_ceil(slice_height)], survey: OnceLock::new() }
     }
 
@@ -110,10 +111,10 @@ pub(super) fn decode_inter<Y: CodingTools>(
     }
 
     // A painter that waits for its first slice would help with all the others before it filters any. That pays
-    // if it needs them all anyway, or if there are threads enough to make them quickly.
-    let helpers = (Y::USE_ACTIVITIES || crew.threads() > 2).then_some(crew);
+    // if it needs them all anyway, if there is no filter, or if there are threads enough to make them quickly.
+    let helpers = (Y::USE_ACTIVITIES || picture.header.is_lossless() || crew.threads() > 2).then_some(crew);
     let (block_slot, changes_slot) = (OnceLock::<&Blocks>::new(), OnceLock::<&BlockChanges>::new());
-    let slots = [0, 1, 2].map(|plane| Slots::new(picture.header.array_size(plane)));
+    let slots = [0, 1, 2].map(|plane| Slots::new(&picture.header, plane));
     crew.share_in_order(parts.into_iter(), |steps, relay| {
         steps.into_iter().for_each(|step| match step {
             InterStep::ReadBlocks(blocks, changes, fault) => {

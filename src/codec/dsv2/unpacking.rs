@@ -79,8 +79,8 @@ impl<'a> CodedPicture<'a> {
         let (coefficients, transform) = &mut *workspace.plane_memory.take();
         let read = coefficients.read::<Y>(workspace.processor, &self.header, blocks, plane, self.planes[plane]);
         let info = self.info(blocks(), plane);
-        let intra_plane = transform.undo_coarse_intra_levels::<Y>(info, coefficients);
-        let draw = |slice: Slice| intra_plane.draw(&mut workspace.intra_memory.take(), slice);
+        let fine_levels = transform.undo_until_fine_lifting::<Y>(info, coefficients);
+        let draw = |slice: Slice| fine_levels.draw(&mut workspace.fine_memory.take(), slice);
         let mut canvas = workspace.canvases[plane].take();
         canvas.start_lineage(age_grid(&self.header.format, plane));
         Y::filter_intra(info, Rounds::new(info, crew, &draw), &mut workspace.filter_memory.take(), &mut canvas);
@@ -97,12 +97,11 @@ impl<'a> CodedPicture<'a> {
         let (coefficients, transform) = &mut *workspace.plane_memory.take();
         let read = coefficients.read::<Y>(workspace.processor, header, blocks, plane, self.planes[plane]);
 
-        let (info, (width, height)) = (self.info(blocks(), plane), header.array_size(plane));
-        let slice_height = slice_height(width);
-        let slices = residual.start(height, slice_height);
+        let (info, slice_height) = (self.info(blocks(), plane), slice_height(header, plane));
+        let slices = residual.start(header.array_size(plane).1, slice_height);
         let fine_levels = match transform.undo_coarse_inter_levels::<Y>(info, coefficients) {
-            Remainder::In16Bits(fine_levels) => Some(fine_levels),
-            Remainder::In32Bits(last_level) => {
+            Remainder::InSlices(fine_levels) => Some(fine_levels),
+            Remainder::Whole(last_level) => {
                 last_level.undo_to_residual::<Y>(slices);
                 None
             }

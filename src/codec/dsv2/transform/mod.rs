@@ -1,10 +1,10 @@
 //! The inverse subband transform (7): from a plane's coefficients to its residual or its samples, a level at a time.
 
 mod filter;
-mod fine;
+mod fine_haar;
+mod fine_lifting;
 mod haar;
 mod haar_cells;
-mod intra;
 mod level;
 mod lifting;
 mod low_band;
@@ -13,20 +13,19 @@ mod span;
 use std::ops::Range;
 
 pub(in crate::codec) use filter::{Filter, Scale, Update};
-pub(in crate::codec) use fine::FineMemory;
 pub(in crate::codec) use haar::Haar;
 pub(in crate::codec) use haar_cells::{Smoothing, Terms, nearest};
-pub(in crate::codec) use intra::IntraMemory;
 
 use super::coefficients::Coefficients;
 use super::plane::PlaneInfo;
 use super::residual::ResidualSlice;
+use super::slice::Slice;
 use crate::codec::dsv2::syntax::header::Header;
 use crate::codec::toolkit::simd::{Processor, dispatch};
-use fine::{FINE_LEVELS, FineLevels};
+use fine_haar::{FINE_LEVELS, FineHaar};
+use fine_lifting::{FineLifting, LiftingMemory};
 use haar::HaarMemory;
 use haar_cells::NARROW_PEAK;
-use intra::IntraPlane;
 use level::{Output, Region, Target};
 use lifting::{Level, Lifting};
 use low_band::LowBand;
@@ -93,9 +92,41 @@ pub(in crate::codec) struct Transform {
 
 /// What is left of an inter plane's transform once its coarse levels are undone.
 pub(in crate::codec) enum Remainder<'a> {
-    /// The usual case: the terms fit 16 bits, and the fine levels can be done a slice at a time.
-    In16Bits(FineLevels<'a>),
-    In32Bits(LastLevel<'a>),
+    InSlices(FineLevels<'a>),
+    /// For a lossy plane whose terms do not fit 16 bits, which is rare.
+    Whole(LastLevel<'a>),
+}
+
+/// The last levels of an inter plane, whose slices can be made in any order.
+pub(in crate::codec) enum FineLevels<'a> {
+    Lossy(FineHaar<'a>),
+    Lossless(FineLifting<'a>),
+}
+
+/// The working memory in which one thread makes slices.
+#[derive(Default)]
+pub(in crate::codec) struct FineMemory {
+    haar: Memory<i16>,
+    lifting: LiftingMemory,
+}
+
+impl FineLevels<'_> {
+    pub(in crate::codec) fn undo<W: Wavelet>(&self, memory: &mut FineMemory, slice: &mut ResidualSlice) {
+        match self {
+            Self::Lossy(levels) => levels.undo::<W>(&mut memory.haar, slice),
+            Self::Lossless(levels) => {
+                levels.undo(&mut memory.lifting, slice.rows(), Target::Residual(std::slice::from_mut(slice)));
+            }
+        }
+    }
+}
+
+impl FineLifting<'_> {
+    /// Makes a slice of an intra plane's samples.
+    pub(in crate::codec) fn draw(&self, memory: &mut FineMemory, slice: Slice) {
+        let rows = slice.rows().start as usize..slice.rows().end as usize;
+        self.undo(&mut memory.lifting, rows, Target::Samples(slice));
+    }
 }
 
 /// A transform that has only level 1 left to do, in 32 bits and for the whole plane at once.
@@ -126,12 +157,12 @@ fn lifting_level<'a, W: Wavelet>(info: PlaneInfo<'a>, filter: Filter, region: Re
 }
 
 impl Transform {
-    /// Undoes the levels of an intra plane, but for the last two if those can be done in slices.
-    pub(in crate::codec) fn undo_coarse_intra_levels<'a, W: Wavelet>(
+    /// Undoes the levels of an intra or a lossless plane, but for the last two if those can be done in slices.
+    pub(in crate::codec) fn undo_until_fine_lifting<'a, W: Wavelet>(
         &'a mut self,
         info: PlaneInfo<'a>,
         coefficients: &'a Coefficients,
-    ) -> IntraPlane<'a> {
+    ) -> FineLifting<'a> {
         let levels_left = match [2, 1].map(|level| synthesis::<W>(info, level)) {
             [Synthesis::Lifting(coarser), Synthesis::Lifting(finest)] => {
                 Some([(2, coarser), (1, finest)].map(|(level, filter)| {
@@ -144,24 +175,27 @@ impl Transform {
         for level in (next_level + 1..=self.start(info, coefficients)).rev() {
             self.undo_level::<W>(info, coefficients, level, None);
         }
-        IntraPlane { info, levels_left, input: self.memory.input(next_level) }
+        FineLifting { info, levels_left, input: self.memory.input(next_level) }
     }
 
-    /// Undoes the levels of an inter plane until the rest can be done in 16 bits, or only the last is left.
+    /// Undoes the levels of an inter plane until the rest can be done in slices, or only the last is left.
     pub(in crate::codec) fn undo_coarse_inter_levels<'a, W: Wavelet>(
         &'a mut self,
         info: PlaneInfo<'a>,
         coefficients: &'a Coefficients,
     ) -> Remainder<'a> {
+        if info.header.is_lossless() {
+            return Remainder::InSlices(FineLevels::Lossless(self.undo_until_fine_lifting::<W>(info, coefficients)));
+        }
         let mut level = self.start(info, coefficients);
         while !self.fits_16_bits(info, coefficients, level) {
             if level == 1 {
-                return Remainder::In32Bits(LastLevel { transform: self, info, coefficients });
+                return Remainder::Whole(LastLevel { transform: self, info, coefficients });
             }
             self.undo_level::<W>(info, coefficients, level, None);
             level -= 1;
         }
-        Remainder::In16Bits(FineLevels { info, coefficients, level, input: self.memory.input(level) })
+        Remainder::InSlices(FineLevels::Lossy(FineHaar { info, coefficients, level, input: self.memory.input(level) }))
     }
 
     /// Makes the mean term the input of the coarsest level, and gives the number of that.
@@ -173,12 +207,11 @@ impl Transform {
         levels
     }
 
-    /// Whether `level` and all after it can be left to [`FineLevels`]. The plain code never does so: it is their
+    /// Whether `level` and all after it can be left to [`FineHaar`]. The plain code never does so: it is their
     /// oracle.
     fn fits_16_bits(&mut self, info: PlaneInfo, coefficients: &Coefficients, level: u32) -> bool {
         let (size, input) = (Region::of_level(info, coefficients, level).low_size(), self.memory.input(level));
         level <= FINE_LEVELS
-            && !info.header.is_lossless()
             && !matches!(info.processor, Processor::Plain)
             && coefficients.detail_bits <= NARROW_PEAK
             && dispatch!(info.processor, find_peak(_) => input.bits(size)) <= NARROW_PEAK
@@ -212,7 +245,6 @@ impl Transform {
 #[cfg(test)]
 pub(in crate::codec) fn check_transform<W: Wavelet>(name: &str, inter: bool, lossless: bool) {
     use super::residual::Residual;
-    use super::slice::Slice;
     use crate::codec::dsv2::syntax::blocks::Blocks;
     use crate::codec::toolkit::kernel_check::check_kernel;
 
@@ -222,25 +254,25 @@ pub(in crate::codec) fn check_transform<W: Wavelet>(name: &str, inter: bool, los
         let (blocks, plane) = (Blocks::random(rng, &header), rng.usize(0..2));
         ((header, blocks, plane, Coefficients::random(rng, &header, plane)), (Residual::default(), Vec::new()))
     };
-    let transform = std::cell::RefCell::new((Transform::default(), FineMemory::default(), IntraMemory::default()));
+    let transform = std::cell::RefCell::new((Transform::default(), FineMemory::default()));
     check_kernel(name, 600, make, |processor, &(ref header, ref blocks, plane, ref coefficients), (residual, rows)| {
         let (width, height) = header.array_size(plane);
         let stride = width + 2 * span::SPAN;
         let mut samples = vec![0; stride * height];
         let (slices, info) = (residual.start(height, 32), PlaneInfo { processor, header, blocks, plane });
-        let (transform, memory, intra_memory) = &mut *transform.borrow_mut();
+        let (transform, memory) = &mut *transform.borrow_mut();
         if inter {
             match transform.undo_coarse_inter_levels::<W>(info, coefficients) {
-                Remainder::In16Bits(fine) => slices.iter_mut().for_each(|slice| fine.undo::<W>(memory, slice)),
-                Remainder::In32Bits(last) => last.undo_to_residual::<W>(slices),
+                Remainder::InSlices(fine) => slices.iter_mut().for_each(|slice| fine.undo::<W>(memory, slice)),
+                Remainder::Whole(last) => last.undo_to_residual::<W>(slices),
             }
         } else {
-            let intra = transform.undo_coarse_intra_levels::<W>(info, coefficients);
+            let intra = transform.undo_until_fine_lifting::<W>(info, coefficients);
             // The plain code makes all rows in one go, so it is also the oracle of starting in the middle.
             let slice_height = if matches!(processor, Processor::Plain) { height } else { 12 };
             let mut rest = Slice::with_margin(&mut samples, stride, (0, 0));
             for top in (0..height).step_by(slice_height).rev() {
-                intra.draw(intra_memory, rest.split_off(top as isize));
+                intra.draw(memory, rest.split_off(top as isize));
             }
         }
         rows.extend(samples.chunks(stride).filter(|_| !inter).map(|row| row[..width].to_vec()));

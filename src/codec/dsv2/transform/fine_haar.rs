@@ -1,4 +1,4 @@
-//! The finest levels of an inter plane in 16 bits, a slice of the residual at a time.
+//! The finest levels of a lossy inter plane in 16 bits, a slice of the residual at a time.
 //!
 //! They are most of the work and mostly zero. A slice stays in cache through all its levels, and
 //! threads can share the slices: each works out for itself the few rows around it that it needs.
@@ -16,20 +16,16 @@ use crate::codec::toolkit::simd::{Portable, dispatch};
 /// The coarsest level that may be done in slices.
 pub(super) const FINE_LEVELS: u32 = 3;
 
-/// The working memory of one thread.
-#[derive(Default)]
-pub(in crate::codec) struct FineMemory(Memory<i16>);
-
 /// A transform that has its levels from `level` down left to do.
-pub(in crate::codec) struct FineLevels<'a> {
+pub(in crate::codec) struct FineHaar<'a> {
     pub(super) info: PlaneInfo<'a>,
     pub(super) coefficients: &'a Coefficients,
     pub(super) level: u32,
     pub(super) input: &'a LowBand<i32>,
 }
 
-impl FineLevels<'_> {
-    pub(in crate::codec) fn undo<W: Wavelet>(&self, FineMemory(memory): &mut FineMemory, slice: &mut ResidualSlice) {
+impl FineHaar<'_> {
+    pub(super) fn undo<W: Wavelet>(&self, memory: &mut Memory<i16>, slice: &mut ResidualSlice) {
         let (PlaneInfo { processor, header, plane, .. }, rows) = (self.info, slice.rows());
         let (columns, needed) = (self.region(self.level).low_size().0, self.low_rows(self.level, &rows));
         dispatch!(processor, narrow(kernels) => memory.input(self.level).narrow_from(kernels.simd(), self.input, columns, needed));
