@@ -66,8 +66,8 @@ struct Slots<'content> {
 }
 
 impl<'content> Slots<'content> {
-    fn new(header: &Header, plane: usize) -> Self {
-        let (height, slice_height) = (header.array_size(plane).1, slice_height(header, plane));
+    fn new(header: &Header, plane: usize, is_shared: bool) -> Self {
+        let (height, slice_height) = (header.array_size(plane).1, slice_height(header, plane, is_shared));
         Self { slice_height, residual: vec![OnceLock::new(); height.div_ceil(slice_height)], survey: OnceLock::new() }
     }
 
@@ -114,7 +114,7 @@ pub(super) fn decode_inter<Y: CodingTools>(
     // if it needs them all anyway, if there is no filter, or if there are threads enough to make them quickly.
     let helpers = (Y::USE_ACTIVITIES || picture.header.is_lossless() || crew.threads() > 2).then_some(crew);
     let (block_slot, changes_slot) = (OnceLock::<&Blocks>::new(), OnceLock::<&BlockChanges>::new());
-    let slots = [0, 1, 2].map(|plane| Slots::new(&picture.header, plane));
+    let slots = [0, 1, 2].map(|plane| Slots::new(&picture.header, plane, helpers.is_some()));
     crew.share_in_order(parts.into_iter(), |steps, relay| {
         steps.into_iter().for_each(|step| match step {
             InterStep::ReadBlocks(blocks, changes, fault) => {

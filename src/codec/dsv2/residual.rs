@@ -47,12 +47,12 @@ const COURSE: usize = 8;
 /// About how many samples a slice has: enough to be worth a thread, and few enough for the cache.
 const SLICE_AREA: usize = 120_000;
 
-/// The rows of a lossless slice. It has a residual for every sample, so fewer rows are worth a thread.
+/// The rows of a lossless slice that threads share. It has a residual for every sample, so fewer rows are worth a thread.
 const LOSSLESS_SLICE_HEIGHT: usize = 2 * LARGEST_BLOCK;
 
-/// How many rows the slices of a plane have.
-pub(super) fn slice_height(header: &Header, plane: usize) -> usize {
-    match header.is_lossless() {
+/// How many rows the slices of a plane have, by whether threads share them.
+pub(super) fn slice_height(header: &Header, plane: usize, is_shared: bool) -> usize {
+    match is_shared && header.is_lossless() {
         true => LOSSLESS_SLICE_HEIGHT,
         false => SLICE_AREA.div_ceil(header.array_size(plane).0).next_multiple_of(LARGEST_BLOCK),
     }

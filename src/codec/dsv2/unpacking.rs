@@ -97,7 +97,7 @@ impl<'a> CodedPicture<'a> {
         let (coefficients, transform) = &mut *workspace.plane_memory.take();
         let read = coefficients.read::<Y>(workspace.processor, header, blocks, plane, self.planes[plane]);
 
-        let (info, slice_height) = (self.info(blocks(), plane), slice_height(header, plane));
+        let (info, slice_height) = (self.info(blocks(), plane), slice_height(header, plane, helpers.is_some()));
         let slices = residual.start(header.array_size(plane).1, slice_height);
         let fine_levels = match transform.undo_coarse_inter_levels::<Y>(info, coefficients) {
             Remainder::InSlices(fine_levels) => Some(fine_levels),
