@@ -87,8 +87,8 @@ impl Painting<'_> {
         let Self { painter, plane, steps_left } = self;
         let paint = |slice: Slice| painter.paint_slice(steps_left, slice);
         let rounds = Rounds::new(painter.info, painter.crew, &paint);
-        // After a prediction ahead, one other thread is busy with the residual and then with the chroma.
-        let rounds = if steps_left == Steps::Both { rounds } else { rounds.beside_a_busy_thread() };
+        let wait = |rows: Range<usize>| rows.step_by(LARGEST_BLOCK).for_each(|y| _ = painter.supply.residual_at(y));
+        let rounds = if steps_left == Steps::Both { rounds } else { rounds.behind(&wait) };
         rounds.paint_and_filter(plane, passes);
     }
 }

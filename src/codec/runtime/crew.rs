@@ -44,9 +44,10 @@ impl Crew {
     /// Does `work` on every part, and returns when all are done.
     ///
     /// This thread takes the parts from the front. Threads that have no task of their own join in
-    /// from the back, so that from frame to frame each keeps to what is in its cache. No part may
-    /// wait for another. Waking a thread takes tens of microseconds, so a part should be about that
-    /// long or longer.
+    /// from the back, so that from frame to frame each keeps to what is in its cache. Waking a thread
+    /// takes tens of microseconds, so a part should be about that long or longer.
+    ///
+    /// No part may wait, not even for a [`Relay`]: the thread that it waits for may be the one that has taken it.
     pub(in crate::codec) fn share<Parts>(&self, mut parts: Parts, work: impl Fn(Parts::Item) + Sync)
     where
         Parts: ExactSizeIterator + DoubleEndedIterator + Send,
