@@ -66,7 +66,15 @@ impl<S: Vector> Waves<S> {
         Self(waves)
     }
 
-    /// The weights of a `frequency` at the four positions.
+    /// One weight, for the second pass. To write this and [`Self::of`] as one function costs AArch64 about 1 % more
+    /// instructions.
+    #[inline(always)]
+    fn at(self, frequency: usize, position: usize) -> i16 {
+        // The first wave is flat. Naming the same lane lets the compiler share its products.
+        self.0[frequency / 2][if frequency == 0 { 0 } else { 4 * (frequency % 2) + position }]
+    }
+
+    /// The weights of a `frequency` at the four positions, for the first pass.
     #[inline(always)]
     fn of(self, frequency: usize) -> [i16; 4] {
         let (vector, first) = (self.0[frequency / 2], 4 * (frequency % 2));
@@ -203,11 +211,12 @@ impl<S: Vector> RowPair<S> {
         let ([first_even, first_odd], [second_even, second_odd]) = (rows[first / 2], rows[second / 2]);
         let left = simd.pair_rounded_sums(first_even, first_odd, second_even, second_odd).split();
         let right = simd.pair_mirrored_differences(first_even, first_odd, second_even, second_odd).split();
-        let wave = |row: usize| match row {
-            // The first wave is flat. Naming the same lane for all positions lets the compiler share its products.
-            0 => [waves.of(0)[0]; 4],
-            _ if row < const { row_count(GROUPS) } => waves.of(row),
-            _ => [0; 4],
+        let wave = |row: usize| {
+            if row < const { row_count(GROUPS) } {
+                [waves.at(row, 0), waves.at(row, 1), waves.at(row, 2), waves.at(row, 3)]
+            } else {
+                [0; 4]
+            }
         };
         [
             Self { terms: left.0.combine(right.0), waves: [wave(first), wave(second)] },
