@@ -23,6 +23,27 @@ fn output_is_the_same_for_every_thread_count_and_delay() {
     }
 }
 
+/// An element decodes its first pictures alone, and the large streams have few. A core shares them from the start.
+#[test]
+fn pictures_that_threads_share_are_exact() {
+    for name in EACH_CODEC.into_iter().chain([
+        "theora/420-low.ogv",
+        "vp3/low.avi",
+        "dsv2/420-low.dsv",
+        "dsv2/1080p.dsv",
+        "dsv2/2026-1080p.dsv",
+        "dsv2/2026-2304x1296.dsv",
+        "dsv2/lossless-802x514.dsv",
+    ]) {
+        let (case, sums) = (case_of(name), expected(name));
+        for threads in [2, 3, 8] {
+            let pictures = case.decode(&Settings::default().with_threads(threads).with_max_frame_delay(1));
+            let are_exact = pictures.iter().zip(&sums).map(|(picture, sum)| matches(picture, sum));
+            assert_eq!(Vec::from_iter(are_exact), vec![true; sums.len()], "{name} with {threads} threads");
+        }
+    }
+}
+
 #[test]
 fn only_a_delay_that_is_chosen_for_a_live_stream_is_reported_as_latency() {
     for name in EACH_CODEC {
