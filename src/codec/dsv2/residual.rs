@@ -47,7 +47,8 @@ const COURSE: usize = 8;
 /// About how many samples a slice has: enough to be worth a thread, and few enough for the cache.
 const SLICE_AREA: usize = 120_000;
 
-/// The rows of a lossless slice that threads share. It has a residual for every sample, so fewer rows are worth a thread.
+/// The rows of a lossless slice that threads share. It has a residual for every sample, so fewer rows are worth
+/// a thread.
 const LOSSLESS_SLICE_HEIGHT: usize = 2 * LARGEST_BLOCK;
 
 /// How many rows the slices of a plane have, by whether threads share them.

@@ -40,7 +40,7 @@ impl Superblock {
 pub(super) struct CodedBlocks {
     /// By plane, in coded order.
     pub(super) superblocks: [Vec<Superblock>; 3],
-    /// For each macroblock with coded luma blocks, how many they are.
+    /// For each macroblock with coded luma blocks, how many they are. A key frame has no modes, and leaves this alone.
     pub(super) macroblocks: Vec<u8>,
     /// Where each plane starts in coded order, and where the last one ends.
     starts: [usize; 4],
@@ -71,7 +71,9 @@ impl CodedBlocks {
         self.read_superblock_flags(workspace, key, bits, fault);
         self.list_superblocks(&workspace.layouts);
         self.read_block_flags(bits, fault);
-        self.list_macroblocks();
+        if !key {
+            self.list_macroblocks();
+        }
     }
 
     /// Whether each superblock is partly coded, and whether each of the others is fully coded.

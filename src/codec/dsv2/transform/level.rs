@@ -15,13 +15,6 @@ pub(in crate::codec) enum Target<'a> {
 }
 
 impl Target<'_> {
-    pub(super) fn reborrow(&mut self) -> Target<'_> {
-        match self {
-            Self::Residual(slices) => Target::Residual(slices),
-            Self::Samples(slice) => Target::Samples(slice.reborrow()),
-        }
-    }
-
     /// Takes a row of `width` values, which go on to the end of a tile. Rows come in order.
     #[inline(always)]
     pub(super) fn put_row(&mut self, y: usize, values: &[[i8; TILE_WIDTH]], width: usize) {

@@ -223,12 +223,11 @@ impl Transform {
         info: PlaneInfo,
         coefficients: &Coefficients,
         level: u32,
-        mut target: Option<Target>,
+        target: Option<Target>,
     ) {
         let (processor, region) = (info.processor, Region::of_level(info, coefficients, level));
         let cell_rows = 0..region.low_size().1.next_multiple_of(2);
-        let (low, memory, output) =
-            self.memory.for_level(level, region.width, &cell_rows, target.as_mut().map(Target::reborrow));
+        let (low, memory, output) = self.memory.for_level(level, region.width, &cell_rows, target);
         match synthesis::<W>(info, level) {
             Synthesis::Haar(haar) => {
                 dispatch!(processor, dense_haar(kernels) => haar.undo::<_, W>(kernels, region, cell_rows, low, memory, output));
