@@ -29,6 +29,7 @@ mod refusals;
 mod resources;
 mod seeking;
 mod sinks;
+mod soup_guard;
 mod stalls;
 mod stock;
 mod streams;

@@ -160,6 +160,13 @@ fn from_disk() {
     check(30, true, |file| Origin::disk(file, ""));
 }
 
+/// Over HTTP, the [guard](crate::soup_guard) lets one seek reach the source only once the last is answered.
+/// Here a seek in push mode is cancelled at any moment.
+#[test]
+fn from_disk_in_push_mode() {
+    check(15, false, |file| Origin::disk(file, "! queue"));
+}
+
 #[test]
 fn over_http() {
     check(15, false, |file| Origin::web(file, Service::Ranges, ""));

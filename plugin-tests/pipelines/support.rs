@@ -11,6 +11,7 @@ use gst_video::prelude::*;
 use gstrsvdec::codec::Picture;
 
 use crate::case::Case;
+use crate::soup_guard::SoupGuard;
 
 /// Only there to turn a hang into a failure.
 pub const PATIENCE: ClockTime = ClockTime::from_seconds(120);
@@ -160,6 +161,8 @@ impl Outcome {
 pub struct Run {
     pub pipeline: gst::Bin,
     frames: Arc<Mutex<Vec<Frame>>>,
+    soup_guard: SoupGuard,
+    last_eos: Mutex<Option<gst::Seqnum>>,
 }
 
 impl Run {
@@ -178,7 +181,7 @@ impl Run {
             seen.lock().unwrap().push(Frame::new(buffer, pad.current_caps().unwrap()));
             None
         });
-        Self { pipeline, frames }
+        Self { soup_guard: SoupGuard::on(&pipeline), pipeline, frames, last_eos: Mutex::default() }
     }
 
     /// `description` comes after a source that gives `buffers`.
@@ -229,6 +232,9 @@ impl Run {
         let mut outcome = Outcome::default();
         loop {
             match self.pipeline.bus().unwrap().timed_pop(PATIENCE).expect("the pipeline hangs").view() {
+                // A bin can post the same EOS twice, if that comes just as the bin reaches PLAYING.
+                gst::MessageView::Eos(eos)
+                    if self.last_eos.lock().unwrap().replace(eos.seqnum()) == Some(eos.seqnum()) => {}
                 gst::MessageView::Eos(_) | gst::MessageView::SegmentDone(_) => break,
                 gst::MessageView::Error(error) => {
                     outcome.error = Some(error.error().to_string());
@@ -246,6 +252,7 @@ impl Run {
 
 impl Drop for Run {
     fn drop(&mut self) {
+        self.soup_guard.prepare_for_stop();
         self.pipeline.set_state(gst::State::Null).unwrap();
     }
 }
