@@ -1,11 +1,15 @@
 //! The three revisions of DSV2 are told apart, in the parser and in the cores alone.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use gst::SeekFlags;
 use gst::prelude::*;
 use gstrsvdec::codec::dsv2::{Options, Packets, Revision};
 use gstrsvdec::codec::{Decoder, Limits, Picture, Settings};
 
 use crate::dsv2_support::*;
+use crate::http::Repeated;
+use crate::parser_support::{EXACT, Origin};
 use crate::support::*;
 
 const JUNE: &str = "dsv2/june-420.dsv";
@@ -198,6 +202,30 @@ fn a_seek_into_any_run_of_a_joined_file_is_exact() {
             run.seek(1.0, SeekFlags::FLUSH | SeekFlags::ACCURATE, frames[number].time.unwrap(), None);
             assert_eq!(run.play().sums(), sums[number..], "from frame {number}");
         }
+    }
+}
+
+/// A `multiqueue` throws away the event that it has in hand when a flush comes.
+#[test]
+fn caps_that_are_lost_downstream_come_again_after_a_flush() {
+    let file = Repeated::new(&[read(AUGUST), read(JUNE)].concat(), 1);
+    let start_of_june = time_in(AUGUST, expected(AUGUST).len());
+    for origin in Origin::each(&file) {
+        let (run, has_lost) = (origin.through("identity name=link ! dsv2dec").paused(), AtomicBool::new(false));
+        run.pad("link", "sink").add_probe(gst::PadProbeType::EVENT_DOWNSTREAM, move |_, probe| {
+            let is_of_june = |caps: &gst::CapsRef| caps.structure(0).unwrap().get("revision") == Ok("2025-06");
+            match probe.event().unwrap().view() {
+                gst::EventView::Caps(event) if is_of_june(event.caps()) && !has_lost.swap(true, Ordering::SeqCst) => {
+                    gst::PadProbeReturn::Handled
+                }
+                _ => gst::PadProbeReturn::Ok,
+            }
+        });
+        for _ in 0..2 {
+            run.seek(1.0, EXACT, start_of_june, None);
+            run.settle();
+        }
+        assert_eq!(run.play().sums(), expected(JUNE), "{origin}");
     }
 }
 

@@ -42,6 +42,7 @@ pub(super) struct Output {
     /// The running time that the pictures so far take.
     elapsed: ClockTime,
     description: Option<Description>,
+    caps_are_due: bool,
     /// Events that must wait for the caps and the segment.
     held_events: Vec<gst::Event>,
     /// A loss of which the decoder is to be told before the next picture, or before the end.
@@ -64,6 +65,7 @@ impl Default for Output {
             is_done: false,
             elapsed: ClockTime::ZERO,
             description: None,
+            caps_are_due: false,
             held_events: Vec::new(),
             unsent_loss: None,
             grounds: None,
@@ -88,9 +90,10 @@ impl Output {
         self.start_segment(segment, seqnum);
     }
 
-    /// Downstream has forgotten the segment and the running time.
+    /// Downstream has forgotten the segment and the running time. It may never have had the last caps, since a
+    /// `multiqueue` throws away the event that it has in hand. The decoder would then go by the wrong revision.
     pub(super) fn note_flush(&mut self) {
-        (self.elapsed, self.segment_is_due) = (ClockTime::ZERO, true);
+        (self.elapsed, self.segment_is_due, self.caps_are_due) = (ClockTime::ZERO, true, true);
         self.items.retain(|item| matches!(item, Item::Duration { .. }));
         self.unsent_loss = None;
         self.held_events.retain(|event| event.is_sticky());
@@ -121,12 +124,12 @@ impl Output {
     fn announce(&mut self, description: Option<Description>) {
         // Only the first caps need come before the segment, and later ones could be stuck there.
         self.announce_segment();
-        if let Some(description) = description.filter(|new| Some(new) != self.description.as_ref()) {
-            self.items.push(Item::Event(gst::event::Caps::new(&description.caps())));
-            self.description = Some(description);
+        if description.is_some() && description != self.description {
+            (self.description, self.caps_are_due) = (description, true);
         }
-        if self.description.is_none() {
-            return;
+        let Some(description) = &self.description else { return };
+        if std::mem::take(&mut self.caps_are_due) {
+            self.items.push(Item::Event(gst::event::Caps::new(&description.caps())));
         }
         self.announce_segment();
         self.items.extend(self.held_events.drain(..).map(Item::Event));
