@@ -5,8 +5,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use gst::prelude::*;
 use gst::{ClockTime, SeekFlags, SeekType};
 
+use crate::dsv2_support::time_in;
 use crate::http::{Repeated, Server, Service};
 use crate::parser_support::*;
+use crate::parts::{Counter, on_buffers};
 use crate::support::*;
 
 fn seek_between(pipeline: &gst::Bin, flags: SeekFlags, first: usize, last: usize) -> bool {
@@ -113,6 +115,36 @@ fn a_bin_with_two_files_is_done_with_a_segment_once() {
         run.pipeline.set_state(gst::State::Ready).unwrap();
         assert!(run.pipeline.bus().unwrap().pop_filtered(&[gst::MessageType::SegmentDone]).is_none(), "{origin}");
     }
+}
+
+/// In push mode a seek without `FLUSH` flushes upstream all the same. Here that happens while the parser is taking
+/// upstream's end: this stream never shows its month, so the parser has looked ahead that far before it plays.
+#[test]
+fn a_seek_without_flush_plays_on_although_upstream_has_ended() {
+    let name = "dsv2/intra-only.dsv";
+    let (origin, sums) = (Origin::disk(&Repeated::new(&read(name), 1), "! queue"), expected(name));
+    let (run, flushes) = (origin.decoded().paused(), Counter::default());
+    let seen = flushes.clone();
+    run.pad("parser", "sink").add_probe(
+        gst::PadProbeType::EVENT_DOWNSTREAM | gst::PadProbeType::EVENT_FLUSH,
+        move |_, probe| {
+            if probe.event().unwrap().type_() == gst::EventType::FlushStart {
+                seen.add();
+            }
+            gst::PadProbeReturn::Ok
+        },
+    );
+    let (second, parser, passes) = (time_in(name, 1), run.element("parser").downgrade(), Counter::default());
+    on_buffers(&run.pad("parser", "src"), move |_, _, buffer| {
+        if buffer.pts() == Some(second) && passes.add() == 1 {
+            parser
+                .upgrade()
+                .unwrap()
+                .call_async(|parser| parser.seek_simple(SeekFlags::empty(), ClockTime::ZERO).unwrap());
+            assert!(flushes.reaches(1));
+        }
+    });
+    assert_eq!(run.play().sums(), [&sums[..2], &sums].concat());
 }
 
 #[test]

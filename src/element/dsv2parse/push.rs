@@ -162,6 +162,8 @@ impl Dsv2Parse {
             playback.follows_upstream |= !ends_segment;
         }
         match self.play_window() {
+            // A seek has overtaken the end. Downstream sees no flush, so it would take the end as final.
+            Err(Stop::Flow(gst::FlowError::Flushing)) if self.hides_flush() => return false,
             Ok(()) | Err(Stop::Flow(gst::FlowError::Eos | gst::FlowError::Flushing)) => {}
             // An event has no flow to return, so upstream cannot report it.
             Err(failure) => {
