@@ -9,8 +9,9 @@ use gst_base::UniqueAdapter;
 use crate::codec::dsv2::file::framing::Source;
 
 /// The least and the most that a read copies beyond what it is asked for. The next read is mostly of
-/// the bytes that follow, and then needs no copy.
-const COPIED_AHEAD: Range<usize> = 256..1 << 16;
+/// the bytes that follow, and then needs no copy. More would be wasted: a packet that ends beyond the copy is
+/// copied again from its start.
+const COPIED_AHEAD: Range<usize> = 256..4096;
 
 /// The bytes of a stream that are at hand.
 pub(super) trait Input {
