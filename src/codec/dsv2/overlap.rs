@@ -10,8 +10,10 @@
 //! ```
 //!
 //! Moving written memory between cores is slow. This way only the residual moves, which is sparse, and the luma
-//! samples stay with one thread from picture to picture. A lossless picture has no filter, and its residual is dense.
-//! So there the thread that unpacks a plane also paints it.
+//! samples stay with one thread from picture to picture. If the worker comes after the block data has been read, the
+//! two swap roles, which costs only time.
+//!
+//! A lossless picture has no filter, and its residual is dense. So there the thread that unpacks a plane also paints it.
 
 use std::sync::OnceLock;
 
@@ -110,8 +112,9 @@ pub(super) fn decode_inter<Y: CodingTools>(
         }
     }
 
-    // A painter that waits for its first slice would help with all the others before it filters any. That pays
-    // if it needs them all anyway, if there is no filter, or if there are threads enough to make them quickly.
+    // Whether other threads may help to make the slices of the residual. A painter that waits for its first slice
+    // would then help until none is left, and so start to filter later. That pays if it needs them all anyway, if
+    // there is no filter, or if there are threads enough to make them quickly.
     let helpers = (Y::USE_ACTIVITIES || picture.header.is_lossless() || crew.threads() > 2).then_some(crew);
     let (block_slot, changes_slot) = (OnceLock::<&Blocks>::new(), OnceLock::<&BlockChanges>::new());
     let slots = [0, 1, 2].map(|plane| Slots::new(&picture.header, plane, helpers.is_some()));

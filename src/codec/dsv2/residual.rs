@@ -19,7 +19,7 @@ pub(in crate::codec) const TILE_WIDTH: usize = 32;
 /// A large plane's tiles leave the cache between writing and adding, so both ask for them this far ahead.
 pub(super) const TILES_AHEAD: usize = 64;
 
-/// Two rows of residual, clipped to eight bits as the format asks. Past the plane they are zero.
+/// Two rows of the format's `R - 128`, clipped to eight bits. Past the plane they are zero.
 #[derive(Clone, Copy, Default, PartialEq)]
 #[repr(align(32))]
 pub(in crate::codec) struct Tile(pub(in crate::codec) [[i8; TILE_WIDTH]; 2]);
@@ -61,7 +61,7 @@ pub(super) fn slice_height(header: &Header, plane: usize, is_shared: bool) -> us
 
 /// A plane's residual, in slices from the top that can be written side by side.
 #[derive(Default)]
-#[cfg_attr(test, derive(Clone, PartialEq))]
+#[cfg_attr(test, derive(Clone))]
 pub(in crate::codec) struct Residual(Vec<ResidualSlice>);
 
 impl Residual {
@@ -79,18 +79,18 @@ impl Residual {
     /// The slice that has row `y`, and so all of that row of blocks.
     #[inline(always)]
     pub(in crate::codec) fn slice_at(&self, y: usize) -> &ResidualSlice {
-        &self.0[place_of(&self.0, y)]
+        &self.0[index_of(&self.0, y)]
     }
 }
 
 /// The slice that has row `y`, among some that are being written.
 #[inline(always)]
 pub(super) fn slice_for(slices: &mut [ResidualSlice], y: usize) -> &mut ResidualSlice {
-    &mut slices[place_of(slices, y)]
+    &mut slices[index_of(slices, y)]
 }
 
 #[inline(always)]
-fn place_of(slices: &[ResidualSlice], y: usize) -> usize {
+fn index_of(slices: &[ResidualSlice], y: usize) -> usize {
     slices[1..].partition_point(|slice| slice.rows.start <= y)
 }
 
@@ -192,7 +192,8 @@ impl ResidualSlice {
             prefetch::to_read(std::slice::from_ref(tile), TILES_AHEAD);
             add_clipped(kernels, tile, u32::MAX, wrapping, samples, row * stride + x, stride);
         }
-        // In a wide block the residual counts twice. Adding it again is exact, since both sums clamp in one direction.
+        // In a block with the format's *wide* flag, which is not about its size, the residual counts twice. Adding it
+        // again is exact, since both sums clamp in one direction.
         if !wrapping && blocks.iter().fold(Flags::NONE, |all, &own| all | own).has(Flags::WIDE) {
             for (x, row, tile) in self.tiles_in(rows) {
                 match wide_columns(blocks, block_width, x) {
@@ -273,12 +274,15 @@ impl<S: Vector> AddTile for S {
     }
 }
 
-/// Slices are equal if their tiles are, but for empty ones, which the plain and the vector code leave out differently.
+/// Residuals are equal if their tiles are, however they are cut into slices. Empty tiles do not count, since the plain
+/// and the vector code leave them out differently.
 #[cfg(test)]
-impl PartialEq for ResidualSlice {
+impl PartialEq for Residual {
     fn eq(&self, other: &Self) -> bool {
-        let used_in = |slice: &Self| -> std::collections::BTreeMap<_, Tile> {
-            let tiles = slice.tiles_in(slice.rows()).map(|(x, row, &tile)| ((x, row), tile));
+        let used_in = |residual: &Self| -> std::collections::BTreeMap<_, Tile> {
+            let tiles = residual.0.iter().flat_map(|slice| {
+                slice.tiles_in(slice.rows()).map(|(x, row, &tile)| ((x, slice.rows.start + row), tile))
+            });
             tiles.filter(|(_, tile)| *tile != Tile::default()).collect()
         };
         used_in(self) == used_in(other)

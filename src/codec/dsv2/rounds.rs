@@ -93,7 +93,7 @@ impl<'a> Rounds<'a> {
     }
 
     fn share_round(&self, rows: Range<Row>, mut plane: Slice, passes: &mut [&mut dyn Pass]) {
-        // Only this thread may wait. A part may be taken by the very thread that it would wait for.
+        // A shared part must not wait, so this thread waits for the rows before it shares them.
         if let Some(wait_for_rows) = self.wait_for_rows {
             wait_for_rows(rows.start as usize..self.height.min(rows.end as usize));
         }

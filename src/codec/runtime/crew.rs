@@ -47,7 +47,8 @@ impl Crew {
     /// from the back, so that from frame to frame each keeps to what is in its cache. Waking a thread
     /// takes tens of microseconds, so a part should be about that long or longer.
     ///
-    /// No part may wait, not even for a [`Relay`]: the thread that it waits for may be the one that has taken it.
+    /// A part must not wait, not even for a [`Relay`]: the thread that runs the part may be the one that has yet to
+    /// hand the value over. A part may ask for a value that is known to be there.
     pub(in crate::codec) fn share<Parts>(&self, mut parts: Parts, work: impl Fn(Parts::Item) + Sync)
     where
         Parts: ExactSizeIterator + DoubleEndedIterator + Send,

@@ -43,7 +43,8 @@ impl BlockList {
         self.codings[..coded.count()].fill(Coding::INTRA);
         let positions = &mut self.positions[..];
         for superblock @ &Superblock { corner, first_block, .. } in coded.superblocks.iter().flatten() {
-            // Four positions are written each time, and the next quarter replaces those too many.
+            // Four positions are written each time, and the next quarter replaces those too many. Only 16 are used,
+            // but the compiler knows only that each count is below 8, so room for 32 spares the bounds checks.
             let (room, mut kept) = (&mut positions[first_block as usize..][..32], 0);
             for (quarter, steps) in STEPS.iter().enumerate() {
                 let (mask, count) = superblock.quarter(quarter);

@@ -10,7 +10,8 @@ use super::motion::{MODES, Mode, Motion};
 use crate::codec::toolkit::bits::set_bits;
 
 /// The codings of a macroblock's blocks: by its mode, whether it has a vector other than zero, and
-/// whether it has all four blocks. If so, the first predicts for the others.
+/// whether it has all four blocks. If it has all four, the first is marked to predict the whole macroblock. A block that
+/// stays in place in the previous picture gets no mark, since the background has its samples already.
 static CODINGS: [[[[Coding; 4]; 2]; 2]; 8] = {
     let mut codings = [[[[Coding::PREVIOUS; 4]; 2]; 2]; 8];
     let mut case = 0;
@@ -88,7 +89,8 @@ impl MotionField {
         let (vectors, macroblocks) = (&mut blocks.vectors[..length], &mut self.macroblocks[..]);
         let (mut next_block, mut next_vector, coded_vectors) = (0u32, 0, &motion.vectors[..]);
         for (&mode, &count) in motion.modes.iter().zip(&coded.macroblocks) {
-            // Four blocks are written each time, and the next macroblock replaces those too many.
+            // Four blocks are written each time, and the next macroblock replaces those too many. The last may write
+            // into the first blocks of chroma, so those must be derived afterwards.
             let four = next_block as usize..next_block as usize + 4;
             let (positions, codings, vectors) =
                 (&positions[four.clone()], &mut codings[four.clone()], &mut vectors[four]);
@@ -107,7 +109,8 @@ impl MotionField {
                 self.four_vectors.push(four);
                 continue;
             }
-            // The modes follow no pattern, so a branch on them would often be mispredicted.
+            // The modes follow no pattern, so a branch on them would often be mispredicted. A vector is therefore read
+            // even if the mode has none, which the room at the end of the list allows.
             let mut vector =
                 select_unpredictable(mode.codes_one_vector(), coded_vectors[next_vector], MotionVector::ZERO);
             vector = select_unpredictable(mode == Mode::LastVector, last, vector);

@@ -46,7 +46,8 @@ pub(super) struct CodedBlocks {
     starts: [usize; 4],
     /// How many quality indices the frame has.
     quality_count: usize,
-    /// The last two strings of flags that were read, with room to spare.
+    /// Two strings of flags, with a byte for each flag. They serve for superblocks, then blocks, then qualities. Loads
+    /// run past their ends, so every byte, even a stale one, must be 0 or 1.
     flags: [Vec<u8>; 2],
 }
 

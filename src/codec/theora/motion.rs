@@ -65,7 +65,7 @@ const ALPHABETS: [[u8; 8]; 7] = [
 /// The length and value of a vector component, by the next eight bits.
 type ComponentTable = [(u8, i8); 256];
 
-/// Table 7.23, and then five bits of magnitude with a sign.
+/// The two codes that a frame chooses between: that of table 7.23, or five bits of magnitude and a sign.
 static COMPONENT_TABLES: [ComponentTable; 2] = {
     let mut tables = [[(0, 0); 256]; 2];
     let mut bits = 0;
@@ -119,7 +119,8 @@ impl Motion {
         }
         let codes = &MODE_CODES[usize::from(scheme == 7)];
         grow(&mut self.modes, count);
-        for modes in self.modes[..count].chunks_mut(8) {
+        // A mode takes at most 7 bits, so one refill serves several.
+        for modes in self.modes[..count].chunks_mut(<BitReader>::REFILLED as usize / 7) {
             bits.refill();
             for mode in modes {
                 let (length, index) = codes[bits.peek(7) as usize];

@@ -146,6 +146,8 @@ impl<'a, V: Version> Reader<'a, V> {
         while self.last_chain < CHAINS - 1 && self.meet_next(self.last_chain, &mut chains[self.last_chain - 1]) {
             self.last_chain += 1;
         }
+        // The last chain goes on alone only if that finishes the wanted bits. Otherwise the rest is left to the next
+        // stretch, where three chains share it.
         let [.., last] = &mut chains;
         while self.last_chain == CHAINS - 1 && self.open_end == wanted && self.may_go_on(CHAINS - 1, last) {
             self.add_block(CHAINS - 1, last);

@@ -10,7 +10,8 @@ use super::slots::{END_CODE_ADVANCE, header_advance};
 use crate::codec::asv::syntax::{Code, Syntax, Version};
 use crate::codec::toolkit::prefetch;
 
-/// How many bits a step looks at. No code is longer, once an escape is split from its byte.
+/// How many bits a step looks at. No code is longer, once an escape is split from its byte. ASV2's header has 12 bits,
+/// but its step needs only the count in the first four: the DC term is read when the block is taken from its slot.
 pub(super) const STEP_BITS: u32 = 10;
 
 /// A mask of the coefficients of the group whose levels are yet to be read, and perhaps [`ESCAPED`].

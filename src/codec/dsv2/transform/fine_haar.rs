@@ -13,7 +13,7 @@ use crate::codec::dsv2::plane::PlaneInfo;
 use crate::codec::dsv2::residual::ResidualSlice;
 use crate::codec::toolkit::simd::{Portable, dispatch};
 
-/// The coarsest level that may be done in slices.
+/// The coarsest level that may be done in slices. The next one is not always Haar.
 pub(super) const FINE_LEVELS: u32 = 3;
 
 /// A transform that has its levels from `level` down left to do.
@@ -44,7 +44,7 @@ impl FineHaar<'_> {
         Region::of_level(self.info, self.coefficients, level)
     }
 
-    /// The pairs of rows of cells that a level has to synthesise for some `rows` of the plane.
+    /// The rows of cells that a level has to synthesise for some `rows` of the plane, rounded out to whole pairs.
     fn cell_rows(&self, level: u32, rows: &Range<usize>) -> Range<usize> {
         let output = if level == 1 { rows.clone() } else { self.low_rows(level - 1, rows) };
         output.start / 4 * 2..output.end.div_ceil(4) * 2

@@ -35,6 +35,7 @@ impl FineLifting<'_> {
         match &self.levels_left {
             _ if rows.is_empty() => {}
             Some(levels) => self.lift(levels, rows, memory, target),
+            // Such a plane is so narrow that a row fits one tile.
             None => rows.for_each(|y| target.put_row(y, &[clipped(self.input.row(y))], width)),
         }
     }

@@ -93,7 +93,8 @@ pub(in crate::codec) struct Transform {
 /// What is left of an inter plane's transform once its coarse levels are undone.
 pub(in crate::codec) enum Remainder<'a> {
     InSlices(FineLevels<'a>),
-    /// For a lossy plane whose terms do not fit 16 bits, which is rare.
+    /// For every lossy plane in the plain code. In the vector code, only for one whose terms do not fit 16 bits,
+    /// which is rare.
     Whole(LastLevel<'a>),
 }
 
@@ -207,8 +208,8 @@ impl Transform {
         levels
     }
 
-    /// Whether `level` and all after it can be left to [`FineHaar`]. The plain code never does so: it is their
-    /// oracle.
+    /// Whether `level` and all after it can be left to [`FineHaar`]. The plain code always stays in 32 bits,
+    /// so that the tests can hold the 16-bit levels against it.
     fn fits_16_bits(&mut self, info: PlaneInfo, coefficients: &Coefficients, level: u32) -> bool {
         let (size, input) = (Region::of_level(info, coefficients, level).low_size(), self.memory.input(level));
         level <= FINE_LEVELS
@@ -245,6 +246,7 @@ impl Transform {
 pub(in crate::codec) fn check_transform<W: Wavelet>(name: &str, inter: bool, lossless: bool) {
     use super::residual::Residual;
     use crate::codec::dsv2::syntax::blocks::Blocks;
+    use crate::codec::dsv2::syntax::header::LARGEST_BLOCK;
     use crate::codec::toolkit::kernel_check::check_kernel;
 
     let make = |rng: &mut fastrand::Rng| {
@@ -258,7 +260,11 @@ pub(in crate::codec) fn check_transform<W: Wavelet>(name: &str, inter: bool, los
         let (width, height) = header.array_size(plane);
         let stride = width + 2 * span::SPAN;
         let mut samples = vec![0; stride * height];
-        let (slices, info) = (residual.start(height, 32), PlaneInfo { processor, header, blocks, plane });
+        // The plain code makes all rows in one slice, so it is also the oracle of the seams between slices.
+        let slice_height =
+            |least| if matches!(processor, Processor::Plain) { height.next_multiple_of(least) } else { least };
+        let slices = residual.start(height, slice_height(LARGEST_BLOCK));
+        let info = PlaneInfo { processor, header, blocks, plane };
         let (transform, memory) = &mut *transform.borrow_mut();
         if inter {
             match transform.undo_coarse_inter_levels::<W>(info, coefficients) {
@@ -267,10 +273,8 @@ pub(in crate::codec) fn check_transform<W: Wavelet>(name: &str, inter: bool, los
             }
         } else {
             let intra = transform.undo_until_fine_lifting::<W>(info, coefficients);
-            // The plain code makes all rows in one go, so it is also the oracle of starting in the middle.
-            let slice_height = if matches!(processor, Processor::Plain) { height } else { 12 };
             let mut rest = Slice::with_margin(&mut samples, stride, (0, 0));
-            for top in (0..height).step_by(slice_height).rev() {
+            for top in (0..height).step_by(slice_height(12)).rev() {
                 intra.draw(memory, rest.split_off(top as isize));
             }
         }

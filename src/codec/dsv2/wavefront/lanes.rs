@@ -62,7 +62,9 @@ impl Lanes {
     /// Moves the lanes on to a `group` of steps, and gives their places there.
     #[inline(always)]
     pub(super) fn move_to(&mut self, plan: &Plan, slice: &Slice, group: usize) -> Places {
-        // From one group to the next, no more than two lanes enter another row.
+        // Lanes enter their rows `LAG` steps apart, and a group has twice as many steps. So only the lane `entering`
+        // and the one before it can be on a new row.
+        debug_assert!(GROUP == 2 * LAG && plan.period.is_multiple_of(GROUP));
         let entering = (group * GROUP + LAG) % plan.period / LAG;
         let follows = self.group.replace(group) == Some(group.wrapping_sub(1));
         for lane in if follows { entering.saturating_sub(1)..LANES.min(entering + 1) } else { 0..LANES } {

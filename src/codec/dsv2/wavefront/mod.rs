@@ -20,6 +20,9 @@
 //! lanes below are still in the first. The samples are transposed on the way in, so that each of a cell's
 //! 16 samples is one vector across all the lanes, and transposed back on the way out.
 //!
+//! The filters of 2026 go over each row twice, across and then down. The wavefront does both in one walk, with the
+//! second one cell behind the first.
+//!
 //! A filter implements [`CellFilter`], in a plain version and for a [`Slant`], and is run by a [`Walk`].
 //!
 //! | file | what it holds |

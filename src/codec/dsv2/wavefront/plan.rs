@@ -17,8 +17,8 @@ pub(super) const LAG: usize = 2;
 /// Steps are loaded and stored in groups, 16 samples of each line at a time.
 pub(super) const GROUP: usize = 4;
 
-/// How many cells a lane runs outside its row. It enters this many before the first cell, and its last group of steps
-/// may start this many after the row's end.
+/// How many cells a lane runs outside its row. It enters up to this many before the first cell, and its last group of
+/// steps may start this many after the row's end.
 pub(super) const OVERHANG: usize = GROUP;
 
 /// The fewest steps from one sweep to the next. The last two lanes of a sweep hold the same rows as the first two of
@@ -45,7 +45,8 @@ pub(in crate::codec) struct Plan {
     /// The steps from one sweep to the next.
     pub(super) period: usize,
     /// Lines of briefs. The first is all zeros, for rows without work.
-    /// A line has the first word of each cell's brief, then all the second ones, and so on.
+    /// A line has the first word of each cell's brief, then all the second ones, and so on. These words have four
+    /// bytes, as many as a cell has samples across, so that briefs and samples are transposed alike.
     pub(super) briefs: Vec<u8>,
     /// The bytes from one word of a brief to its next.
     pub(super) word_stride: usize,

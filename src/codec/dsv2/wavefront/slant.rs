@@ -55,9 +55,11 @@ pub(in crate::codec) struct Slant<'a, S: Vector> {
     pub(super) step: usize,
     /// Each lane's x, modulo 256.
     pub(in crate::codec) x: u8x32<S>,
-    /// What the plan has for each lane's row.
+    /// A byte from the plan for each lane's row. The filters that use it keep the row's y there, modulo 256. Those of
+    /// 2025 add the edges that may be smoothed.
     pub(in crate::codec) row_tags: u8x32<S>,
-    /// What a step leaves for the next. It must be zero after a cell that has no brief.
+    /// What a step leaves for the next: in 2026, the threshold for smoothing down. It must be zero after a cell that
+    /// has no brief, since the next steps may be skipped.
     pub(in crate::codec) carried: u8x32<S>,
 }
 
