@@ -1,6 +1,7 @@
 //! The length that `dsv2parse` gives at preroll, for a file that it does not read whole.
 
 use std::sync::atomic::Ordering;
+use std::time::Duration;
 
 use gst::ClockTime;
 use gst::prelude::*;
@@ -81,6 +82,27 @@ fn the_players_know_the_length_over_http_and_then_play_every_frame() {
     }
     let report = output_of(tool("gst-discoverer-1.0").env("no_proxy", "127.0.0.1").args(["-t", "120", &server.uri()]));
     assert!(report.contains("Duration: 0:00:08.000000000"), "{report}");
+}
+
+/// When a read returns to a part of a download that reaches the file's end, `queue2` asks for the bytes after it.
+/// `souphttpsrc` takes the server's refusal for an error, unless it has once read a response to its end.
+#[test]
+fn a_download_plays_although_its_source_is_slow_to_notice_the_end() {
+    let (file, sums) = (Repeated::new(&one_run(STREAM, 12).concat(), 1), film(12).1);
+    for _ in 0..5 {
+        let origin = Origin::web(&file, Service::Ranges, DOWNLOAD);
+        let (run, size) = (origin.decoded(), file.size);
+        run.pad("source", "src").add_probe(gst::PadProbeType::BUFFER, move |pad, probe| {
+            if probe.buffer().is_some_and(|buffer| buffer.offset() + (buffer.size() as u64) < size) {
+                return gst::PadProbeReturn::Ok;
+            }
+            // The queue gets the last bytes, and then the source's thread loses the processor for a while.
+            probe.flow_res = pad.peer().unwrap().chain(probe.take_buffer().unwrap());
+            std::thread::sleep(Duration::from_millis(20));
+            gst::PadProbeReturn::Handled
+        });
+        assert_eq!(run.play().sums(), sums);
+    }
 }
 
 #[test]

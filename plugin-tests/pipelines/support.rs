@@ -217,7 +217,8 @@ impl Run {
 
     #[track_caller]
     pub fn settle(&self) {
-        assert_eq!(self.pipeline.state(PATIENCE).0, Ok(gst::StateChangeSuccess::Success));
+        let error = || self.pipeline.bus()?.pop_filtered(&[gst::MessageType::Error]);
+        assert_eq!(self.pipeline.state(PATIENCE).0, Ok(gst::StateChangeSuccess::Success), "{:?}", error());
     }
 
     #[track_caller]

@@ -151,10 +151,13 @@ impl Dsv2Parse {
         let is_worth_it = !is_indexed && (supply == Supply::Local || upstream::allows_survey(&self.sink_pad));
         if let Some(size) = upstream::size(&self.sink_pad).filter(|_| is_worth_it) {
             let mut survey = Survey::new(size, if supply == Supply::Local { Budget::ON_DISK } else { Budget::REMOTE });
-            let mut window = Window::default();
+            let (mut window, mut has_reached_end) = (Window::default(), false);
             while let Some(wanted) = survey.wanted() {
                 window.keep_from(wanted.start);
                 fill(&mut window, &self.sink_pad, wanted.end, 0)?;
+                if wanted.end == size && !std::mem::replace(&mut has_reached_end, true) {
+                    upstream::await_end_of_response(&self.sink_pad);
+                }
                 survey.take(&mut window);
             }
             self.note_survey(&survey);

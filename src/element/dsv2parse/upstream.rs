@@ -1,8 +1,14 @@
 //! What upstream says of itself.
 
+use std::sync::mpsc;
+use std::time::Duration;
+
 use gst::prelude::*;
 
 use super::playback::Supply;
+
+/// A source needs no network to notice the end of a response whose bytes it has all had, so this is ample.
+const LONGEST_WAIT_FOR_END: Duration = Duration::from_secs(1);
 
 /// How upstream's bytes are best had. For push mode, more is known once they come.
 pub(super) fn supply(pad: &gst::Pad) -> Supply {
@@ -41,17 +47,38 @@ pub(super) fn size(pad: &gst::Pad) -> Option<u64> {
 pub(super) fn allows_survey(pad: &gst::Pad) -> bool {
     buffering_mode(pad) != gst::BufferingMode::Timeshift
         && seeks_in(pad, gst::Format::Bytes)
-        && http_response(pad).is_none_or(|headers| offers_ranges(&headers))
+        && http_source(pad).is_none_or(|(_, headers)| offers_ranges(&headers))
 }
 
-/// The headers of the HTTP response, if the source has any. They are read from the source's own pad,
-/// since a `queue2` passes no events on in pull mode.
-fn http_response(pad: &gst::Pad) -> Option<gst::Structure> {
+/// After a pull of the file's last bytes, waits until an HTTP source has noticed that its response is over.
+///
+/// When a read returns to a part of a download that reaches the end, `queue2` asks for the bytes after it.
+/// `souphttpsrc` takes the server's refusal for an error, unless it has once read a response to its end. A pull from
+/// elsewhere would interrupt it just before that.
+pub(super) fn await_end_of_response(pad: &gst::Pad) {
+    let Some((source_pad, _)) = http_source(pad) else { return };
+    let (sender, ends) = mpsc::channel();
+    let probe = source_pad.add_probe(gst::PadProbeType::EVENT_DOWNSTREAM, move |_, probe| {
+        if probe.event().is_some_and(|event| event.type_() == gst::EventType::Eos) {
+            let _ = sender.send(());
+        }
+        gst::PadProbeReturn::Ok
+    });
+    if !source_pad.pad_flags().contains(gst::PadFlags::EOS) {
+        let _ = ends.recv_timeout(LONGEST_WAIT_FOR_END);
+    }
+    probe.into_iter().for_each(|probe| source_pad.remove_probe(probe));
+}
+
+/// The nearest pad upstream that has the headers of an HTTP response, and those. A `queue2` passes no events on in
+/// pull mode, so that pad may lie before it.
+fn http_source(pad: &gst::Pad) -> Option<(gst::Pad, gst::Structure)> {
     let next = |source_pad: &gst::Pad| source_pad.iterate_internal_links().next().ok()??.peer();
     std::iter::successors(pad.peer(), next).find_map(|source_pad| {
         let events = (0..).map_while(|index| source_pad.sticky_event::<gst::event::CustomDownstreamSticky>(index));
         let mut structures = events.filter_map(|event| event.structure().map(ToOwned::to_owned));
-        structures.find(|structure| structure.has_name("http-headers"))?.get("response-headers").ok()
+        let headers = structures.find(|structure| structure.has_name("http-headers"))?.get("response-headers").ok()?;
+        Some((source_pad.clone(), headers))
     })
 }
 
