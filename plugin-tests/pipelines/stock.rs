@@ -54,6 +54,18 @@ fn all_that_the_stock_decoders_take_from_the_input_caps_is_passed_on() {
     }
 }
 
+/// A latency message makes `decodebin3` queue 100 ms and not 250, and a file whose sound comes late then never prerolls.
+#[test]
+fn a_decoder_without_latency_posts_none_as_theoradec_does() {
+    let ours = EACH_CODEC.map(|name| (name, decoder_for(name)));
+    for (name, decoder) in [("theora/420.ogv", "theoradec")].into_iter().chain(ours) {
+        let run = Run::new(&format!("{} ! {decoder} name=decoder", demuxed(name))).paused();
+        let bus = run.pipeline.bus().unwrap();
+        let mut messages = bus.iter_filtered(&[gst::MessageType::Latency]);
+        assert!(!messages.any(|message| message.src() == Some(run.element("decoder").upcast_ref())), "{decoder}");
+    }
+}
+
 #[test]
 fn interlaced_frames_are_flagged() {
     let (interlaced, top_first) = (VideoBufferFlags::INTERLACED, VideoBufferFlags::TFF);

@@ -36,7 +36,11 @@ impl Offer {
         // The length was rounded down, and a latency must not be too small.
         let latency = latency.unwrap_or_default() + ClockTime::from_nseconds((self.latency > 0).into());
         gst::info!(CAT, obj = element, "output caps {caps}, with a latency of {latency}");
-        element.set_latency(latency, latency);
+        // The first call posts a message even for zero. `decodebin3` then queues less than it does for `theoradec`,
+        // too little for some files to preroll.
+        if element.latency().0 != latency {
+            element.set_latency(latency, latency);
+        }
 
         let mut state = element.set_output_state(info.format(), info.width(), info.height(), Some(&self.input))?;
         state.set_info(info.clone());
