@@ -12,6 +12,7 @@ mod decoders;
 mod differential;
 mod dsv2;
 mod dsv2_colours;
+mod dsv2_previews;
 mod dsv2_revisions;
 mod dsv2_support;
 mod examples;

@@ -241,6 +241,13 @@ impl Decoder {
         self.engine_mut().set_effort(effort);
     }
 
+    /// Shows a DSV2 decoder the packet that is expected after the one that is sent next. Idle threads may start on it.
+    pub(crate) fn preview(&mut self, packet: impl AsRef<[u8]> + Send + Sync + 'static) {
+        if let Kind::Dsv2(engine) = &mut self.0 {
+            engine.codec.preview = dsv2::Preview::of(packet);
+        }
+    }
+
     /// How long the workers have worked since the last call.
     pub(crate) fn take_worked_time(&mut self) -> Duration {
         self.engine_mut().take_worked_time()

@@ -6,6 +6,7 @@ mod decoder;
 mod dsv2dec;
 mod dsv2parse;
 mod loss;
+mod preview;
 mod rank;
 mod theoradec;
 mod vp3dec;
@@ -24,6 +25,7 @@ pub(crate) fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     if let Err(message) = SimdLevel::from_environment() {
         gst::warning!(CAT, "{message}");
     }
+    preview::register();
     theoradec::register(plugin)?;
     vp3dec::register(plugin)?;
     asvdec::register(plugin)?;

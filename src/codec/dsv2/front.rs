@@ -6,8 +6,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::Revision;
 use super::file::evidence::Evidence;
 use super::file::packet::{HEADER_LENGTH, Kind, Metadata, PacketHeader, PictureKind};
+use super::preview::{HeadStart, Preview};
 use super::revision::Year;
-use super::stages::{Context, Dsv2Stages, Frame, Job};
+use super::stages::{Context, Dsv2Stages, Frame, Job, Unpacked};
 use super::workspace::Workspace;
 use crate::codec::runtime::engine::{Accepted, Codec, Packet, Role};
 use crate::codec::toolkit::canvas::SharedCanvas;
@@ -84,6 +85,9 @@ pub(in crate::codec) struct Dsv2 {
     /// The size of the last packet, to which the next should link back.
     last_size: usize,
     current: Option<(Metadata, Arc<Workspace>)>,
+    /// The packet that is expected after the one that is about to be sent.
+    pub(in crate::codec) preview: Option<Preview>,
+    head_start: Arc<HeadStart<Unpacked>>,
     has_reference: bool,
     has_played: bool,
     /// A picture whose revision was a guess would have been another under the rival one.
@@ -101,6 +105,8 @@ impl Dsv2 {
             evidence: Evidence::assuming(options.assumed_revision),
             last_size: 0,
             current: None,
+            preview: None,
+            head_start: Arc::default(),
             has_reference: false,
             has_played: false,
             guess_matters: false,
@@ -229,7 +235,7 @@ impl Codec for Dsv2 {
     type Stages = Dsv2Stages;
 
     fn accept(&mut self, packet: Packet) -> Result<Accepted<Job>, Error> {
-        let bytes = (*packet).as_ref();
+        let (bytes, preview) = ((*packet).as_ref(), self.preview.take());
         let Some((kind, start)) = self.find_picture(bytes)? else { return Ok(Accepted::Header) };
         let fault = pictures_in(bytes).nth(1).map(|_| SEVERAL_PICTURES);
         // At the start it is most likely a whole file, which must not pass for a film of one picture.
@@ -249,7 +255,8 @@ impl Codec for Dsv2 {
         let (revision, post_sharpen) = (self.revision(), self.options.post_sharpen);
         let role = Role { key: !kind.inter, reference: kind.reference };
         let context = Context { workspace, metadata, kind, revision, rival, post_sharpen };
-        Ok(Accepted::Picture(Job { context, packet, start, fault }, role))
+        let head_start = Arc::clone(&self.head_start);
+        Ok(Accepted::Picture(Job { context, packet, start, fault, preview, head_start }, role))
     }
 
     fn is_key(packet: &[u8]) -> bool {

@@ -7,6 +7,7 @@ use super::content::Content;
 use super::file::packet::{Metadata, PictureKind};
 use super::overlap::{decode_inter, decode_intra};
 use super::plane::{PlaneInfo, age_grid};
+use super::preview::{HeadStart, Preview};
 use super::reconstruction::{Predecessor, reconstruct_plane};
 use super::revision::{Revision, Year};
 use super::syntax::header::Header;
@@ -25,6 +26,7 @@ use crate::codec::types::error::Fault;
 const SPLIT_AREA: usize = 60_000;
 
 /// All that is known of a picture before it is read.
+#[derive(Clone)]
 pub(super) struct Context {
     pub(super) workspace: Arc<Workspace>,
     pub(super) metadata: Metadata,
@@ -42,11 +44,16 @@ pub(in crate::codec) struct Job {
     pub(super) start: usize,
     /// What is wrong with the packet around the picture.
     pub(super) fault: Option<Fault>,
+    pub(super) preview: Option<Preview>,
+    pub(super) head_start: Arc<HeadStart<Unpacked>>,
 }
+
+/// A picture, and its first fault in coded order.
+pub(super) type Unpacked = (Body, Option<Fault>);
 
 /// An unpacked picture.
 #[expect(clippy::large_enum_variant, reason = "nearly every picture is of the large kind")]
-enum Body {
+pub(super) enum Body {
     Intra([SharedCanvas; 3]),
     Inter(Header, Pooled<Content>),
     /// Its header is damaged, and the reference is shown in its place.
@@ -75,8 +82,9 @@ impl Stages for Dsv2Stages {
     type References = LastReference;
 
     fn unpack(job: Job, crew: &Crew) -> Frame {
-        let (body, fault) = job.unpack_as(job.context.revision, crew);
-        let rival = job.context.rival.filter(|_| fault.is_none()).map(|rival| job.unpack_as(rival, crew));
+        let unpack_as = |revision| job.context.unpack_as(revision, job.body(), crew);
+        let (body, fault) = unpack_as(job.context.revision);
+        let rival = job.context.rival.filter(|_| fault.is_none()).map(unpack_as);
         let rival = rival.and_then(|(body, fault)| fault.is_none().then(|| Box::new(body)));
         Frame { rival, ..job.into_frame(body, fault) }
     }
@@ -101,39 +109,57 @@ impl Stages for Dsv2Stages {
         context.for_display(plane, canvas)
     }
 
-    fn decode(job: Job, references: &mut [LastReference; 3], crew: &Crew) -> (Frame, [SharedCanvas; 3]) {
+    fn decode(mut job: Job, references: &mut [LastReference; 3], crew: &Crew) -> (Frame, [SharedCanvas; 3]) {
         let context = &job.context;
-        if context.is_split_among(crew)
-            && context.rival.is_none()
-            && let Ok(picture) = job.open(context.revision)
-        {
-            let (body, planes, fault) = match context.revision.year() {
-                Year::Of2025 => overlap::<Year2025>(context, &picture, references, crew),
-                Year::Of2026 => overlap::<Year2026>(context, &picture, references, crew),
-            };
-            return (job.into_frame(body, fault), planes);
+        let unpacked = job.head_start.take(job.body(), context.read_under()).filter(|_| context.kind.inter);
+        if !context.is_split_among(crew) || context.rival.is_some() {
+            return job.decode_in_stages(references, crew);
         }
-        let frame = Self::unpack(job, crew);
-        let planes = reconstruct_planes::<Self>(references, &frame, false, crew);
-        (frame, planes)
+        let Some(preview) = job.preview.take() else { return job.decode_together(unpacked, references, crew) };
+        let kind = PictureKind { inter: true, ..context.kind };
+        let (next, head_start) = (Context { kind, ..context.clone() }, Arc::clone(&job.head_start));
+        let unpack_next = || {
+            let unpacked = next.unpack_as(next.revision, preview.body(), crew);
+            head_start.keep(preview, next.read_under(), unpacked);
+        };
+        crew.side_by_side(|| job.decode_together(unpacked, references, crew), unpack_next)
     }
 }
 
 impl Job {
-    /// Reads the picture's header, and finds its other parts.
-    fn open(&self, revision: Revision) -> Result<CodedPicture<'_>, Fault> {
-        let (context, mut bytes) = (&self.context, &(*self.packet).as_ref()[self.start..]);
-        let header = Header::read(&mut bytes, &context.metadata, context.kind.inter, revision)?;
-        Ok(CodedPicture::new(&context.workspace, header, bytes))
+    /// The picture's own bytes.
+    fn body(&self) -> &[u8] {
+        &(*self.packet).as_ref()[self.start..]
     }
 
-    fn unpack_as(&self, revision: Revision, crew: &Crew) -> (Body, Option<Fault>) {
-        let is_split = self.context.is_split_among(crew);
-        match (self.open(revision), revision.year()) {
-            (Ok(picture), Year::Of2025) => unpack::<Year2025>(&picture, crew, is_split),
-            (Ok(picture), Year::Of2026) => unpack::<Year2026>(&picture, crew, is_split),
-            (Err(fault), _) => (Body::Unreadable, Some(fault)),
+    /// One stage after the other.
+    fn decode_in_stages(self, references: &mut [LastReference; 3], crew: &Crew) -> (Frame, [SharedCanvas; 3]) {
+        let frame = Dsv2Stages::unpack(self, crew);
+        let planes = reconstruct_planes::<Dsv2Stages>(references, &frame, false, crew);
+        (frame, planes)
+    }
+
+    /// With the help of other threads. The picture may have been `unpacked` already, from its preview.
+    fn decode_together(
+        self,
+        unpacked: Option<Unpacked>,
+        references: &mut [LastReference; 3],
+        crew: &Crew,
+    ) -> (Frame, [SharedCanvas; 3]) {
+        if let Some((body, fault)) = unpacked {
+            let frame = self.into_frame(body, fault);
+            let planes = reconstruct_planes::<Dsv2Stages>(references, &frame, true, crew);
+            return (frame, planes);
         }
+        let context = &self.context;
+        let Ok(picture) = context.open(context.revision, self.body()) else {
+            return self.decode_in_stages(references, crew);
+        };
+        let (body, planes, fault) = match context.revision.year() {
+            Year::Of2025 => overlap::<Year2025>(context, &picture, references, crew),
+            Year::Of2026 => overlap::<Year2026>(context, &picture, references, crew),
+        };
+        (self.into_frame(body, fault), planes)
     }
 
     fn into_frame(self, body: Body, fault: Option<Fault>) -> Frame {
@@ -142,8 +168,8 @@ impl Job {
     }
 }
 
-/// Unpacks all three planes. Gives the picture, and its first fault in coded order.
-fn unpack<Y: CodingTools>(picture: &CodedPicture, crew: &Crew, is_split: bool) -> (Body, Option<Fault>) {
+/// Unpacks all three planes.
+fn unpack<Y: CodingTools>(picture: &CodedPicture, crew: &Crew, is_split: bool) -> Unpacked {
     let (mut content, helpers) = (picture.workspace.contents.take(), is_split.then_some(crew));
     let Content { blocks, block_changes, planes: [luma, blue, red] } = &mut *content;
     let block_fault = picture.read_blocks(blocks);
@@ -198,6 +224,25 @@ fn overlap<Y: CodingTools>(
 }
 
 impl Context {
+    /// Reads the header at the start of a picture's `bytes`, and finds its other parts.
+    fn open<'a>(&'a self, revision: Revision, mut bytes: &'a [u8]) -> Result<CodedPicture<'a>, Fault> {
+        let header = Header::read(&mut bytes, &self.metadata, self.kind.inter, revision)?;
+        Ok(CodedPicture::new(&self.workspace, header, bytes))
+    }
+
+    fn unpack_as(&self, revision: Revision, bytes: &[u8], crew: &Crew) -> Unpacked {
+        let is_split = self.is_split_among(crew);
+        match (self.open(revision, bytes), revision.year()) {
+            (Ok(picture), Year::Of2025) => unpack::<Year2025>(&picture, crew, is_split),
+            (Ok(picture), Year::Of2026) => unpack::<Year2026>(&picture, crew, is_split),
+            (Err(fault), _) => (Body::Unreadable, Some(fault)),
+        }
+    }
+
+    fn read_under(&self) -> (Metadata, Revision) {
+        (self.metadata, self.revision)
+    }
+
     fn is_split_among(&self, crew: &Crew) -> bool {
         let (width, height) = self.metadata.format.plane_size(0);
         !crew.is_alone() && width * height >= SPLIT_AREA

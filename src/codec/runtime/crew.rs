@@ -94,6 +94,18 @@ impl Crew {
         self.workers.lend(wanted, |loan| take_parts(None, loan), |loan| take_parts(first, loan));
     }
 
+    /// Like [`share`](Self::share), for two different pieces of work. This thread does its `own`, and gives its result.
+    pub(in crate::codec) fn side_by_side<Made: Send>(
+        &self,
+        own: impl FnOnce() -> Made + Send,
+        other: impl FnOnce() + Send,
+    ) -> Made {
+        let mut made = None;
+        let parts: [Box<dyn FnOnce() + Send>; 2] = [Box::new(|| made = Some(own())), Box::new(other)];
+        self.share(parts.into_iter(), |part| part());
+        made.expect("every part has been done")
+    }
+
     /// Like [`share`](Self::share), for work that gives a result.
     pub(in crate::codec) fn map<Part: Send, Made: Send, const COUNT: usize>(
         &self,

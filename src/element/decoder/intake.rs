@@ -112,7 +112,7 @@ impl<F: Flavour> Stream<'_, F> {
         if segment.flags().contains(gst::SegmentFlags::TRICKMODE_KEY_UNITS) {
             decoder.skip_to_key_frame();
         }
-        self.flavour.before_packet(decoder);
+        self.flavour.before_packet(decoder, &input);
         let Ok(packet) = input.into_mapped_buffer_readable() else {
             return Some(Err(Error::Damaged("a buffer cannot be read".into())));
         };

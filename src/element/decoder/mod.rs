@@ -73,8 +73,8 @@ pub(super) trait Flavour: Default + Send + Sync + 'static {
     /// The core for new caps. The one for the caps before is `current`, and has been drained.
     fn open(&self, caps: &gst::StructureRef, current: Option<Decoder>, settings: &Settings) -> Result<Decoder, Error>;
 
-    /// Called before each packet, to pass changed properties on to the core.
-    fn before_packet(&self, _decoder: &mut Decoder) {}
+    /// Called before each packet, to pass changed properties and what its buffer says on to the core.
+    fn before_packet(&self, _decoder: &mut Decoder, _buffer: &gst::Buffer) {}
 
     /// A warning to post. It is asked for before each picture, so it must be given only once.
     fn notice(&self, _decoder: &mut Decoder) -> Option<String> {

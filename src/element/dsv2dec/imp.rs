@@ -7,6 +7,7 @@ use crate::codec::dsv2::{Options, Revision, bc2_to_rgb};
 use crate::codec::{Decoder, Error, Format, Matrix, SampleRange, Settings};
 use crate::element::caps::{DSV2, MONTH_GUESSED, REVISION_GUESSED, revision_in, video_format};
 use crate::element::decoder::{Conversion, Flavour};
+use crate::element::preview;
 
 const REVISION: &str = "revision";
 const POST_SHARPEN: &str = "post-sharpen";
@@ -73,7 +74,10 @@ impl Flavour for Dsv2 {
         Ok(current.unwrap_or_else(|| Decoder::dsv2(&Options::default(), settings)))
     }
 
-    fn before_packet(&self, decoder: &mut Decoder) {
+    fn before_packet(&self, decoder: &mut Decoder, buffer: &gst::Buffer) {
+        if let Some(packet) = preview::packet_after(buffer) {
+            decoder.preview(packet);
+        }
         let choices = &mut *self.0.lock().unwrap();
         let Choices { revision, post_sharpen, in_caps, is_known, month_is_guess, .. } = *choices;
         let forced = match revision {

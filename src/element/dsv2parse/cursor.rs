@@ -164,14 +164,20 @@ impl Cursor {
         Some(Description { format, metadata, revision: evidence.revision(), certainty })
     }
 
-    /// The packet of the picture that was just found. Its evidence corrects the revision.
-    pub(super) fn read_picture<'a>(&mut self, picture: &Picture, input: &'a mut impl Input) -> &'a [u8] {
-        let packet = input.read_at(picture.offset, picture.length);
+    /// Takes the packet of the picture that was just found. Its evidence corrects the revision.
+    pub(super) fn read_picture(&mut self, picture: &Picture, packet: &[u8]) {
         if let Some(evidence) = &mut self.evidence {
             evidence.read_picture(!picture.is_key, packet.get(HEADER_LENGTH..).unwrap_or_default());
         }
         self.pictures_played = self.pictures_played.saturating_add(1);
-        packet
+    }
+
+    /// The length of the packet at the cursor, if it is an inter picture and all of it is at hand.
+    pub(super) fn inter_length(&self, input: &mut impl Input) -> Option<usize> {
+        match self.next_piece(&mut self.framer.clone(), input) {
+            Ok((Piece::Picture(kind), length)) if kind.inter => Some(length),
+            _ => None,
+        }
     }
 
     /// Moves past the next picture. `report` is told of each defect on the way, and of its time.

@@ -72,6 +72,10 @@ impl Index {
         self.scouting_end = Some(0);
     }
 
+    pub(super) fn size(&self) -> Option<u64> {
+        self.size
+    }
+
     pub(super) fn note_estimate(&mut self, mut estimate: Option<Estimate>) {
         estimate.iter_mut().for_each(|estimate| _ = estimate.drop_milestones_to(self.seen.1));
         self.size = self.size.max(estimate.as_ref().map(|estimate| estimate.size));

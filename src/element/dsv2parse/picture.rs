@@ -20,11 +20,11 @@ pub(super) struct Picture {
 }
 
 impl Picture {
-    pub(super) fn buffer(&self, packet: &[u8], description: Option<&Description>) -> gst::Buffer {
-        let mut buffer = gst::Buffer::from_mut_slice(match description.zip(self.metadata_link) {
-            Some((description, link)) => description.in_front_of(packet, link),
-            None => packet.to_vec(),
-        });
+    pub(super) fn buffer(&self, packet: glib::Bytes, description: Option<&Description>) -> gst::Buffer {
+        let mut buffer = match description.zip(self.metadata_link) {
+            Some((description, link)) => gst::Buffer::from_mut_slice(description.in_front_of(&packet, link)),
+            None => gst::Buffer::from_slice(packet),
+        };
         let marked = buffer.make_mut();
         marked.set_pts(self.start);
         marked.set_dts(self.start);

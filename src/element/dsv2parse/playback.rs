@@ -10,9 +10,14 @@ use super::picture::Picture;
 use super::seek::{Seek, Segment};
 use super::window::Window;
 use crate::codec::dsv2::file::continuity::Defect;
+use crate::element::preview;
 
 /// On the way to a seek's target, the bytes from the last key on are kept, up to this many.
 const MOST_KEPT: u64 = 64 << 20;
+
+/// A local file is read this many pictures ahead, judged by the size of the last. So the packet after a picture's own
+/// is nearly always at hand, for the decoder's [`preview`].
+const PICTURES_READ_AHEAD: u64 = 4;
 
 /// How the bytes come.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -205,11 +210,31 @@ impl Playback {
         }
         if !is_locating {
             match found.filter(|found| self.is_in_range(found.picture.start)) {
-                Some(found) => self.play(found.picture),
+                Some(Found { picture, .. }) => {
+                    self.play(&picture);
+                    return Ok(self.read_ahead_of(&picture));
+                }
                 None => self.leave_range(),
             }
         }
         Ok(Progress::Made)
+    }
+
+    /// Asks for more of a local file after a `picture` has been played, but never for bytes past its known end: a file
+    /// that is growing would then seem to end early.
+    fn read_ahead_of(&mut self, picture: &Picture) -> Progress {
+        let end = self.cursor.offset + PICTURES_READ_AHEAD * picture.length as u64;
+        let is_missing = end.min(self.index.size().unwrap_or(0)) > self.window.end() && !self.window.is_last;
+        if is_missing && self.supply == Supply::Local && !self.output.wants_keys_only() {
+            return self.prepare_for(self.cursor.offset, end);
+        }
+        Progress::Made
+    }
+
+    /// The packet that comes next, if it is an inter picture and is at hand.
+    fn next_inter_packet(&mut self) -> Option<glib::Bytes> {
+        let length = self.cursor.inter_length(&mut self.window)?;
+        self.window.packet_at(self.cursor.offset, length)
     }
 
     /// Makes room in the window for the bytes from `start` to `end`.
@@ -237,16 +262,21 @@ impl Playback {
         }
     }
 
-    fn play(&mut self, picture: Picture) {
+    fn play(&mut self, picture: &Picture) {
         let (keys_only, foresight) = (self.output.wants_keys_only(), self.foresight());
         if keys_only && !picture.is_key {
             self.cursor = self.cursor.after_jump();
             return self.output.move_to(picture.start);
         }
-        let packet = self.cursor.read_picture(&picture, &mut self.window);
+        let packet = self.window.packet_at(picture.offset, picture.length).expect("a picture that is found is at hand");
+        self.cursor.read_picture(picture, &packet);
         let (evidence, description) = (self.cursor.evidence(), self.cursor.description(foresight));
         self.output.note_revision(evidence.revision(), evidence.grounds());
-        self.output.add_picture(&picture, picture.buffer(packet, description.as_ref()), description);
+        let mut buffer = picture.buffer(packet, description.as_ref());
+        if !keys_only && let Some(next_packet) = self.next_inter_packet() {
+            preview::attach(buffer.make_mut(), next_packet);
+        }
+        self.output.add_picture(picture, buffer, description);
 
         let just_after = picture.end.max(picture.start.saturating_add(ClockTime::NSECOND));
         match &mut self.phase {

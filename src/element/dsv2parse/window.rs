@@ -51,6 +51,9 @@ pub(super) struct Window {
     copy: Vec<u8>,
     /// The offsets of the bytes that `copy` starts with.
     copied: Range<u64>,
+    /// The last whole packet that was asked for, and its offset. A packet is asked for as a preview and then for its own
+    /// buffer, and the two share one copy.
+    packet: Option<(u64, glib::Bytes)>,
     /// The offsets of the buffers that upstream has flagged `DISCONT`. The adapter knows them too, but
     /// tells of one only once it has been flushed up to there.
     pub(super) disconts: BTreeSet<u64>,
@@ -87,6 +90,21 @@ impl Window {
         new.into_iter().for_each(|buffer| self.adapter.push(buffer));
     }
 
+    /// As much of `length` bytes at `offset` as is at hand.
+    fn length_at_hand(&self, offset: u64, length: usize) -> usize {
+        if self.reaches(offset) { length.min((self.end() - offset) as usize) } else { 0 }
+    }
+
+    /// The packet at `offset`, if all its `length` bytes are at hand.
+    pub(super) fn packet_at(&mut self, offset: u64, length: usize) -> Option<glib::Bytes> {
+        if length == 0 || self.length_at_hand(offset, length) < length {
+            return None;
+        }
+        let known = self.packet.take().filter(|(start, bytes)| (*start, bytes.len()) == (offset, length));
+        let copy = || (offset, self.adapter.copy_bytes((offset - self.start) as usize, length).expect("it is at hand"));
+        Some(self.packet.insert(known.unwrap_or_else(copy)).1.clone())
+    }
+
     /// Lets go of what lies before `offset`, or moves there if it lies outside.
     pub(super) fn keep_from(&mut self, offset: u64) {
         if self.reaches(offset) {
@@ -101,13 +119,12 @@ impl Window {
 
 impl Input for Window {
     fn read_at(&mut self, offset: u64, length: usize) -> &[u8] {
-        let at_hand = if self.reaches(offset) { (self.end() - offset) as usize } else { 0 };
-        let length = length.min(at_hand);
+        let length = self.length_at_hand(offset, length);
         if length == 0 {
             return &[];
         }
         if offset < self.copied.start || offset + length as u64 > self.copied.end {
-            let count = at_hand.min(length + length.clamp(COPIED_AHEAD.start, COPIED_AHEAD.end));
+            let count = self.length_at_hand(offset, length + length.clamp(COPIED_AHEAD.start, COPIED_AHEAD.end));
             self.copy.resize(count.max(self.copy.len()), 0);
             self.adapter.copy((offset - self.start) as usize, &mut self.copy[..count]).expect("the bytes are at hand");
             self.copied = offset..offset + count as u64;

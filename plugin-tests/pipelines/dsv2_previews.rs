@@ -1,0 +1,120 @@
+//! `dsv2parse` shows the decoder each next packet, and threads start on it early. That must change no picture.
+
+use std::sync::{Arc, Mutex};
+
+use gst::glib::Bytes;
+use gst::meta::CustomMeta;
+use gst::prelude::*;
+use gst::{BufferFlags, ClockTime, PadProbeReturn, PadProbeType, SeekFlags};
+
+use crate::dsv2_support::picture_offsets;
+use crate::http::Repeated;
+use crate::parser_support::Origin;
+use crate::parts::on_buffers;
+use crate::support::*;
+
+const META: &str = "GstRsvdecPreviewMeta";
+const LOSSLESS: &str = "dsv2/lossless-802x514.dsv";
+
+/// Streams with pictures that are large enough to be shared among threads.
+const SHARED: [&str; 5] =
+    ["dsv2/420-low.dsv", "dsv2/mostly-still.dsv", "dsv2/2026-720p.dsv", "dsv2/1080p.dsv", LOSSLESS];
+
+/// How often a stream is repeated, since an element decodes its first pictures alone.
+const TIMES: usize = 3;
+
+fn on_disk(file: &[u8]) -> Origin {
+    Origin::disk(&Repeated::new(file, TIMES as u64), "")
+}
+
+fn sums_of(name: &str) -> Vec<String> {
+    vec![expected(name); TIMES].concat()
+}
+
+/// A pipeline that plays so fast that its decoder is sure to call on its threads.
+fn hurried(origin: &Origin, threads: u32, prepare: impl FnOnce(&Run)) -> Outcome {
+    let run = origin.through(&format!("dsv2dec name=decoder n-threads={threads}"));
+    prepare(&run);
+    let run = run.paused();
+    run.seek(1e5, SeekFlags::FLUSH, ClockTime::ZERO, None);
+    run.play()
+}
+
+fn preview_in(buffer: &gst::BufferRef) -> Option<Bytes> {
+    CustomMeta::from_buffer(buffer, META).ok().map(|meta| meta.structure().get("packet").unwrap())
+}
+
+#[test]
+fn each_inter_picture_of_a_file_is_previewed_with_the_picture_before() {
+    for name in SHARED {
+        let (origin, previews) = (on_disk(&read(name)), Arc::new(Mutex::new(Vec::new())));
+        let (run, seen) = (origin.parsed(), Arc::clone(&previews));
+        on_buffers(&run.pad("parser", "src"), move |_, _, buffer| seen.lock().unwrap().push(preview_in(buffer)));
+        let packets = run.play().frames().into_iter().map(|frame| frame.bytes);
+        let inter = packets.skip(1).map(|packet| (!is_key(name, &packet)).then(|| Bytes::from_owned(packet)));
+        assert!(previews.lock().unwrap().iter().cloned().eq(inter.chain([None])), "{name}");
+    }
+}
+
+#[test]
+fn previewed_pictures_are_exact_and_keep_no_packet_alive() {
+    for name in SHARED {
+        for threads in [2, 3, 8] {
+            let outcome = hurried(&on_disk(&read(name)), threads, |run| {
+                on_buffers(&run.pad("decoder", "src"), |_, _, buffer| assert!(preview_in(buffer).is_none()))
+            });
+            assert_eq!(outcome.sums(), sums_of(name), "{name} with {threads} threads");
+        }
+    }
+}
+
+#[test]
+fn a_wrong_preview_changes_nothing() {
+    let changes: [fn(&mut Vec<u8>); 4] = [
+        |packet| packet.truncate(packet.len() / 2),
+        |packet| packet.truncate(14),
+        |packet| packet.truncate(5),
+        |packet| packet.iter_mut().skip(40).step_by(50).for_each(|byte| *byte ^= 0x10),
+    ];
+    for (name, change) in SHARED.into_iter().flat_map(|name| changes.map(|change| (name, change))) {
+        let outcome = hurried(&on_disk(&read(name)), 2, |run| {
+            run.pad("decoder", "sink").add_probe(PadProbeType::BUFFER, move |_, probe| {
+                let buffer = probe.buffer_mut().unwrap().get_mut().unwrap();
+                if let Some(mut packet) = preview_in(buffer).map(|packet| packet.to_vec()) {
+                    change(&mut packet);
+                    let mut meta = CustomMeta::from_mut_buffer(buffer, META).unwrap();
+                    meta.mut_structure().set("packet", Bytes::from_owned(packet));
+                }
+                PadProbeReturn::Ok
+            });
+        });
+        assert!(outcome.frames.iter().all(|frame| !frame.corrupted), "{name}");
+        assert_eq!(outcome.sums(), sums_of(name), "{name}");
+    }
+}
+
+/// A lossless key picture is the same in June and in September (section 12 of the format), but inter pictures are not.
+#[test]
+fn a_preview_that_was_read_under_another_revision_is_not_used() {
+    let outcome = hurried(&on_disk(&read(LOSSLESS)), 2, |run| {
+        on_buffers(&run.pad("decoder", "sink"), |_, pad, buffer| {
+            let revision = if buffer.flags().contains(BufferFlags::DELTA_UNIT) { "2025-09" } else { "2025-06" };
+            pad.parent_element().unwrap().set_property_from_str("revision", revision);
+        })
+    });
+    assert_eq!(outcome.sums(), sums_of(LOSSLESS));
+}
+
+#[test]
+fn damage_in_a_previewed_picture_is_reported_with_that_picture() {
+    for name in SHARED {
+        let mut file = read(name);
+        let (offsets, count) = (picture_offsets(&file), expected(name).len());
+        // Zeros in the place of the block size are a code that never ends.
+        file[offsets[count - 1] + 18..][..8].fill(0);
+        let frames = hurried(&on_disk(&file), 2, |_| ()).frames;
+        let seen = frames.into_iter().map(|frame| (!frame.corrupted).then_some(frame.sum));
+        let intact = sums_of(name).into_iter().zip(1..).map(|(sum, number)| (number % count > 0).then_some(sum));
+        assert_eq!(Vec::from_iter(seen), Vec::from_iter(intact), "{name}");
+    }
+}
