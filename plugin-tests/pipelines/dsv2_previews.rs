@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use gst::glib::Bytes;
 use gst::meta::CustomMeta;
 use gst::prelude::*;
-use gst::{BufferFlags, ClockTime, PadProbeReturn, PadProbeType, SeekFlags};
+use gst::{ClockTime, PadProbeReturn, PadProbeType, SeekFlags};
 
 use crate::dsv2_support::picture_offsets;
 use crate::http::Repeated;
@@ -14,11 +14,10 @@ use crate::parts::on_buffers;
 use crate::support::*;
 
 const META: &str = "GstRsvdecPreviewMeta";
-const LOSSLESS: &str = "dsv2/lossless-802x514.dsv";
 
 /// Streams with pictures that are large enough to be shared among threads.
 const SHARED: [&str; 5] =
-    ["dsv2/420-low.dsv", "dsv2/mostly-still.dsv", "dsv2/2026-720p.dsv", "dsv2/1080p.dsv", LOSSLESS];
+    ["dsv2/420-low.dsv", "dsv2/mostly-still.dsv", "dsv2/2026-720p.dsv", "dsv2/1080p.dsv", "dsv2/lossless-802x514.dsv"];
 
 /// How often a stream is repeated, since an element decodes its first pictures alone.
 const TIMES: usize = 3;
@@ -93,16 +92,36 @@ fn a_wrong_preview_changes_nothing() {
     }
 }
 
-/// A lossless key picture is the same in June and in September (section 12 of the format), but inter pictures are not.
+/// Before each inter picture comes a decoy, which previews it under the wrong revision.
 #[test]
 fn a_preview_that_was_read_under_another_revision_is_not_used() {
-    let outcome = hurried(&on_disk(&read(LOSSLESS)), 2, |run| {
-        on_buffers(&run.pad("decoder", "sink"), |_, pad, buffer| {
-            let revision = if buffer.flags().contains(BufferFlags::DELTA_UNIT) { "2025-09" } else { "2025-06" };
-            pad.parent_element().unwrap().set_property_from_str("revision", revision);
-        })
+    const NAME: &str = "dsv2/420-low.dsv";
+    /// The type of an inter picture that is no reference, so that it leaves the others alone.
+    const DECOY: u8 = 0x05;
+    let ((caps, packets), mut buffers, mut is_true) = (packets_of(NAME), Vec::new(), Vec::new());
+    for packet in packets {
+        if !is_key(NAME, &packet) {
+            let mut decoy = gst::Buffer::from_slice([&packet[..5], &[DECOY], &packet[6..]].concat());
+            let mut meta = CustomMeta::add(decoy.make_mut(), META).unwrap();
+            meta.mut_structure().set("packet", Bytes::from(&packet));
+            buffers.push(decoy);
+            is_true.push(false);
+        }
+        buffers.push(gst::Buffer::from_slice(packet));
+        is_true.push(true);
+    }
+    // Pictures this brief make the decoder call on its threads.
+    for (buffer, number) in buffers.iter_mut().zip(0..) {
+        buffer.make_mut().set_pts(ClockTime::USECOND * number);
+        buffer.make_mut().set_duration(ClockTime::USECOND);
+    }
+    let run = Run::fed(&caps, buffers, "dsv2dec name=decoder n-threads=2");
+    on_buffers(&run.pad("decoder", "sink"), |_, pad, buffer| {
+        let revision = if preview_in(buffer).is_some() { "2026-08" } else { "2025-09" };
+        pad.parent_element().unwrap().set_property_from_str("revision", revision);
     });
-    assert_eq!(outcome.sums(), sums_of(LOSSLESS));
+    let shown = run.play().frames.into_iter().zip(is_true).filter_map(|(frame, is_true)| is_true.then_some(frame.sum));
+    assert_eq!(Vec::from_iter(shown), expected(NAME));
 }
 
 #[test]
