@@ -54,7 +54,7 @@ fn all_that_the_stock_decoders_take_from_the_input_caps_is_passed_on() {
     }
 }
 
-/// A latency message makes `decodebin3` queue 100 ms and not 250, and a file whose sound comes late then never prerolls.
+/// A latency message makes `decodebin3` queue 100 ms and not 250, and a file with late sound then never prerolls.
 #[test]
 fn a_decoder_without_latency_posts_none_as_theoradec_does() {
     let ours = EACH_CODEC.map(|name| (name, decoder_for(name)));

@@ -4,11 +4,12 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::Revision;
+use super::context::Context;
 use super::file::evidence::Evidence;
 use super::file::packet::{HEADER_LENGTH, Kind, Metadata, PacketHeader, PictureKind};
 use super::preview::{HeadStart, Preview};
 use super::revision::Year;
-use super::stages::{Context, Dsv2Stages, Frame, Job, Unpacked};
+use super::stages::{Dsv2Stages, Frame, Job};
 use super::workspace::Workspace;
 use crate::codec::runtime::engine::{Accepted, Codec, Packet, Role};
 use crate::codec::toolkit::canvas::SharedCanvas;
@@ -87,7 +88,7 @@ pub(in crate::codec) struct Dsv2 {
     current: Option<(Metadata, Arc<Workspace>)>,
     /// The packet that is expected after the one that is about to be sent.
     pub(in crate::codec) preview: Option<Preview>,
-    head_start: Arc<HeadStart<Unpacked>>,
+    head_start: Arc<HeadStart>,
     has_reference: bool,
     has_played: bool,
     /// A picture whose revision was a guess would have been another under the rival one.

@@ -33,6 +33,7 @@ mod year2026;
 
 // What takes a picture through them. Start to read at `stages`.
 mod content;
+mod context;
 mod front;
 mod loop_filters;
 mod overlap;

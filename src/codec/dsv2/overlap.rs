@@ -13,7 +13,9 @@
 //! samples stay with one thread from picture to picture. If the worker comes after the block data has been read, the
 //! two swap roles, which costs only time.
 //!
-//! A lossless picture has no filter, and its residual is dense. So there the thread that unpacks a plane also paints it.
+//! A lossless picture has no filter, and its residual is dense. So the thread that unpacks a plane also paints it.
+//!
+//! A picture that has been unpacked from its [`preview`](super::preview) needs none of this.
 
 use std::sync::OnceLock;
 

@@ -9,13 +9,15 @@
 //! worker |  unpack 2          |  unpack 3          |
 //! ```
 //!
-//! No picture comes out later for it. What unpacking gives follows from a packet's bytes, the metadata and the revision
-//! alone. So it is used only if all three turn out as expected, and a wrong preview costs nothing but time.
+//! Each picture still comes out when its own packet is sent. What unpacking gives follows from a packet's bytes, the
+//! metadata and the revision alone. So it is used only if all three turn out as expected, and a wrong preview costs
+//! nothing but time.
 
 use std::sync::Mutex;
 
-use super::file::packet::{HEADER_LENGTH, Kind, Metadata, PacketHeader};
-use super::revision::Revision;
+use super::context::{Context, Unpacked};
+use super::file::packet::{HEADER_LENGTH, Kind, PacketHeader};
+use crate::codec::runtime::crew::Crew;
 use crate::codec::toolkit::pool::lock;
 
 /// The packet that the caller expects to send next.
@@ -29,28 +31,35 @@ impl Preview {
     }
 
     /// The picture's own bytes, which follow the packet's header.
-    pub(super) fn body(&self) -> &[u8] {
+    fn picture_bytes(&self) -> &[u8] {
         &(*self.0).as_ref()[HEADER_LENGTH..]
     }
 }
 
-/// What a preview has given, kept until the next packet comes.
-pub(super) struct HeadStart<Unpacked>(Mutex<Option<(Preview, (Metadata, Revision), Unpacked)>>);
-
-impl<Unpacked> Default for HeadStart<Unpacked> {
-    fn default() -> Self {
-        Self(Mutex::new(None))
-    }
+/// A picture that has been unpacked from its preview.
+struct Early {
+    preview: Preview,
+    context: Context,
+    unpacked: Unpacked,
 }
 
-impl<Unpacked> HeadStart<Unpacked> {
-    pub(super) fn keep(&self, preview: Preview, read_under: (Metadata, Revision), unpacked: Unpacked) {
-        *lock(&self.0) = Some((preview, read_under, unpacked));
+/// Carries what a preview has given from one picture's task to that of the next.
+#[derive(Default)]
+pub(super) struct HeadStart(Mutex<Option<Early>>);
+
+impl HeadStart {
+    /// Unpacks a `preview` as if nothing changed between it and the picture before, whose `context` this is.
+    pub(super) fn unpack(&self, preview: Preview, mut context: Context, crew: &Crew) {
+        context.kind.inter = true;
+        let unpacked = context.unpack_as(context.revision, preview.picture_bytes(), crew);
+        *lock(&self.0) = Some(Early { preview, context, unpacked });
     }
 
-    /// What was kept, if it is of the inter picture with this `body`. Nothing stays either way.
-    pub(super) fn take(&self, body: &[u8], read_under: (Metadata, Revision)) -> Option<Unpacked> {
-        let (preview, expected, unpacked) = lock(&self.0).take()?;
-        (expected == read_under && preview.body() == body).then_some(unpacked)
+    /// The picture with this `context` and `bytes`, if it is the one that was previewed. Nothing stays either way.
+    pub(super) fn take(&self, context: &Context, bytes: &[u8]) -> Option<Unpacked> {
+        let early = lock(&self.0).take()?;
+        let read_under = |context: &Context| (context.kind.inter, context.metadata, context.revision);
+        (read_under(&early.context) == read_under(context) && early.preview.picture_bytes() == bytes)
+            .then_some(early.unpacked)
     }
 }

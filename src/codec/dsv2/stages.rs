@@ -3,39 +3,21 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::content::Content;
-use super::file::packet::{Metadata, PictureKind};
+use super::context::{Body, Context, Unpacked};
 use super::overlap::{decode_inter, decode_intra};
 use super::plane::{PlaneInfo, age_grid};
 use super::preview::{HeadStart, Preview};
 use super::reconstruction::{Predecessor, reconstruct_plane};
-use super::revision::{Revision, Year};
-use super::syntax::header::Header;
-use super::unpacking::{CodedPicture, CodingTools, Surroundings};
+use super::revision::Year;
+use super::unpacking::{CodedPicture, CodingTools};
 use super::workspace::Workspace;
-use super::year2025::{Year2025, sharpen_plane};
+use super::year2025::Year2025;
 use super::year2026::Year2026;
 use crate::codec::runtime::crew::Crew;
 use crate::codec::runtime::engine::Packet;
 use crate::codec::runtime::tasks::{Stages, reconstruct_planes};
 use crate::codec::toolkit::canvas::{Canvas, SharedCanvas};
-use crate::codec::toolkit::pool::Pooled;
 use crate::codec::types::error::Fault;
-
-/// A picture with fewer luma samples is done by one thread: handing its parts over would cost as much as it saves.
-const SPLIT_AREA: usize = 60_000;
-
-/// All that is known of a picture before it is read.
-#[derive(Clone)]
-pub(super) struct Context {
-    pub(super) workspace: Arc<Workspace>,
-    pub(super) metadata: Metadata,
-    pub(super) kind: PictureKind,
-    pub(super) revision: Revision,
-    /// Where the revision is a guess: the other one, under which the picture is decoded too, to compare.
-    pub(super) rival: Option<Revision>,
-    pub(super) post_sharpen: bool,
-}
 
 pub(in crate::codec) struct Job {
     pub(super) context: Context,
@@ -44,20 +26,9 @@ pub(in crate::codec) struct Job {
     pub(super) start: usize,
     /// What is wrong with the packet around the picture.
     pub(super) fault: Option<Fault>,
+    /// The packet that is expected after this one.
     pub(super) preview: Option<Preview>,
-    pub(super) head_start: Arc<HeadStart<Unpacked>>,
-}
-
-/// A picture, and its first fault in coded order.
-pub(super) type Unpacked = (Body, Option<Fault>);
-
-/// An unpacked picture.
-#[expect(clippy::large_enum_variant, reason = "nearly every picture is of the large kind")]
-pub(super) enum Body {
-    Intra([SharedCanvas; 3]),
-    Inter(Header, Pooled<Content>),
-    /// Its header is damaged, and the reference is shown in its place.
-    Unreadable,
+    pub(super) head_start: Arc<HeadStart>,
 }
 
 pub(in crate::codec) struct Frame {
@@ -82,7 +53,7 @@ impl Stages for Dsv2Stages {
     type References = LastReference;
 
     fn unpack(job: Job, crew: &Crew) -> Frame {
-        let unpack_as = |revision| job.context.unpack_as(revision, job.body(), crew);
+        let unpack_as = |revision| job.context.unpack_as(revision, job.picture_bytes(), crew);
         let (body, fault) = unpack_as(job.context.revision);
         let rival = job.context.rival.filter(|_| fault.is_none()).map(unpack_as);
         let rival = rival.and_then(|(body, fault)| fault.is_none().then(|| Box::new(body)));
@@ -110,25 +81,22 @@ impl Stages for Dsv2Stages {
     }
 
     fn decode(mut job: Job, references: &mut [LastReference; 3], crew: &Crew) -> (Frame, [SharedCanvas; 3]) {
-        let context = &job.context;
-        let unpacked = job.head_start.take(job.body(), context.read_under()).filter(|_| context.kind.inter);
-        if !context.is_split_among(crew) || context.rival.is_some() {
+        let unpacked = job.head_start.take(&job.context, job.picture_bytes());
+        if !job.context.is_split_among(crew) || job.context.rival.is_some() {
             return job.decode_in_stages(references, crew);
         }
         let Some(preview) = job.preview.take() else { return job.decode_together(unpacked, references, crew) };
-        let kind = PictureKind { inter: true, ..context.kind };
-        let (next, head_start) = (Context { kind, ..context.clone() }, Arc::clone(&job.head_start));
-        let unpack_next = || {
-            let unpacked = next.unpack_as(next.revision, preview.body(), crew);
-            head_start.keep(preview, next.read_under(), unpacked);
-        };
-        crew.side_by_side(|| job.decode_together(unpacked, references, crew), unpack_next)
+        let (context, head_start) = (job.context.clone(), Arc::clone(&job.head_start));
+        crew.side_by_side(
+            || job.decode_together(unpacked, references, crew),
+            || head_start.unpack(preview, context, crew),
+        )
     }
 }
 
 impl Job {
     /// The picture's own bytes.
-    fn body(&self) -> &[u8] {
+    fn picture_bytes(&self) -> &[u8] {
         &(*self.packet).as_ref()[self.start..]
     }
 
@@ -152,7 +120,7 @@ impl Job {
             return (frame, planes);
         }
         let context = &self.context;
-        let Ok(picture) = context.open(context.revision, self.body()) else {
+        let Ok(picture) = context.open(context.revision, self.picture_bytes()) else {
             return self.decode_in_stages(references, crew);
         };
         let (body, planes, fault) = match context.revision.year() {
@@ -165,38 +133,6 @@ impl Job {
     fn into_frame(self, body: Body, fault: Option<Fault>) -> Frame {
         let (fault, is_contested) = (self.fault.or(fault), AtomicBool::new(false));
         Frame { context: self.context, body, fault, rival: None, is_contested }
-    }
-}
-
-/// Unpacks all three planes.
-fn unpack<Y: CodingTools>(picture: &CodedPicture, crew: &Crew, is_split: bool) -> Unpacked {
-    let (mut content, helpers) = (picture.workspace.contents.take(), is_split.then_some(crew));
-    let Content { blocks, block_changes, planes: [luma, blue, red] } = &mut *content;
-    let block_fault = picture.read_blocks(blocks);
-    let (body, plane_faults) = if picture.header.inter {
-        picture.find_changes(blocks, block_changes);
-        let faults = map_planes(helpers, [(0, luma), (1, blue), (2, red)], |(plane, content)| {
-            let surroundings =
-                Surroundings { blocks: &|| blocks, block_changes: &|| block_changes, helpers, on_slice: &|_| {} };
-            picture.unpack_inter_plane::<Y>(plane, content, surroundings).1
-        });
-        (Body::Inter(picture.header, content), faults)
-    } else {
-        let planes = map_planes(helpers, [0, 1, 2], |plane| picture.decode_intra_plane::<Y>(plane, &|| blocks, crew));
-        let faults = planes.each_ref().map(|(_, fault)| *fault);
-        (Body::Intra(planes.map(|(canvas, _)| canvas)), faults)
-    };
-    (body, plane_faults.into_iter().fold(block_fault, Option::or))
-}
-
-fn map_planes<Part: Send, Made: Send>(
-    helpers: Option<&Crew>,
-    planes: [Part; 3],
-    work: impl Fn(Part) -> Made + Sync,
-) -> [Made; 3] {
-    match helpers {
-        Some(crew) => crew.map(planes, work),
-        None => planes.map(work),
     }
 }
 
@@ -221,44 +157,6 @@ fn overlap<Y: CodingTools>(
     last.iter_mut().zip(&planes).for_each(|(last, canvas)| last.update(context, canvas));
     let [luma, blue, red] = planes;
     (body, [context.for_display(0, luma), blue, red], fault)
-}
-
-impl Context {
-    /// Reads the header at the start of a picture's `bytes`, and finds its other parts.
-    fn open<'a>(&'a self, revision: Revision, mut bytes: &'a [u8]) -> Result<CodedPicture<'a>, Fault> {
-        let header = Header::read(&mut bytes, &self.metadata, self.kind.inter, revision)?;
-        Ok(CodedPicture::new(&self.workspace, header, bytes))
-    }
-
-    fn unpack_as(&self, revision: Revision, bytes: &[u8], crew: &Crew) -> Unpacked {
-        let is_split = self.is_split_among(crew);
-        match (self.open(revision, bytes), revision.year()) {
-            (Ok(picture), Year::Of2025) => unpack::<Year2025>(&picture, crew, is_split),
-            (Ok(picture), Year::Of2026) => unpack::<Year2026>(&picture, crew, is_split),
-            (Err(fault), _) => (Body::Unreadable, Some(fault)),
-        }
-    }
-
-    fn read_under(&self) -> (Metadata, Revision) {
-        (self.metadata, self.revision)
-    }
-
-    fn is_split_among(&self, crew: &Crew) -> bool {
-        let (width, height) = self.metadata.format.plane_size(0);
-        !crew.is_alone() && width * height >= SPLIT_AREA
-    }
-
-    /// A decoded plane as it is shown: luma may be sharpened (10), on a copy.
-    fn for_display(&self, plane: usize, canvas: SharedCanvas) -> SharedCanvas {
-        if plane > 0 || !self.post_sharpen {
-            return canvas;
-        }
-        let Workspace { processor, canvases, filter_memory, .. } = &*self.workspace;
-        let mut sharpened = canvases[plane].take();
-        sharpened.copy_from(&canvas);
-        sharpen_plane(*processor, &self.metadata.format, &mut filter_memory.take().plan, &mut sharpened);
-        Arc::new(sharpened)
-    }
 }
 
 impl LastReference {

@@ -95,6 +95,7 @@ impl Crew {
     }
 
     /// Like [`share`](Self::share), for two different pieces of work. This thread does its `own`, and gives its result.
+    /// Neither piece may wait for the other, but each may share parts of its own that wait for one another.
     pub(in crate::codec) fn side_by_side<Made: Send>(
         &self,
         own: impl FnOnce() -> Made + Send,

@@ -10,8 +10,8 @@ use super::motion::{MODES, Mode, Motion};
 use crate::codec::toolkit::bits::set_bits;
 
 /// The codings of a macroblock's blocks: by its mode, whether it has a vector other than zero, and
-/// whether it has all four blocks. If it has all four, the first is marked to predict the whole macroblock. A block that
-/// stays in place in the previous picture gets no mark, since the background has its samples already.
+/// whether it has all four blocks. If it has all four, the first is marked to predict the whole macroblock. A block
+/// that stays in place in the previous picture gets no mark, since the background has its samples already.
 static CODINGS: [[[[Coding; 4]; 2]; 2]; 8] = {
     let mut codings = [[[[Coding::PREVIOUS; 4]; 2]; 2]; 8];
     let mut case = 0;

@@ -51,8 +51,8 @@ pub(super) struct Window {
     copy: Vec<u8>,
     /// The offsets of the bytes that `copy` starts with.
     copied: Range<u64>,
-    /// The last whole packet that was asked for, and its offset. A packet is asked for as a preview and then for its own
-    /// buffer, and the two share one copy.
+    /// The last whole packet that was asked for, and its offset. A packet is asked for as a preview and then for its
+    /// own buffer, and the two share one copy.
     packet: Option<(u64, glib::Bytes)>,
     /// The offsets of the buffers that upstream has flagged `DISCONT`. The adapter knows them too, but
     /// tells of one only once it has been flushed up to there.
