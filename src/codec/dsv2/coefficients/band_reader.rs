@@ -83,8 +83,8 @@ impl<'a> Contexts<'a> {
         let (array, step) = (header.array_size(plane), Q::band_step(header, plane, detail));
         let mut scalings = [[Scaling::NONE; _]; 2];
         for flags in Flags::of_each_class(header.inter) {
-            [scalings[0][flags.class()], scalings[1][flags.class()]] =
-                [false, true].map(|rooted| Q::scaling(header, step, detail.tier, flags, rooted));
+            let scaling = |rooted| Q::scaling(header, step, detail.tier, flags, rooted);
+            (scalings[0][flags.class()], scalings[1][flags.class()]) = (scaling(false), scaling(true));
         }
         let (own, parents) =
             (Band::of_detail(array, detail), Band::of_detail(array, Detail { tier: detail.tier - 1, ..detail }));
