@@ -10,6 +10,7 @@ mod preview;
 mod rank;
 mod theoradec;
 mod vp3dec;
+mod warning;
 
 use gst::prelude::*;
 use once_cell::sync::Lazy;
