@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""usage: build_plugin.py OUTPUT CARGO_COMMAND...
+"""usage: build_plugin.py SOURCE_FOLDER OUTPUT CARGO_COMMAND...
 
 Runs cargo for meson, and copies the library that has OUTPUT's name to OUTPUT.
 """
@@ -12,8 +12,10 @@ from pathlib import Path
 
 
 def main() -> None:
-    output, cargo_command = Path(sys.argv[1]), sys.argv[2:]
-    cargo = subprocess.run([*cargo_command, "--message-format=json-render-diagnostics"], stdout=subprocess.PIPE)
+    source, output = map(Path, sys.argv[1:3])
+    command = [*sys.argv[3:], "--message-format=json-render-diagnostics"]
+    # Cargo looks for .cargo/config.toml, which names any vendored crates, from the folder that it runs in.
+    cargo = subprocess.run(command, cwd=source, stdout=subprocess.PIPE)
     if cargo.returncode:
         sys.exit(cargo.returncode)
     messages = [json.loads(line) for line in cargo.stdout.splitlines() if line.startswith(b"{")]
