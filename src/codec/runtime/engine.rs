@@ -159,7 +159,7 @@ impl<C: Codec> Engine<C> {
 
     /// Marks a new picture as corrupted if it is, and passes that on to those predicted from it.
     fn judge(&mut self, mut picture: Picture, role: Role) -> Picture {
-        picture.corrupted = picture.damage.is_some() || (self.references_corrupted && !role.key);
+        picture.corrupted |= picture.damage.is_some() || (self.references_corrupted && !role.key);
         if role.reference {
             self.references_corrupted = picture.corrupted;
         }
