@@ -3,7 +3,7 @@
 //! It is a codec's number, a width and a height of 16 bits, a quantiser, and then the packets with
 //! a marker in front of each. A marker survives the insertions and deletions that a length would not.
 
-use gstrsvdec::codec::dsv2::Revision::{August2026, June2025, September2025};
+use gstrsvdec::codec::dsv2::Revision::{August2026, June2025, MidSeptember2025, September2025};
 use gstrsvdec::codec::{Decoder, Error, Picture, Settings, dsv2};
 
 const MARKER: &[u8] = b"\xfePKT";
@@ -48,13 +48,9 @@ impl Case {
             3 => Decoder::asv2(width, height, &[self.quantiser], settings),
             _ => {
                 let mut options = dsv2::Options::default();
-                options.assumed_revision = dsv2::Revision::detect(&self.packets.concat()).unwrap_or_default();
                 // A mutated picture would seldom show its revision.
-                if let Some(&forced) =
-                    [June2025, September2025, August2026].get(usize::from(self.quantiser / 2 % 4).wrapping_sub(1))
-                {
-                    (options.assumed_revision, options.force_revision) = (forced, true);
-                }
+                let forced = [None, Some(June2025), Some(September2025), Some(August2026), Some(MidSeptember2025)];
+                options.revision = forced[usize::from(self.quantiser / 2) % forced.len()];
                 options.post_sharpen = self.quantiser % 2 == 1;
                 Ok(Decoder::dsv2(&options, settings))
             }

@@ -45,12 +45,9 @@ fn decode_ogg(file: &[u8]) -> Vec<Picture> {
 }
 
 fn decode_dsv(file: &'static [u8]) -> Vec<Picture> {
-    let (settings, mut options) = (Settings::default(), dsv2::Options::default());
-    let mut decoder = Decoder::dsv2(&options, &settings);
-    let mut packets = dsv2::Packets::new(file, settings.limits);
-    while let Some(packet) = packets.next() {
-        options.assumed_revision = packets.revision();
-        decoder.set_dsv2_options(&options);
+    let settings = Settings::default();
+    let mut decoder = Decoder::dsv2(&dsv2::Options::default(), &settings);
+    for packet in dsv2::Reader::new(file, settings.limits) {
         decoder.send(packet.unwrap()).unwrap();
     }
     drain(decoder)

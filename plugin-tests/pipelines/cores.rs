@@ -44,16 +44,10 @@ fn each_builder_method_sets_its_own_field() {
     let Settings { threads, max_frame_delay, limits: Limits { max_side, max_area, .. }, max_simd, .. } = settings;
     assert_eq!((threads, max_frame_delay, max_side, max_area, max_simd), (1, 2, 3, 4, Some(SimdLevel::Plain)));
 
-    let june = || dsv2::Options::default().with_assumed_revision(dsv2::Revision::June2025);
-    let options =
-        [june().with_revision_is_known(true), june().with_force_revision(true), june().with_post_sharpen(true)];
-    for (number, options) in options.into_iter().enumerate() {
-        let switches = [options.revision_is_known, options.force_revision, options.post_sharpen];
-        assert_eq!(
-            (options.assumed_revision, switches),
-            (dsv2::Revision::June2025, [0, 1, 2].map(|own| own == number))
-        );
-    }
+    let june = dsv2::Options::default().with_revision(dsv2::Revision::June2025);
+    assert_eq!((june.revision, june.post_sharpen), (Some(dsv2::Revision::June2025), false));
+    let sharpened = dsv2::Options::default().with_post_sharpen(true);
+    assert_eq!((sharpened.revision, sharpened.post_sharpen), (None, true));
 }
 
 #[test]

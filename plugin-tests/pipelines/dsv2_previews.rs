@@ -8,8 +8,8 @@ use gst::prelude::*;
 use gst::{ClockTime, PadProbeReturn, PadProbeType, SeekFlags};
 
 use crate::dsv2_support::picture_offsets;
+use crate::dsv2parse::support::Origin;
 use crate::http::Repeated;
-use crate::parser_support::Origin;
 use crate::parts::on_buffers;
 use crate::support::*;
 
@@ -44,14 +44,14 @@ fn preview_in(buffer: &gst::BufferRef) -> Option<Bytes> {
 }
 
 #[test]
-fn each_inter_picture_of_a_file_is_previewed_with_the_picture_before() {
+fn each_picture_of_a_file_is_previewed_with_the_picture_before() {
     for name in SHARED {
         let (origin, previews) = (on_disk(&read(name)), Arc::new(Mutex::new(Vec::new())));
         let (run, seen) = (origin.parsed(), Arc::clone(&previews));
         on_buffers(&run.pad("parser", "src"), move |_, _, buffer| seen.lock().unwrap().push(preview_in(buffer)));
         let packets = run.play().frames().into_iter().map(|frame| frame.bytes);
-        let inter = packets.skip(1).map(|packet| (!is_key(name, &packet)).then(|| Bytes::from_owned(packet)));
-        assert!(previews.lock().unwrap().iter().cloned().eq(inter.chain([None])), "{name}");
+        let later = packets.skip(1).map(|packet| Some(Bytes::from_owned(packet)));
+        assert!(previews.lock().unwrap().iter().cloned().eq(later.chain([None])), "{name}");
     }
 }
 

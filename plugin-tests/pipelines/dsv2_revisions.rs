@@ -4,12 +4,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use gst::SeekFlags;
 use gst::prelude::*;
-use gstrsvdec::codec::dsv2::{Options, Packets, Revision};
+use gstrsvdec::codec::dsv2::{Options, Reader, Revision};
 use gstrsvdec::codec::{Decoder, Limits, Picture, Settings};
 
 use crate::dsv2_support::*;
+use crate::dsv2parse::support::{EXACT, Origin};
 use crate::http::Repeated;
-use crate::parser_support::{EXACT, Origin};
 use crate::support::*;
 
 const JUNE: &str = "dsv2/june-420.dsv";
@@ -31,17 +31,13 @@ fn is_guessed(frame: &Frame) -> bool {
     frame.caps.structure(0).unwrap().has_field("revision-guessed")
 }
 
-/// With `looks_ahead`, the decoder is told each run's revision.
+/// Without `looks_ahead`, the decoder gets the file's own packets.
 fn decode(file: &[u8], looks_ahead: bool) -> (Vec<Picture>, Decoder) {
-    let (mut options, mut pictures) = (Options::default(), Vec::new());
-    let (mut decoder, mut packets) =
-        (Decoder::dsv2(&options, &Settings::default()), Packets::new(file, Limits::default()));
-    while let Some(packet) = packets.next() {
-        if looks_ahead {
-            options.assumed_revision = packets.revision();
-            decoder.set_dsv2_options(&options);
-        }
-        decoder.send(packet.unwrap().to_vec()).unwrap();
+    let mut pictures = Vec::new();
+    let mut decoder = Decoder::dsv2(&Options::default(), &Settings::default());
+    let copies = Reader::new(file, Limits::default()).map(|packet| packet.unwrap().as_ref().to_vec());
+    for packet in if looks_ahead { copies.collect() } else { split(file) } {
+        decoder.send(packet).unwrap();
         pictures.extend(std::iter::from_fn(|| decoder.drain()).map(Result::unwrap));
     }
     (pictures, decoder)
@@ -122,7 +118,7 @@ fn a_guess_between_june_and_september_is_warned_of_once_if_it_changes_the_pictur
         let run = piped(file, 4096, &format!("dsv2parse ! dsv2dec revision={revision}"));
         run.element("source").set_property("is-live", is_live);
         let warnings = run.play().warnings;
-        assert!(warnings.iter().all(|warning| warning.contains("`revision`") && warning.contains("2025-06")));
+        assert!(warnings.iter().all(|warning| is_about_the_month(warning) && warning.contains("2025-06")));
         warnings.len()
     };
     let (june, key_alone) = (read(JUNE), packets_of(SEPTEMBER).1.remove(0));

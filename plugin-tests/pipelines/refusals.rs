@@ -98,7 +98,7 @@ fn a_huge_picture_is_refused_once_without_being_allocated() {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(
         folder.path().join("huge.dsv"),
-        [metadata_packet([60000, 60000, 0]), read("dsv2/420-mid.dsv")].concat(),
+        [metadata_packet([60000, 60000, 0]).repeat(2), read("dsv2/420-mid.dsv")].concat(),
     )
     .unwrap();
     let script = "ulimit -v 2097152; ! gst-launch-1.0 filesrc location=huge.dsv ! dsv2parse ! dsv2dec ! fakesink";

@@ -50,7 +50,10 @@ impl SoupGuard {
         let traffic = PadProbeType::BUFFER | PadProbeType::EVENT_BOTH | PadProbeType::EVENT_FLUSH;
         element.static_pad("src").unwrap().add_probe(traffic, move |_, probe| {
             match probe.event().map(|event| event.type_()) {
-                Some(EventType::Seek) if guard.answered().is_stopping => return PadProbeReturn::Drop,
+                Some(EventType::Seek) if guard.answered().is_stopping => {
+                    // With `Drop`, both the bindings and GStreamer would unreference the event.
+                    return PadProbeReturn::Handled;
+                }
                 Some(EventType::StreamStart | EventType::FlushStop) => guard.set_awaits_headers(true),
                 // The custom event brings the headers, and no event means a buffer.
                 Some(EventType::CustomDownstreamSticky | EventType::Eos) | None => guard.set_awaits_headers(false),

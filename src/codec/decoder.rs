@@ -1,6 +1,5 @@
 //! The one interface to all codecs, and the only file that names them all.
 
-use std::any::Any;
 use std::fmt;
 use std::task::Waker;
 use std::time::Duration;
@@ -67,14 +66,6 @@ impl Decoder {
     }
 
     fn send_for(&mut self, packet: impl AsRef<[u8]> + Send + 'static, demand: Demand) -> Result<Sent, Error> {
-        if let Kind::Dsv2(engine) = &mut self.0 {
-            // A reader's packet knows its revision, for which the format's bytes have no field.
-            let from_reader = (&packet as &dyn Any).downcast_ref::<dsv2::Packet>();
-            engine.codec.prepare_for(from_reader);
-            if from_reader.is_some_and(|packet| packet.follows_loss) {
-                engine.report_loss();
-            }
-        }
         self.engine_mut().send(Box::new(packet), demand)
     }
 
@@ -123,7 +114,7 @@ impl Decoder {
     /// Changes a DSV2 decoder's options from the next packet on. Other decoders ignore it.
     pub fn set_dsv2_options(&mut self, options: &dsv2::Options) {
         if let Kind::Dsv2(engine) = &mut self.0 {
-            engine.codec.set_options(options);
+            engine.codec.options = options.clone();
         }
     }
 
@@ -246,6 +237,16 @@ impl Decoder {
         if let Kind::Dsv2(engine) = &mut self.0 {
             engine.codec.preview = dsv2::Preview::of(packet);
         }
+    }
+
+    /// The true revision, once, after a DSV2 picture has shown that those before it came out under another.
+    pub(crate) fn take_dsv2_correction(&mut self) -> Option<dsv2::Revision> {
+        if let Kind::Dsv2(engine) = &mut self.0 { engine.codec.correction.take() } else { None }
+    }
+
+    /// Whether the year is in doubt where a DSV2 [guess matters](Self::dsv2_guess_matters), and not just the month.
+    pub(crate) fn dsv2_year_matters(&self) -> bool {
+        matches!(&self.0, Kind::Dsv2(engine) if engine.codec.year_matters)
     }
 
     /// How long the workers have worked since the last call.

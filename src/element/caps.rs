@@ -2,23 +2,10 @@
 
 use gst_video::VideoFormat;
 
-use crate::codec::dsv2::Revision;
 pub(super) use crate::codec::dsv2::file::clock::FALLBACK_RATE;
 use crate::codec::{Error, Subsampling};
 
 pub(super) const DSV2: &str = "video/x-dsv2";
-
-/// A field that the parser sets to `true` while nothing in the stream has told 2025 from 2026, and
-/// otherwise leaves out.
-pub(super) const REVISION_GUESSED: &str = "revision-guessed";
-
-/// A field that the parser sets to `true` while the year is known to be 2025, and nothing has told June
-/// from September.
-pub(super) const MONTH_GUESSED: &str = "month-guessed";
-
-pub(super) fn revision_in(caps: &gst::StructureRef) -> Option<Revision> {
-    Revision::named(caps.get::<&str>("revision").ok()?.as_bytes())
-}
 
 pub(super) fn video_format(subsampling: Subsampling) -> VideoFormat {
     match subsampling {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use gstrsvdec::codec::dsv2::{Options, Packets, Reader, Revision};
+use gstrsvdec::codec::dsv2::{Options, Reader, Revision};
 use gstrsvdec::codec::{Decoder, Error, Limits, Picture, Settings};
 
 use super::{assert_exact, drained};
@@ -69,14 +69,13 @@ fn a_reader_ends_with_the_reason_why_a_file_cannot_be_decoded() {
 }
 
 #[test]
-fn the_callers_revision_serves_where_a_reader_finds_none_or_it_is_forced() {
+fn the_callers_revision_overrides_the_stream() {
     let (file, sums) = (read(JUNE), expected(JUNE));
-    let (first_picture, june) =
-        (&file[..picture_offsets(&file)[1]], Options::default().with_assumed_revision(Revision::June2025));
+    let first_picture = &file[..picture_offsets(&file)[1]];
+    let june = Options::default().with_revision(Revision::June2025);
     assert!(!matches(&decode(first_picture, &Options::default()).0[0], &sums[0]));
-    assert_exact(&decode(first_picture, &june).0, &sums[..1], "assumed without evidence");
-    assert_exact(&decode(&read(SEPTEMBER), &june).0, &expected(SEPTEMBER), "assumed against the evidence");
-    assert!(!matches(&decode(&file, &Options::default().with_force_revision(true)).0[0], &sums[0]));
+    assert_exact(&decode(first_picture, &june).0, &sums[..1], "without evidence");
+    assert!(!matches(&decode(&read(SEPTEMBER), &june).0[0], &expected(SEPTEMBER)[0]));
 }
 
 #[test]
@@ -92,22 +91,22 @@ fn a_readers_guess_is_still_reported() {
 fn a_seek_gives_only_the_packets_that_are_needed() {
     let file = [SEPTEMBER, "dsv2/intra-only.dsv"].map(read).concat();
     let times: Vec<_> = reader(&file).map(|packet| packet.unwrap().time()).collect();
-    let (keys, film) = (key_frames(SEPTEMBER), expected(SEPTEMBER).len());
-    let (mut reader, last_key) = (reader(&file), *keys.last().unwrap());
+    let keys = key_frames(SEPTEMBER);
+    let mut reader = reader(&file);
     let mut after_seek =
         |time| (reader.seek(time), Vec::from_iter(reader.by_ref().map(|packet| packet.unwrap().time())));
     assert_eq!(after_seek(times[keys[2] + 1]), (times[keys[2] + 1], times[keys[2]..].to_vec()));
     // The intra-only pictures are no references, so those before the target are left out.
     let last = *times.last().unwrap();
-    assert_eq!(after_seek(Duration::MAX), (last, [&times[last_key..film], &[last]].concat()));
+    assert_eq!(after_seek(Duration::MAX), (last, vec![last]));
 }
 
 #[test]
-fn packets_know_the_revision_before_the_first_is_taken() {
+fn the_revision_is_detected_behind_junk() {
     let cases = [(JUNE, Revision::June2025), (SEPTEMBER, Revision::September2025), (AUGUST, Revision::August2026)];
     for (name, revision) in cases {
         let file = [&b"rubbish"[..], &read(name)].concat();
-        assert_eq!(Packets::new(&file, Limits::default()).revision(), revision, "{name}");
+        assert_eq!(Revision::detect(&file), Some(revision), "{name}");
     }
 }
 

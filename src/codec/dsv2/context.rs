@@ -28,6 +28,10 @@ pub(super) struct Context {
     /// Where the revision is a guess: the other one, under which the picture is decoded too, to compare.
     pub(super) rival: Option<Revision>,
     pub(super) post_sharpen: bool,
+    /// The packet says that the picture may be wrong for a loss.
+    pub(super) follows_loss: bool,
+    /// The revision under which the pictures before were decoded, if this one has shown that to be wrong.
+    pub(super) overturned: Option<Revision>,
 }
 
 /// A picture, and its first fault in coded order.

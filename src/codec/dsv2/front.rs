@@ -5,7 +5,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::Revision;
 use super::context::Context;
-use super::file::evidence::Evidence;
+use super::file::evidence::{Certainty, Evidence, Verdict};
+use super::file::note::{self, LOSS_MARK};
 use super::file::packet::{HEADER_LENGTH, Kind, Metadata, PacketHeader, PictureKind};
 use super::preview::{HeadStart, Preview};
 use super::revision::Year;
@@ -29,38 +30,17 @@ use crate::codec::{Error, Format, Limits, Picture, Settings};
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Options {
-    /// The revision to use until a picture reveals the true one. Early pictures may not reveal it, and yet decode
-    /// differently under each. A [`Reader`](super::Reader) looks ahead for that, and then this serves only the runs
-    /// of the encoder that do not show their revision.
-    pub assumed_revision: Revision,
-    /// Says that `assumed_revision` is no guess. Otherwise, until a picture tells 2025 from 2026,
-    /// each is decoded both ways, for [`Decoder::dsv2_guess_matters`](crate::codec::Decoder::dsv2_guess_matters).
-    pub revision_is_known: bool,
-    /// Keeps to `assumed_revision` whatever the pictures show.
-    pub force_revision: bool,
+    /// Decodes under this revision, whatever the stream shows. It is for streams that show none.
+    pub revision: Option<Revision>,
     /// Sharpens the luma of every picture, for display only.
     pub post_sharpen: bool,
-    /// `assumed_revision` is of the right year, but looking ahead has not told June from September.
-    pub(crate) month_is_guess: bool,
 }
 
 impl Options {
-    /// Sets [`assumed_revision`](Self::assumed_revision).
+    /// Sets [`revision`](Self::revision).
     #[must_use]
-    pub fn with_assumed_revision(self, assumed_revision: Revision) -> Self {
-        Self { assumed_revision, ..self }
-    }
-
-    /// Sets [`revision_is_known`](Self::revision_is_known).
-    #[must_use]
-    pub fn with_revision_is_known(self, revision_is_known: bool) -> Self {
-        Self { revision_is_known, ..self }
-    }
-
-    /// Sets [`force_revision`](Self::force_revision).
-    #[must_use]
-    pub fn with_force_revision(self, force_revision: bool) -> Self {
-        Self { force_revision, ..self }
+    pub fn with_revision(self, revision: Revision) -> Self {
+        Self { revision: Some(revision), ..self }
     }
 
     /// Sets [`post_sharpen`](Self::post_sharpen).
@@ -74,15 +54,18 @@ impl Options {
 const SEVERAL_PICTURES: Fault = "the packet holds more than one picture, so it must be cut up first";
 
 pub(in crate::codec) struct Dsv2 {
-    /// The caller's options.
-    chosen: Options,
-    /// What a `Reader` has seen of the current packet's run by looking ahead.
-    seen_ahead: Option<Evidence>,
-    /// The two together: the options in force.
-    options: Options,
+    pub(in crate::codec) options: Options,
     limits: Limits,
     processor: Processor,
     evidence: Evidence,
+    /// What the note in the last metadata packet says, and whether a picture has come since.
+    note: Option<Verdict>,
+    has_used_note: bool,
+    /// The revision of this run's last picture, and whether June and September differ in any so far.
+    revision_so_far: Option<Revision>,
+    month_has_mattered: bool,
+    /// Why the last header was refused.
+    refusal: Option<Error>,
     /// The size of the last packet, to which the next should link back.
     last_size: usize,
     current: Option<(Metadata, Arc<Workspace>)>,
@@ -93,17 +76,24 @@ pub(in crate::codec) struct Dsv2 {
     has_played: bool,
     /// A picture whose revision was a guess would have been another under the rival one.
     pub(in crate::codec) guess_matters: bool,
+    /// The rival was of the other year.
+    pub(in crate::codec) year_matters: bool,
+    /// The true revision, after pictures have come out under another.
+    pub(in crate::codec) correction: Option<Revision>,
 }
 
 impl Dsv2 {
     pub(in crate::codec) fn new(options: &Options, settings: &Settings) -> Self {
         Self {
-            chosen: options.clone(),
-            seen_ahead: None,
             options: options.clone(),
             limits: settings.limits,
             processor: Processor::detect(settings.max_simd),
-            evidence: Evidence::assuming(options.assumed_revision),
+            evidence: Evidence::default(),
+            note: None,
+            has_used_note: false,
+            revision_so_far: None,
+            month_has_mattered: false,
+            refusal: None,
             last_size: 0,
             current: None,
             preview: None,
@@ -111,52 +101,16 @@ impl Dsv2 {
             has_reference: false,
             has_played: false,
             guess_matters: false,
-        }
-    }
-
-    pub(in crate::codec) fn set_options(&mut self, options: &Options) {
-        self.chosen = options.clone();
-        self.update_options();
-    }
-
-    /// Called before each packet, with the packet if it is a `Reader`'s.
-    pub(in crate::codec) fn prepare_for(&mut self, packet: Option<&super::Packet>) {
-        self.seen_ahead = packet.map(|packet| packet.evidence);
-        self.update_options();
-    }
-
-    /// Works out the options in force. What pictures have shown of the revision stands until another
-    /// revision is assumed or forced.
-    fn update_options(&mut self) {
-        let mut options = self.chosen.clone();
-        // A reader's finding beats the caller's assumption, which beats a reader's guess.
-        if let Some(evidence) = self.seen_ahead
-            && !options.force_revision
-            && (evidence.finding().is_some() || options.assumed_revision == Revision::default())
-        {
-            options.assumed_revision = evidence.revision();
-            options.revision_is_known |= !evidence.is_guess();
-            options.month_is_guess |= evidence.month_is_guess() && !self.chosen.revision_is_known;
-        }
-        let choice = |options: &Options| (options.assumed_revision, options.force_revision);
-        if choice(&options) != choice(&self.options) {
-            self.evidence = Evidence::assuming(options.assumed_revision);
-            self.reopen_revision();
-        }
-        self.options = options;
-    }
-
-    fn reopen_revision(&mut self) {
-        if let Some((metadata, _)) = self.current {
-            self.evidence.read_metadata(metadata, true);
+            year_matters: false,
+            correction: None,
         }
     }
 
     fn revision(&self) -> Revision {
-        if self.options.force_revision { self.options.assumed_revision } else { self.evidence.revision() }
+        self.options.revision.unwrap_or_else(|| self.evidence.verdict().revision)
     }
 
-    fn read_metadata(&mut self, body: &[u8]) -> Result<(), Error> {
+    fn read_metadata(&mut self, body: &[u8], is_linked: bool) -> Result<(), Error> {
         let metadata = Metadata::read(body, &self.limits).inspect_err(|error| {
             if matches!(error, Error::TooLarge { .. }) {
                 self.current = None;
@@ -170,14 +124,35 @@ impl Dsv2 {
                 Workspace::new(&metadata.format, self.processor)
             }
         };
+        let is_same = self.evidence.is_for(metadata);
+        if !is_same || !is_linked {
+            self.revision_so_far = None;
+            self.month_has_mattered = false;
+        }
+        // A note holds for the pictures up to the next metadata. Whoever wrote it leaves it out only where a decoder
+        // that knows nothing comes to the right revision.
+        if std::mem::take(&mut self.has_used_note) || !is_same {
+            self.note = None;
+            self.evidence = Evidence::default();
+        }
+        self.note = note::split(body).1.or(self.note);
         self.evidence.read_metadata(metadata, false);
+        self.note.into_iter().for_each(|note| self.evidence.read_statement(note));
         self.current = Some((metadata, workspace));
         Ok(())
     }
 
-    /// Reads up to a picture, and gives its kind and where its body starts. The picture takes all
+    /// A header that is refused may be damaged. So only a limit of the caller's, or the same fault twice over, ends a
+    /// stream, and nothing ends one that has played.
+    fn doubt(&mut self, error: Error) -> Error {
+        let is_second = self.refusal.replace(error.clone()).as_ref() == Some(&error);
+        let is_sure = is_second || matches!(error, Error::TooLarge { .. });
+        error.into_damage_if(self.has_played || !is_sure)
+    }
+
+    /// Reads up to a picture, and gives its kind, whether it follows a loss, and where its body starts. The picture takes all
     /// that follows, whatever its size field says.
-    fn find_picture(&mut self, bytes: &[u8]) -> Result<Option<(PictureKind, usize)>, Error> {
+    fn find_picture(&mut self, bytes: &[u8]) -> Result<Option<(PictureKind, bool, usize)>, Error> {
         let mut start = 0;
         while start < bytes.len() {
             let header = PacketHeader::read(&bytes[start..]);
@@ -185,16 +160,17 @@ impl Dsv2 {
             let body = start + HEADER_LENGTH;
             start = body.max(start.saturating_add(header.size)).min(bytes.len());
             // A new run, a seek and a loss all break the links, and after each the revision may be another.
-            if std::mem::replace(&mut self.last_size, header.size) != header.previous_size {
-                self.reopen_revision();
+            let is_linked = header.links_to(std::mem::replace(&mut self.last_size, header.size));
+            if let Some((metadata, _)) = self.current.as_ref().filter(|_| !is_linked) {
+                self.evidence.read_metadata(*metadata, true);
             }
             let read = header.check_version().and_then(|()| match header.kind {
-                Kind::Metadata => self.read_metadata(&bytes[body..start]),
+                Kind::Metadata => self.read_metadata(&bytes[body..start], is_linked),
                 Kind::End | Kind::Picture(_) => Ok(()),
             });
-            read.map_err(|error| error.into_damage_if(self.has_played))?;
+            read.map_err(|error| self.doubt(error))?;
             if let Kind::Picture(kind) = header.kind {
-                return Ok(Some((kind, body)));
+                return Ok(Some((kind, header.previous_size == LOSS_MARK, body)));
             }
         }
         Ok(None)
@@ -202,14 +178,27 @@ impl Dsv2 {
 
     /// The revision that a guess has passed over, while it is open whether the choice matters.
     fn rival(&self, inter: bool, body: &[u8]) -> Option<Revision> {
-        if self.options.month_is_guess && self.evidence.month_is_guess() && !self.options.force_revision {
-            let other =
-                if self.revision() == Revision::June2025 { Revision::September2025 } else { Revision::June2025 };
-            return (!self.guess_matters && self.evidence.month_may_matter(inter, body)).then_some(other);
+        // Without a note, the month is not called a guess: most streams show it with their second picture.
+        let is_noted_guess = self.note.is_some_and(|note| note.certainty == Certainty::MonthGuessed);
+        match self.evidence.verdict().certainty {
+            _ if self.guess_matters || self.options.revision.is_some() => None,
+            Certainty::YearGuessed => Some(Revision::August2026),
+            Certainty::MonthGuessed if is_noted_guess && self.evidence.month_may_matter(inter, body) => {
+                Some(Revision::June2025)
+            }
+            _ => None,
         }
-        let is_open = self.evidence.is_guess() && !self.options.revision_is_known && !self.options.force_revision;
-        let other = if self.revision().year() == Year::Of2026 { Revision::September2025 } else { Revision::August2026 };
-        (is_open && !self.guess_matters).then_some(other)
+    }
+
+    /// The revision of the pictures before this one in its run, if this one has another and that may matter.
+    fn overturned(&mut self, inter: bool, body: &[u8]) -> Option<Revision> {
+        let shown = self.options.revision.is_none().then(|| self.revision());
+        let before = std::mem::replace(&mut self.revision_so_far, shown);
+        let overturned = before
+            .zip(shown)
+            .filter(|(before, shown)| before != shown && (before.year() != shown.year() || self.month_has_mattered));
+        self.month_has_mattered = self.month_has_mattered || self.evidence.month_may_matter(inter, body);
+        overturned.map(|(before, _)| before)
     }
 
     /// The metadata in force. Its colours count only for 2026, since no encoder of 2025 writes any.
@@ -237,13 +226,13 @@ impl Codec for Dsv2 {
 
     fn accept(&mut self, packet: Packet) -> Result<Accepted<Job>, Error> {
         let (bytes, preview) = ((*packet).as_ref(), self.preview.take());
-        let Some((kind, start)) = self.find_picture(bytes)? else { return Ok(Accepted::Header) };
+        let Some((kind, follows_loss, start)) = self.find_picture(bytes)? else { return Ok(Accepted::Header) };
         let fault = pictures_in(bytes).nth(1).map(|_| SEVERAL_PICTURES);
         // At the start it is most likely a whole file, which must not pass for a film of one picture.
         if let Some(fault) = fault.filter(|_| !self.has_played) {
             return Err(Error::Damaged(fault.into()));
         }
-        if !self.options.force_revision {
+        if self.options.revision.is_none() {
             self.evidence.read_picture(kind.inter, &bytes[start..]);
         }
         let (metadata, workspace) = self.current().ok_or(Error::MissingHeaders)?;
@@ -252,10 +241,13 @@ impl Codec for Dsv2 {
         }
         self.has_reference |= kind.reference;
         self.has_played = true;
+        self.has_used_note = self.note.is_some();
+        let overturned = self.overturned(kind.inter, &bytes[start..]);
         let rival = self.rival(kind.inter, &bytes[start..]);
-        let (revision, post_sharpen) = (self.revision(), self.options.post_sharpen);
+        let revision = self.revision();
+        let post_sharpen = self.options.post_sharpen;
         let role = Role { key: !kind.inter, reference: kind.reference };
-        let context = Context { workspace, metadata, kind, revision, rival, post_sharpen };
+        let context = Context { workspace, metadata, kind, revision, rival, post_sharpen, follows_loss, overturned };
         let head_start = Arc::clone(&self.head_start);
         Ok(Accepted::Picture(Job { context, packet, start, fault, preview, head_start }, role))
     }
@@ -265,8 +257,20 @@ impl Codec for Dsv2 {
     }
 
     fn present(&mut self, frame: &Frame, planes: [SharedCanvas; 3]) -> Picture {
-        self.guess_matters |= frame.is_contested.load(Relaxed);
-        Picture::new(frame.context.metadata.format, (0, 0), planes, frame.fault)
+        let context = &frame.context;
+        if frame.is_contested.load(Relaxed) {
+            self.guess_matters = true;
+            self.year_matters |= context.rival == Some(Revision::August2026);
+        }
+        // Flat pictures are often the same in both years.
+        let was_wrong =
+            context.overturned.is_some_and(|old| old.year() == context.revision.year() || self.year_matters);
+        if was_wrong {
+            self.correction = Some(context.revision);
+        }
+        let mut picture = Picture::new(context.metadata.format, (0, 0), planes, frame.fault);
+        picture.corrupted |= context.follows_loss || (was_wrong && context.kind.inter);
+        picture
     }
 
     fn format(&self) -> Option<Format> {

@@ -1,4 +1,4 @@
-//! DSV2 (Digital Subband Video 2), bitstream 2.8, in its revisions of June 2025, September 2025 and 2026.
+//! DSV2 (Digital Subband Video 2), bitstream 2.8, in all its revisions since June 2025.
 //!
 //! A [`Reader`] cuts a `.dsv` file into packets for [`Decoder::dsv2`](crate::codec::Decoder::dsv2), and seeks in it.
 //!
@@ -54,8 +54,8 @@ mod wavefront;
 mod workspace;
 
 pub use bc2::bc2_to_rgb;
-pub use file::packets::Packets;
-pub use file::reader::{Packet, Reader};
+pub use file::packing::Packet;
+pub use file::reader::Reader;
 pub(super) use front::Dsv2;
 pub use front::Options;
 pub(super) use preview::Preview;

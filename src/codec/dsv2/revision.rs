@@ -6,14 +6,16 @@
 pub enum Revision {
     /// As frozen on 2025-06-20. The author's sample files are of this revision.
     June2025,
-    /// As of September 2025. It is assumed where a stream gives no evidence.
+    /// As of 12 to 22 September 2025. Nothing in a stream tells it from the next, so it has to be named.
+    MidSeptember2025,
+    /// As of the end of September 2025. It is assumed where a stream gives no evidence.
     #[default]
     September2025,
     /// As frozen on 2026-08-29.
     August2026,
 }
 
-/// The two revisions of 2025 differ in little. That of 2026 has its own quantisers, transforms and filters.
+/// The revisions of 2025 differ in little. That of 2026 has its own quantisers, transforms and filters.
 #[derive(Clone, Copy, PartialEq)]
 pub(in crate::codec) enum Year {
     Of2025,
@@ -30,11 +32,16 @@ impl Revision {
         self == Self::June2025
     }
 
+    /// Whether the coarse filters are those of June (12).
+    pub(super) fn has_recursive_filters(self) -> bool {
+        matches!(self, Self::June2025 | Self::MidSeptember2025)
+    }
+
     /// What is added to the prediction of an intra block's motion before it is cut to whole samples (4, 12).
     pub(super) fn intra_motion_rounding(self) -> i16 {
         match self {
             Self::June2025 => 0,
-            Self::September2025 | Self::August2026 => 2,
+            Self::MidSeptember2025 | Self::September2025 | Self::August2026 => 2,
         }
     }
 
@@ -42,12 +49,14 @@ impl Revision {
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::June2025 => "2025-06",
+            Self::MidSeptember2025 => "2025-09-12",
             Self::September2025 => "2025-09",
             Self::August2026 => "2026-08",
         }
     }
 
     pub(crate) fn named(name: &[u8]) -> Option<Self> {
-        [Self::June2025, Self::September2025, Self::August2026].into_iter().find(|own| own.name().as_bytes() == name)
+        let all = [Self::June2025, Self::MidSeptember2025, Self::September2025, Self::August2026];
+        all.into_iter().find(|own| own.name().as_bytes() == name)
     }
 }

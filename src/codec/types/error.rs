@@ -36,6 +36,9 @@ pub enum Error {
     /// One packet is damaged.
     #[error("{0}")]
     Damaged(String),
+    /// A [`dsv2::Reader`](crate::codec::dsv2::Reader) cannot read its file, or the file has changed.
+    #[error("{0}")]
+    Read(String),
 }
 
 impl Error {

@@ -198,8 +198,10 @@ impl<F: Flavour> Stream<'_, F> {
         state.has_warned &= picture.is_corrupted();
         let notice = state.flight.decoder.as_mut().and_then(|decoder| self.flavour.notice(decoder));
         drop(state);
-        if let Some(notice) = notice {
-            gst::element_warning!(self.element, gst::StreamError::Decode, ("{}", notice));
+        if let Some((kind, text)) = notice {
+            let segment = self.element.input_segment().downcast::<gst::ClockTime>().ok();
+            let time = segment.and_then(|segment| segment.to_stream_time(frame.pts()));
+            crate::element::warning::post(self.element, kind, time, &text);
         }
         if let Some(damage) = picture.damage() {
             self.report(damage)?;

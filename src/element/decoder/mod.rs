@@ -77,7 +77,7 @@ pub(super) trait Flavour: Default + Send + Sync + 'static {
     fn before_packet(&self, _decoder: &mut Decoder, _buffer: &gst::Buffer) {}
 
     /// A warning to post. It is asked for before each picture, so it must be given only once.
-    fn notice(&self, _decoder: &mut Decoder) -> Option<String> {
+    fn notice(&self, _decoder: &mut Decoder) -> Option<(super::warning::Kind, String)> {
         None
     }
 

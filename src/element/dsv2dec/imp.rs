@@ -5,9 +5,10 @@ use gst_video::{VideoColorMatrix, VideoColorRange, VideoColorimetry, VideoFormat
 
 use crate::codec::dsv2::{Options, Revision, bc2_to_rgb};
 use crate::codec::{Decoder, Error, Format, Matrix, SampleRange, Settings};
-use crate::element::caps::{DSV2, MONTH_GUESSED, REVISION_GUESSED, revision_in, video_format};
+use crate::element::caps::{DSV2, video_format};
 use crate::element::decoder::{Conversion, Flavour};
 use crate::element::preview;
+use crate::element::warning::Kind;
 
 const REVISION: &str = "revision";
 const POST_SHARPEN: &str = "post-sharpen";
@@ -25,6 +26,8 @@ enum RevisionChoice {
     September2025,
     #[enum_value(name = "August 2026", nick = "2026-08")]
     August2026,
+    #[enum_value(name = "12 to 22 September 2025", nick = "2025-09-12")]
+    MidSeptember2025,
 }
 
 #[derive(Default)]
@@ -32,12 +35,6 @@ struct Choices {
     revision: RevisionChoice,
     post_sharpen: bool,
     keeps_bc2: bool,
-    in_caps: Option<Revision>,
-    /// The caps name a revision, and do not call it a guess.
-    is_known: bool,
-    month_is_guess: bool,
-    /// The caps have gone from September to June since the last packet.
-    has_turned_to_june: bool,
     has_warned: bool,
 }
 
@@ -63,14 +60,8 @@ impl Flavour for Dsv2 {
     }
 
     /// The core carries on through new caps, since the stream's own metadata tells it what changes.
-    fn open(&self, caps: &gst::StructureRef, current: Option<Decoder>, settings: &Settings) -> Result<Decoder, Error> {
-        let mut choices = self.0.lock().unwrap();
-        let before = std::mem::replace(&mut choices.in_caps, revision_in(caps));
-        choices.has_turned_to_june =
-            [before, choices.in_caps] == [Revision::September2025, Revision::June2025].map(Some);
-        choices.month_is_guess = caps.get(MONTH_GUESSED) == Ok(true);
-        choices.is_known = choices.in_caps.is_some() && caps.get(REVISION_GUESSED) != Ok(true);
-        choices.has_warned &= current.is_some();
+    fn open(&self, _caps: &gst::StructureRef, current: Option<Decoder>, settings: &Settings) -> Result<Decoder, Error> {
+        self.0.lock().unwrap().has_warned &= current.is_some();
         Ok(current.unwrap_or_else(|| Decoder::dsv2(&Options::default(), settings)))
     }
 
@@ -78,40 +69,38 @@ impl Flavour for Dsv2 {
         if let Some(packet) = preview::packet_after(buffer) {
             decoder.preview(packet);
         }
-        let choices = &mut *self.0.lock().unwrap();
-        let Choices { revision, post_sharpen, in_caps, is_known, month_is_guess, .. } = *choices;
-        let forced = match revision {
+        let choices = self.0.lock().unwrap();
+        let revision = match choices.revision {
             RevisionChoice::Auto => None,
             RevisionChoice::June2025 => Some(Revision::June2025),
+            RevisionChoice::MidSeptember2025 => Some(Revision::MidSeptember2025),
             RevisionChoice::September2025 => Some(Revision::September2025),
             RevisionChoice::August2026 => Some(Revision::August2026),
         };
-        // Unless this packet is a key, its reference was decoded under the wrong revision.
-        if std::mem::take(&mut choices.has_turned_to_june) && forced.is_none() {
-            decoder.report_loss();
-        }
-        decoder.set_dsv2_options(&Options {
-            assumed_revision: forced.or(in_caps).unwrap_or_default(),
-            revision_is_known: is_known,
-            force_revision: forced.is_some(),
-            post_sharpen,
-            month_is_guess,
-        });
+        decoder.set_dsv2_options(&Options { revision, post_sharpen: choices.post_sharpen });
     }
 
-    fn notice(&self, decoder: &mut Decoder) -> Option<String> {
-        let choices = &mut *self.0.lock().unwrap();
-        let is_due = decoder.dsv2_guess_matters() && !std::mem::replace(&mut choices.has_warned, true);
-        let (question, values) = match choices.month_is_guess {
-            true => ("June or of September 2025", "2025-06"),
-            false => ("2025 or of 2026", "2026-08 or 2025-09"),
+    fn notice(&self, decoder: &mut Decoder) -> Option<(Kind, String)> {
+        if let Some(revision) = decoder.take_dsv2_correction() {
+            let name = revision.name();
+            let text = format!(
+                "This DSV2 stream has turned out to be of the revision {name}, so its pictures are wrong from its start \
+                 to the next key picture. To avoid that, set the property `{REVISION}` of dsv2dec to {name}."
+            );
+            return Some((Kind::WrongRevision, text));
+        }
+        if !decoder.dsv2_guess_matters() || std::mem::replace(&mut self.0.lock().unwrap().has_warned, true) {
+            return None;
+        }
+        let (question, values) = match decoder.dsv2_year_matters() {
+            true => ("2025 or of 2026", "2026-08 or 2025-09"),
+            false => ("June or of September 2025", "2025-06"),
         };
-        is_due.then(|| {
-            format!(
-                "Nothing in this DSV2 stream has shown whether it is of {question}, and the pictures depend on that. \
-                 If they look wrong, set the property `{REVISION}` of dsv2dec to {values}."
-            )
-        })
+        let text = format!(
+            "Nothing in this DSV2 stream has shown whether it is of {question}, and the pictures depend on that. \
+             If they look wrong, set the property `{REVISION}` of dsv2dec to {values}."
+        );
+        Some((Kind::GuessedRevision, text))
     }
 
     fn conversion(&self, format: &Format) -> Option<Conversion> {

@@ -5,9 +5,9 @@ use gst::subclass::prelude::*;
 use once_cell::sync::Lazy;
 
 use super::parser::{Dsv2Parse, State};
-use super::playback::Supply;
 use super::seek::Seek;
 use super::upstream;
+use crate::codec::dsv2::file::walker::Access;
 use crate::element::caps::DSV2;
 use crate::element::{AUTHOR, CAT, pad_templates};
 
@@ -85,15 +85,15 @@ impl ElementImpl for Dsv2Parse {
 
 impl Dsv2Parse {
     fn activate(&self) -> Result<(), gst::LoggableError> {
-        let supply = upstream::supply(&self.sink_pad);
-        self.state().playback.supply = supply;
-        if supply == Supply::Pushed || self.sink_pad.activate_mode(gst::PadMode::Pull, true).is_err() {
-            self.state().playback.supply = Supply::Pushed;
-            self.sink_pad.activate_mode(gst::PadMode::Push, true)?;
-        } else {
-            gst::debug!(CAT, imp = self, "pull mode, from {supply}");
+        if let Some(access) = upstream::pull_access(&self.sink_pad) {
+            self.state().playback.walker.access = access;
+            if self.sink_pad.activate_mode(gst::PadMode::Pull, true).is_ok() {
+                let source = if access == Access::Local { "a local file" } else { "a slow source" };
+                gst::debug!(CAT, imp = self, "pull mode, from {source}");
+                return Ok(());
+            }
         }
-        Ok(())
+        Ok(self.sink_pad.activate_mode(gst::PadMode::Push, true)?)
     }
 
     fn activate_mode(&self, mode: gst::PadMode, active: bool) -> Result<(), gst::LoggableError> {
@@ -123,14 +123,30 @@ impl Dsv2Parse {
         self.note_size();
         let seek = {
             let playback = &self.state().playback;
-            Seek::new(request, &playback.segment(), &playback.index)
+            Seek::new(request, &playback.segment(), &playback.walker.index)
         };
-        let is_done =
-            seek.is_some_and(|seek| if self.is_pulling() { self.seek_in_file(seek) } else { self.seek_upstream(seek) });
+        let is_done = match seek {
+            _ if request.get().1.contains(gst::SeekFlags::INSTANT_RATE_CHANGE) => self.change_rate(request),
+            Some(seek) if self.is_pulling() => self.seek_in_file(seek),
+            Some(seek) => self.seek_upstream(seek),
+            None => false,
+        };
         gst::debug!(CAT, imp = self, "{} the seek {:?}", if is_done { "took" } else { "refused" }, request.get());
         if is_done {
             self.state().last_seek = Some(event.seqnum());
         }
         is_done
+    }
+
+    /// The sinks change the rate, and the parser plays on. It can have no other direction, and no other place.
+    fn change_rate(&self, request: &gst::event::Seek) -> bool {
+        let (rate, flags, start_type, _, stop_type, _) = request.get();
+        let factor = rate / self.state().playback.segment().rate();
+        let stays = start_type == gst::SeekType::None && stop_type == gst::SeekType::None;
+        if factor <= 0.0 || !stays || flags.contains(gst::SeekFlags::FLUSH) {
+            return false;
+        }
+        let event = gst::event::InstantRateChange::builder(factor, gst::SegmentFlags::from_bits_truncate(flags.bits()));
+        self.source_pad.push_event(event.seqnum(request.seqnum()).build())
     }
 }

@@ -7,24 +7,13 @@
 //! It is no `GstBaseParse`. To play backward, that class first reads the whole segment into memory.
 //! In push mode it drops a seek's flags, so that a segment seek ends the stream.
 
-// Reading a stream: a `cursor` moves through the bytes in a `window`, and finds pictures.
-mod clock;
-mod cursor;
-mod description;
-mod encoder_run;
-mod peek;
-mod picture;
-mod window;
-
-// Playing it: what is known of the whole, which picture comes next, and what goes out with it.
-mod index;
+// The core's walker finds the pictures. These make segments of them, and say what goes out with each.
+mod caps;
 mod output;
 mod playback;
 mod seek;
-mod survey;
 
 // The element. `imp` hands its pads' work to `pull`, `push` and `queries`, which stand on `parser`.
-mod detour;
 mod imp;
 mod intake;
 mod parser;
@@ -38,6 +27,11 @@ use gst::prelude::*;
 
 glib::wrapper! {
     pub(super) struct Dsv2Parse(ObjectSubclass<parser::Dsv2Parse>) @extends gst::Element, gst::Object;
+}
+
+/// A damaged frame rate can make a time that GStreamer has no number for.
+fn clock_time(time: std::time::Duration) -> gst::ClockTime {
+    time.min(gst::ClockTime::MAX.into()).try_into().unwrap_or(gst::ClockTime::MAX)
 }
 
 pub(super) fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {

@@ -1,22 +1,36 @@
 //! The parser's state, and what both modes do alike: step through the stream, and send what comes of it.
 
+use std::ops::Range;
 use std::sync::{Mutex, MutexGuard};
 
 use gst::ClockTime;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 
-use super::cursor::{Cursor, Stop};
 use super::intake::Intake;
 use super::output::Item;
-use super::playback::{Phase, Playback, Progress};
+use super::playback::{Phase, Playback};
 use super::seek::Seek;
-use super::survey::{Estimate, Survey};
-use super::upstream;
-use crate::element::{CAT, refuse};
+use super::{clock_time, upstream};
+use crate::codec::Error;
+use crate::element::{CAT, refuse, warning};
 
 /// After this much of the stream, its size is asked for again and the estimates are reviewed.
 const REVIEW_INTERVAL: ClockTime = ClockTime::from_mseconds(250);
+
+/// Why the stream does not go on.
+pub(super) enum Stop {
+    Flow(gst::FlowError),
+    Failure(Error),
+    /// Upstream has left this offset for a look at another part of the file, and does not go back.
+    NoWayBack(u64),
+}
+
+impl From<gst::FlowError> for Stop {
+    fn from(flow: gst::FlowError) -> Self {
+        Self::Flow(flow)
+    }
+}
 
 #[derive(Default)]
 pub(super) struct State {
@@ -26,7 +40,7 @@ pub(super) struct State {
     /// The last seek that was done. Each sink of a pipeline passes the same seek up, and it is done once.
     pub(super) last_seek: Option<gst::Seqnum>,
     /// In pull mode: the file's length has been looked for, or need not be.
-    pub(super) is_surveyed: bool,
+    pub(super) is_measured: bool,
     reviewed_at: Option<ClockTime>,
 }
 
@@ -52,22 +66,15 @@ impl Dsv2Parse {
 
     pub(super) fn note_size(&self) {
         let size = upstream::size(&self.sink_pad);
-        self.state().playback.note_size(size);
+        self.state().playback.walker.give_size(size);
     }
 
-    pub(super) fn note_survey(&self, survey: &Survey) {
-        let (estimate, (samples, bytes)) = (survey.estimate(), survey.cost());
-        let duration = estimate.as_ref().map(Estimate::duration).display();
-        gst::debug!(CAT, imp = self, "{samples} samples, of {bytes} bytes in all, give the duration {duration}");
-        self.state().playback.index.note_estimate(estimate);
-    }
-
-    /// Goes on by at most one picture, and sends what comes of it.
-    pub(super) fn step(&self) -> Result<Progress, Stop> {
+    /// Goes on by at most one picture, and sends what comes of it. Gives the bytes that are needed next, if any.
+    pub(super) fn step(&self) -> Result<Option<Range<u64>>, Stop> {
         let mut state = self.state();
-        let progress = state.playback.step()?;
-        let (now, seqnum) = (state.playback.cursor.time(), state.playback.output.seqnum);
-        let mut items = std::mem::take(&mut state.playback.output.items);
+        let needed = state.playback.step().map_err(Stop::Failure)?;
+        let seqnum = state.playback.output.seqnum;
+        let now = clock_time(state.playback.walker.time());
         let has_moved = |then: ClockTime| then.absdiff(now) >= REVIEW_INTERVAL;
         if !now.is_zero() && state.reviewed_at.is_none_or(has_moved) {
             state.reviewed_at = Some(now);
@@ -75,50 +82,43 @@ impl Dsv2Parse {
             self.note_size();
             state = self.state();
             let playback = &mut state.playback;
-            playback.output.review(&playback.index);
-            // The news of the duration goes first, since pushing a picture may block until the pipeline plays.
-            items.splice(..0, playback.output.items.drain(..));
+            playback.output.review(&playback.walker.index);
         }
         drop(state);
 
-        match (self.send(items), progress) {
-            (Ok(()), Progress::Over) => Err(gst::FlowError::Eos.into()),
-            (Ok(()), progress) => Ok(progress),
-            (Err(gst::FlowError::Eos), _) => {
+        let flow = self.send();
+        let playback = &mut self.state().playback;
+        match flow {
+            Ok(()) if playback.is_over() => Err(gst::FlowError::Eos.into()),
+            Ok(()) => Ok(needed),
+            Err(gst::FlowError::Eos) => {
                 // Downstream has had enough of this segment, but not of one that a seek has begun since.
-                let playback = &mut self.state().playback;
-                if playback.output.seqnum == seqnum && !matches!(playback.phase, Phase::Locating(_) | Phase::Over) {
+                if playback.output.seqnum == seqnum && !matches!(playback.phase, Phase::Seeking(_) | Phase::Over) {
                     playback.end_segment();
                 }
-                Ok(Progress::Made)
+                Ok(None)
             }
-            (Err(flow), _) => Err(flow.into()),
+            Err(flow) => Err(flow.into()),
         }
     }
 
-    fn send(&self, items: Vec<Item>) -> Result<(), gst::FlowError> {
+    /// Takes the items out one by one, since a handler of any of them may seek, and its flush drops the rest.
+    pub(super) fn send(&self) -> Result<(), gst::FlowError> {
         let element = &*self.obj();
-        for item in items {
+        for item in std::iter::from_fn(|| self.state().playback.output.items.pop_front()) {
             match item {
                 // A refused event makes the next buffer fail.
                 Item::Event(event) => _ = self.push_event(event),
                 Item::Picture(buffer) => _ = self.source_pad.push(buffer)?,
                 Item::Duration { time, is_exact } => {
-                    gst::debug!(
-                        CAT,
-                        imp = self,
-                        "the duration is {} {time}",
-                        if is_exact { "exactly" } else { "about" }
-                    );
+                    let exactness = if is_exact { "exactly" } else { "about" };
+                    gst::debug!(CAT, imp = self, "the duration is {exactness} {time}");
                     self.post(gst::message::DurationChanged::builder().src(element).build());
                 }
                 Item::Revision(revision, grounds) => {
                     gst::debug!(CAT, imp = self, "the revision is {}: {grounds}", revision.name());
                 }
-                Item::Loss(defect, time) => {
-                    gst::warning!(CAT, imp = self, "loss at {time}: {defect}");
-                    gst::element_imp_warning!(self, gst::StreamError::Demux, ("Damaged video at {time:.3}: {defect}."));
-                }
+                Item::Warning(kind, time, text) => warning::post(element, kind, time, &text),
                 Item::SegmentDone(end, seqnum) => {
                     self.post(gst::message::SegmentDone::builder(end).src(element).seqnum(seqnum).build());
                     self.source_pad.push_event(gst::event::SegmentDone::builder(end).seqnum(seqnum).build());
@@ -149,13 +149,11 @@ impl Dsv2Parse {
     /// Posts an error. That goes for `GST_FLOW_ERROR` too, since whoever gave it may have posted none.
     pub(super) fn report(&self, failure: Stop) -> gst::FlowError {
         match failure {
-            Stop::Refusal(error) => refuse(&*self.obj(), &error),
-            Stop::Changed(offset) => {
-                let cause = "the file has been replaced, or a ring buffer has overwritten them";
-                let error = gst::ResourceError::Read;
-                gst::element_imp_error!(self, error, ("The bytes at offset {offset} have changed: {cause}."));
+            Stop::Failure(Error::Read(cause)) => {
+                gst::element_imp_error!(self, gst::ResourceError::Read, ("Cannot read this video: {cause}."));
                 gst::FlowError::Error
             }
+            Stop::Failure(error) => refuse(&*self.obj(), &error),
             Stop::NoWayBack(offset) => {
                 gst::element_imp_error!(
                     self,
@@ -178,14 +176,17 @@ impl Dsv2Parse {
         self.source_pad.push_event(gst::event::Eos::builder().seqnum(seqnum).build());
     }
 
-    /// Sets out for a seek's target. `from` is a cursor of the index that is not past it.
-    pub(super) fn begin_seek(&self, seek: Seek, from: Cursor) {
+    /// Stops play for a seek. The walker sets out for its target once the bytes can be had.
+    pub(super) fn begin_seek(&self, seek: Seek) {
         // A bin says that a segment is done once all that have started one say so.
         if seek.flags.contains(gst::SeekFlags::SEGMENT) {
-            let position = seek.segment(&self.state().playback.index).position();
+            let position = seek.segment(&self.state().playback.walker.index, None).position();
             self.post(gst::message::SegmentStart::builder(position).src(&*self.obj()).seqnum(seek.seqnum).build());
         }
-        gst::debug!(CAT, imp = self, "setting out from the key at {}, offset {}", from.time(), from.offset);
-        self.state().playback.seek(seek, from);
+        let playback = &mut self.state().playback;
+        playback.enter(Phase::Seeking(seek));
+        if self.is_pulling() {
+            playback.set_out();
+        }
     }
 }

@@ -1,25 +1,26 @@
-//! Push mode: bytes arrive in pieces of any size. The index grows as they do, and a seek becomes
-//! one in bytes, to the last key picture that is known.
+//! Push mode: bytes arrive in pieces of any size. The index grows as they do, and a seek becomes one in bytes, to
+//! an entry of the index. Where the walker wants other bytes than come next, the parser jumps there.
 
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 use gst::{SeekFlags, SeekType};
 
-use super::cursor::{Cursor, Stop};
-use super::description::revision_stated_in;
-use super::detour::{Detour, Move};
-use super::parser::{Dsv2Parse, State};
-use super::playback::{Progress, Supply};
+use super::intake::Jump;
+use super::parser::{Dsv2Parse, State, Stop};
 use super::seek::Seek;
-use super::upstream;
+use super::{clock_time, upstream};
+use crate::codec::dsv2::file::walker::{Access, Budget};
 use crate::element::{CAT, is_live};
+
+/// Bytes that lie no further ahead than this are waited for, which is cheaper than a jump.
+const READ_ON: u64 = 128 << 10;
 
 impl Dsv2Parse {
     pub(super) fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
         if !std::mem::replace(&mut self.state().intake.has_begun, true) {
             self.begin();
         }
-        let flow = self.take_buffer(buffer).map_err(|stop| match stop {
+        let flow = self.take_buffer(&buffer).map_err(|stop| match stop {
             Stop::Flow(flow) if !self.may_go_unreported(flow) => flow,
             failure => self.report(failure),
         });
@@ -38,108 +39,72 @@ impl Dsv2Parse {
     /// whether it can seek only once it has bytes to give.
     fn begin(&self) {
         let pad = &self.sink_pad;
-        let supply = match is_live(pad) {
-            true => Supply::Live,
-            false if upstream::seeks_in(pad, gst::Format::Bytes) => Supply::Pushed,
-            false => Supply::Piped,
+        let (access, source) = match is_live(pad) {
+            true => (Access::Live, "a live source"),
+            false if upstream::seeks_in(pad, gst::Format::Bytes) => (Access::Remote, "a source that can seek"),
+            false => (Access::Pipe, "a source that cannot seek"),
         };
-        gst::debug!(CAT, imp = self, "push mode, from {supply}");
-        let size = upstream::size(pad).filter(|_| supply == Supply::Pushed && upstream::allows_survey(pad));
-        let State { playback, intake, .. } = &mut *self.state();
-        playback.supply = supply;
-        let is_at_start = playback.is_on_index && intake.offset == 0;
-        intake.detour = size.filter(|_| is_at_start).map(Detour::new);
-    }
-
-    fn take_buffer(&self, buffer: gst::Buffer) -> Result<(), Stop> {
-        let mut state = self.state();
-        let State { playback, intake, .. } = &mut *state;
-        let Some(detour) = &mut intake.detour else {
-            intake.take_buffer(playback, buffer);
-            drop(state);
-            return self.play_window();
-        };
-        if detour.awaits_segment() {
-            return Ok(());
+        gst::debug!(CAT, imp = self, "push mode, from {source}");
+        self.state().playback.walker.access = access;
+        self.note_size();
+        if upstream::allows_sampling(pad) {
+            let budget = if upstream::is_local_file(pad) { Budget::LOCAL } else { Budget::REMOTE };
+            self.state().playback.walker.measure(budget);
         }
-        detour.take_buffer(buffer, &mut playback.window);
-        drop(state);
-        self.follow_detour()
     }
 
-    /// Has upstream go where the survey wants, and plays once it is back. As in `qtdemux`, the
+    fn take_buffer(&self, buffer: &gst::Buffer) -> Result<(), Stop> {
+        {
+            let State { playback, intake, .. } = &mut *self.state();
+            intake.take_buffer(playback, buffer)?;
+        }
+        self.play_on()
+    }
+
+    /// Pushes every picture that is complete, and has upstream go where the walker wants. As in `qtdemux`, the
     /// streaming thread itself seeks, so that nothing more is read before upstream has moved.
-    fn follow_detour(&self) -> Result<(), Stop> {
+    fn play_on(&self) -> Result<(), Stop> {
         loop {
+            let wanted = self.push_pictures()?;
             let mut state = self.state();
             let State { playback, intake, .. } = &mut *state;
-            let Some(detour) = &mut intake.detour else { return Ok(()) };
-            let (next, failures) = (detour.next_move(&mut playback.window), detour.failures);
-            drop(state);
-            match next {
-                Move::AwaitBytes => return Ok(()),
-                Move::Back => return self.end_detour(),
-                Move::GoTo(offset) if failures > 1 => return Err(Stop::NoWayBack(offset)),
-                Move::GoTo(offset) if self.seek_to_offset(offset, gst::Seqnum::next()) => return Ok(()),
-                Move::GoTo(_) => self.state().intake.detour.iter_mut().for_each(Detour::take_failure),
-            }
-        }
-    }
-
-    fn end_detour(&self) -> Result<(), Stop> {
-        let mut state = self.state();
-        let State { playback, intake, .. } = &mut *state;
-        let Some(detour) = intake.detour.take() else { return Ok(()) };
-        intake.offset = detour.offset;
-        playback.cursor.give_revision(intake.revision);
-        drop(state);
-        self.note_survey(&detour.survey);
-        if detour.deferred_seek.is_some_and(|seek| self.seek_upstream(seek)) { Ok(()) } else { self.play_window() }
-    }
-
-    /// Gives whether the detour has used up the event.
-    fn is_for_detour(&self, event: &gst::Event) -> bool {
-        let mut state = self.state();
-        let State { playback, intake, .. } = &mut *state;
-        let Some(detour) = &mut intake.detour else { return false };
-        match event.view() {
-            gst::EventView::FlushStart(_) => {}
-            gst::EventView::FlushStop(_) => detour.take_flush(),
-            gst::EventView::Segment(segment) => detour.take_segment(segment.segment().start().value().max(0) as u64),
-            gst::EventView::Eos(_) if !detour.take_end() => {}
-            // The file is shorter than upstream said, or reading it has failed.
-            gst::EventView::Eos(_) => {
-                detour.survey.give_up();
-                if detour.offset == playback.window.end() {
-                    (intake.offset, intake.detour) = (detour.offset, None);
-                    return false;
-                }
-                drop(state);
-                // A pad stays at its end if it is flushed while it takes this event.
-                self.obj().call_async(|element| {
-                    let this = element.imp();
-                    drop(this.sink_pad.stream_lock());
-                    this.follow_detour().unwrap_or_else(|failure| this.fail(failure));
-                });
-            }
-            _ => return false,
-        }
-        true
-    }
-
-    /// Pushes every picture that is complete.
-    fn play_window(&self) -> Result<(), Stop> {
-        {
-            let State { playback, intake, .. } = &*self.state();
-            if playback.window.end() < intake.needed && !playback.window.is_last && !playback.is_over() {
+            if intake.jump.is_some() || intake.request.is_some() || intake.interrupted.is_some() {
                 return Ok(());
             }
+            if let Some(seek) = intake.deferred_seek.take_if(|_| !playback.walker.is_measuring()) {
+                drop(state);
+                self.seek_upstream(seek);
+                continue;
+            }
+            let is_on_its_way = |offset: &u64| (intake.offset..=intake.offset + READ_ON).contains(offset);
+            let has_ended = self.sink_pad.pad_flags().contains(gst::PadFlags::EOS);
+            let Some(destination) = wanted.filter(|offset| has_ended || !is_on_its_way(offset)) else { return Ok(()) };
+            if intake.failed_jumps > 1 {
+                return Err(Stop::NoWayBack(destination));
+            }
+            intake.jump = Some(Jump { destination, has_flushed: false });
+            drop(state);
+            if self.seek_to_offset(destination, gst::Seqnum::next()) {
+                return Ok(());
+            }
+            let State { playback, intake, .. } = &mut *self.state();
+            intake.end_jump(playback, None);
         }
+    }
+
+    /// Gives the offset that the walker wants next. None if a seek comes first.
+    fn push_pictures(&self) -> Result<Option<u64>, Stop> {
         // A flush for a seek of ours need not go downstream, so no push would tell of it.
         while !self.sink_pad.pad_flags().contains(gst::PadFlags::FLUSHING) {
-            if let Progress::Need(needed) = self.step()? {
-                self.state().intake.needed = needed;
-                return Ok(());
+            {
+                let State { playback, intake, .. } = &*self.state();
+                let is_seek_due = intake.deferred_seek.is_some() && !playback.walker.is_measuring();
+                if is_seek_due || intake.jump.is_some() || intake.interrupted.is_some() {
+                    return Ok(None);
+                }
+            }
+            if let Some(bytes) = self.step()? {
+                return Ok(Some(bytes.start));
             }
         }
         Err(gst::FlowError::Flushing.into())
@@ -150,7 +115,13 @@ impl Dsv2Parse {
         self.note_size();
         {
             let State { playback, intake, .. } = &mut *self.state();
-            intake.resume_if_interrupted(playback);
+            match intake.jump {
+                // It is left over from before the jump.
+                Some(Jump { has_flushed: false, .. }) => return false,
+                // A source that has no bytes at the destination ends there without a segment.
+                Some(Jump { destination, .. }) => intake.end_jump(playback, Some(destination)),
+                None => intake.resume_if_interrupted(playback),
+            }
             if intake.has_failed || !intake.has_begun {
                 return true;
             }
@@ -158,13 +129,26 @@ impl Dsv2Parse {
             if playback.is_over() {
                 return playback.follows_upstream;
             }
-            playback.window.is_last = true;
+            playback.walker.stop_measuring();
+            playback.walker.give_end(intake.offset);
             playback.follows_upstream |= !ends_segment;
         }
-        match self.play_window() {
+        match self.push_pictures() {
+            // The walker wants earlier bytes. A pad stays at its end if it is flushed while it takes this event.
+            Ok(_) => {
+                self.obj().call_async(|element| {
+                    let this = element.imp();
+                    drop(this.sink_pad.stream_lock());
+                    match this.play_on() {
+                        Ok(()) | Err(Stop::Flow(gst::FlowError::Eos | gst::FlowError::Flushing)) => {}
+                        Err(failure) => this.fail(failure),
+                    }
+                });
+                return false;
+            }
             // A seek has overtaken the end. Downstream sees no flush, so it would take the end as final.
             Err(Stop::Flow(gst::FlowError::Flushing)) if self.hides_flush() => return false,
-            Ok(()) | Err(Stop::Flow(gst::FlowError::Eos | gst::FlowError::Flushing)) => {}
+            Err(Stop::Flow(gst::FlowError::Eos | gst::FlowError::Flushing)) => {}
             // An event has no flow to return, so upstream cannot report it.
             Err(failure) => {
                 let _ = self.report(failure);
@@ -177,19 +161,24 @@ impl Dsv2Parse {
 
     /// Whether the flush is for a seek that is not to flush downstream.
     fn hides_flush(&self) -> bool {
-        self.state().intake.request.as_ref().is_some_and(|(seek, _)| !seek.flags.contains(SeekFlags::FLUSH))
+        let intake = &self.state().intake;
+        intake.jump.is_some() || intake.request.as_ref().is_some_and(|seek| !seek.flags.contains(SeekFlags::FLUSH))
     }
 
     fn stop_flush(&self, is_hidden: bool) {
         let mut state = self.state();
         let State { playback, intake, .. } = &mut *state;
+        if let Some(jump) = &mut intake.jump {
+            jump.has_flushed = true;
+            return;
+        }
         if !is_hidden {
             playback.output.note_flush();
         }
         let request = intake.take_flush(playback);
         drop(state);
-        if let Some((seek, key)) = request {
-            self.begin_seek(seek, key);
+        if let Some(seek) = request {
+            self.begin_seek(seek);
         }
     }
 
@@ -197,9 +186,10 @@ impl Dsv2Parse {
     fn start_another_stream(&self) {
         self.drain(false);
         let segment = self.sink_pad.sticky_event::<gst::event::Segment>(0);
+        let caps = self.sink_pad.current_caps();
         let state = &mut *self.state();
-        let revision = std::mem::take(state).intake.revision;
-        state.intake.revision = revision;
+        *state = State::default();
+        caps.into_iter().for_each(|caps| state.playback.take_caps(&caps));
         if let Some(segment) = segment.filter(|segment| segment.segment().format() == gst::Format::Time) {
             state.intake.take_segment(&mut state.playback, &segment);
         }
@@ -207,9 +197,8 @@ impl Dsv2Parse {
 
     pub(super) fn sink_event(&self, event: gst::Event) -> bool {
         let passed_on = match event.view() {
-            _ if self.is_for_detour(&event) => None,
             gst::EventView::Caps(caps) => {
-                self.state().intake.revision = revision_stated_in(caps.caps());
+                self.state().playback.take_caps(caps.caps());
                 None
             }
             gst::EventView::Segment(segment) => {
@@ -230,7 +219,12 @@ impl Dsv2Parse {
                 }
                 Some(event)
             }
-            _ if event.is_serialized() => self.state().playback.output.hold(event),
+            _ if event.is_serialized() => {
+                let event = self.state().playback.output.hold(event);
+                // A picture that fails here makes the next one fail too.
+                let _ = self.send();
+                event
+            }
             _ => Some(event),
         };
         passed_on.is_none_or(|event| gst::Pad::event_default(&self.sink_pad, Some(&*self.obj()), event))
@@ -245,22 +239,23 @@ impl Dsv2Parse {
         self.sink_pad.push_event(event.seqnum(seqnum).build())
     }
 
-    pub(super) fn seek_upstream(&self, seek: Seek) -> bool {
+    pub(super) fn seek_upstream(&self, mut seek: Seek) -> bool {
         if !seek.is_forward() || !upstream::seeks_in(&self.sink_pad, gst::Format::Bytes) {
             return false;
         }
         let mut state = self.state();
-        if let Some(detour) = &mut state.intake.detour {
-            detour.deferred_seek = Some(seek);
+        let State { playback, intake, .. } = &mut *state;
+        if intake.jump.is_some() || playback.walker.is_measuring() {
+            intake.deferred_seek = Some(seek);
             return true;
         }
-        let index = &state.playback.index;
-        let Some(seek) = seek.fixed_by(index.duration()) else { return false };
-        // Even a server that has no ranges can start again.
-        let key = index.start_for(seek.segment(index).start().unwrap_or_default());
-        let key = if key.time().is_zero() { Cursor::new(0) } else { key };
-        let (offset, seqnum) = (key.offset, seek.seqnum);
-        state.intake.request = Some((seek, key));
+        let index = &playback.walker.index;
+        index.duration().into_iter().for_each(|duration| seek.fix_ends(clock_time(duration)));
+        let Some(target) = seek.target() else { return false };
+        let offset = index.offset_for(target.into());
+        let seqnum = seek.seqnum;
+        intake.deferred_seek = None;
+        intake.request = Some(seek);
         drop(state);
 
         let is_done = self.seek_to_offset(offset, seqnum);

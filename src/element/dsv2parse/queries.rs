@@ -6,7 +6,7 @@ use gst::subclass::prelude::*;
 use gst::{ClockTime, Format, GenericFormattedValue, QueryViewMut};
 
 use super::parser::Dsv2Parse;
-use super::upstream;
+use super::{clock_time, upstream};
 
 impl Dsv2Parse {
     fn duration(&self) -> Option<ClockTime> {
@@ -19,13 +19,16 @@ impl Dsv2Parse {
     }
 
     fn convert(&self, value: GenericFormattedValue, format: Format) -> Option<GenericFormattedValue> {
-        let index = &self.state().playback.index;
+        let index = &self.state().playback.walker.index;
         match (value, format) {
             _ if value.format() == format => Some(value),
-            (GenericFormattedValue::Bytes(Some(bytes)), Format::Time) => index.time_for(*bytes).map(Into::into),
-            (GenericFormattedValue::Time(Some(time)), Format::Bytes) => {
-                index.bytes_for(time).filter(|&bytes| bytes < u64::MAX).map(|bytes| Bytes::from_u64(bytes).into())
+            (GenericFormattedValue::Bytes(Some(bytes)), Format::Time) => {
+                index.time_for(*bytes).map(|time| clock_time(time).into())
             }
+            (GenericFormattedValue::Time(Some(time)), Format::Bytes) => index
+                .bytes_for(time.into())
+                .filter(|&bytes| bytes < u64::MAX)
+                .map(|bytes| Bytes::from_u64(bytes).into()),
             _ => None,
         }
     }
@@ -33,9 +36,14 @@ impl Dsv2Parse {
     /// Answers a query on either pad. `queue2` asks for the bitrate, to tell how long its bytes will last.
     pub(super) fn query(&self, pad: &gst::Pad, query: &mut gst::QueryRef) -> bool {
         let is_answered = match query.view_mut() {
-            QueryViewMut::Bitrate(query) => {
-                self.state().playback.index.bitrates().map(|bitrates| query.set_bitrate(bitrates.average)).is_some()
-            }
+            QueryViewMut::Bitrate(query) => self
+                .state()
+                .playback
+                .walker
+                .index
+                .bitrates()
+                .map(|bitrates| query.set_bitrate(bitrates.average))
+                .is_some(),
             QueryViewMut::Convert(query) => {
                 let (value, format) = query.get();
                 self.convert(value, format).map(|converted| query.set(value, converted)).is_some()

@@ -2,7 +2,8 @@
 
 use gst::{ClockTime, SeekFlags, SeekType};
 
-use super::index::Index;
+use super::clock_time;
+use crate::codec::dsv2::file::index::Index;
 
 pub(super) type Segment = gst::FormattedSegment<ClockTime>;
 
@@ -35,7 +36,7 @@ impl Place {
     }
 }
 
-/// A seek that can be done. Its segment is settled only once the index has reached its target.
+/// A seek that can be done. Its segment is settled only once the walker has reached its target.
 #[derive(Clone)]
 pub(super) struct Seek {
     rate: f64,
@@ -50,7 +51,7 @@ impl Seek {
     /// None if the seek is not in units of time, or ends before it starts. What it leaves open is as in `current`.
     pub(super) fn new(event: &gst::event::Seek, current: &Segment, index: &Index) -> Option<Self> {
         let (rate, flags, start_type, start, stop_type, stop) = event.get();
-        if start.format() != gst::Format::Time || flags.contains(SeekFlags::INSTANT_RATE_CHANGE) {
+        if start.format() != gst::Format::Time {
             return None;
         }
         // A seek that changes only the rate goes on from the position.
@@ -65,7 +66,7 @@ impl Seek {
             place => Some(place),
         };
         // An estimate of the duration is no ground for a refusal.
-        let duration = index.exact_duration();
+        let duration = index.exact_duration().map(clock_time);
         let times = start.time(duration).zip(stop.and_then(|stop| stop.time(duration)));
         let is_past_end = |time| duration.is_some_and(|duration| time >= duration);
         let seek = Self { rate, flags, start, stop, seqnum: event.seqnum() };
@@ -76,14 +77,11 @@ impl Seek {
         self.rate > 0.0
     }
 
-    /// The same seek with its ends fixed by `duration`, which may be an estimate.
-    pub(super) fn fixed_by(self, duration: Option<ClockTime>) -> Option<Self> {
-        let fixed = |place: Place| place.time(duration).map(Place::At);
-        let stop = match self.stop {
-            Some(stop) => Some(fixed(stop)?),
-            None => None,
-        };
-        Some(Self { start: fixed(self.start)?, stop, ..self })
+    /// Turns the ends that count from the end of the stream into times. `duration` may be an estimate.
+    pub(super) fn fix_ends(&mut self, duration: ClockTime) {
+        for place in std::iter::once(&mut self.start).chain(&mut self.stop) {
+            *place = Place::At(place.time(Some(duration)).unwrap_or(duration));
+        }
     }
 
     /// Where play is to begin. None if it takes the exact duration to settle the segment.
@@ -96,22 +94,13 @@ impl Seek {
     }
 
     /// Whether a key after the target may be chosen.
-    fn may_snap_later(&self) -> bool {
+    pub(super) fn may_snap_later(&self) -> bool {
         let later = if self.is_forward() { SeekFlags::SNAP_AFTER } else { SeekFlags::SNAP_BEFORE };
         self.flags.contains(SeekFlags::KEY_UNIT | later)
     }
 
-    /// Whether no more of the stream could change the segment or the key that it starts from.
-    pub(super) fn is_settled_by(&self, index: &Index) -> bool {
-        let is_seen = |target| {
-            if self.may_snap_later() { index.key_from(target).is_some() } else { index.seen_time() > target }
-        };
-        index.exact_duration().is_some() || self.target().is_some_and(is_seen)
-    }
-
-    /// Where a seek for key units goes.
-    fn snap(&self, target: ClockTime, index: &Index) -> ClockTime {
-        let [earlier, later] = [index.key_at(target), index.key_from(target)].map(|key| key.map(|key| key.time()));
+    /// Where a seek for key units goes. `keys` are the times of the key up to the target and of the one after it.
+    fn snap(&self, target: ClockTime, [earlier, later]: [Option<ClockTime>; 2]) -> ClockTime {
         let key = if self.flags.contains(SeekFlags::SNAP_NEAREST) {
             earlier.into_iter().chain(later).min_by_key(|key| key.nseconds().abs_diff(*target))
         } else if self.may_snap_later() {
@@ -122,32 +111,32 @@ impl Seek {
         key.unwrap_or(target)
     }
 
-    /// The segment, as far as `index` can tell it. Its running time starts at zero.
-    pub(super) fn segment(&self, index: &Index) -> Segment {
-        let duration = index.duration().unwrap_or(index.seen_time());
+    /// The segment, as far as `index` and the `keys` around the target tell it. Its running time starts at zero.
+    pub(super) fn segment(&self, index: &Index, keys: Option<[Option<ClockTime>; 2]>) -> Segment {
+        let exact_duration = index.exact_duration().map(clock_time);
+        let duration = clock_time(index.duration().unwrap_or(index.seen_time()));
         let time = |place: Place| {
             let time = place.time(Some(duration)).unwrap_or(duration);
-            index.exact_duration().map_or(time, |end| time.min(end))
+            exact_duration.map_or(time, |end| time.min(end))
         };
-        let (mut start, mut stop) = (time(self.start), self.stop.map(time));
-        if self.flags.contains(SeekFlags::KEY_UNIT) && self.is_settled_by(index) {
-            // A key that would leave nothing to play is no place to go, so the target stands.
-            match &mut stop {
-                Some(stop) if !self.is_forward() => {
-                    *stop = Some(self.snap(*stop, index)).filter(|&key| key > start).unwrap_or(*stop);
-                }
-                _ => {
-                    start =
-                        Some(self.snap(start, index)).filter(|&key| stop.is_none_or(|stop| key < stop)).unwrap_or(start)
-                }
+        let mut start = time(self.start);
+        let mut stop = self.stop.map(time);
+        // A key that would leave nothing to play is no place to go, so the target stands.
+        match (keys.filter(|_| self.flags.contains(SeekFlags::KEY_UNIT)), stop) {
+            (Some(keys), Some(end)) if !self.is_forward() => {
+                stop = Some(self.snap(end, keys)).filter(|&key| key > start).or(stop);
             }
+            (Some(keys), _) => {
+                start = Some(self.snap(start, keys)).filter(|&key| stop.is_none_or(|stop| key < stop)).unwrap_or(start);
+            }
+            (None, _) => {}
         }
         let start = stop.map_or(start, |stop| start.min(stop));
 
         let mut segment = Segment::new();
         let updated = segment.do_seek(self.rate, self.flags, SeekType::Set, start, SeekType::Set, stop);
         debug_assert!(updated.is_some());
-        segment.set_duration(index.exact_duration());
+        segment.set_duration(exact_duration);
         segment
     }
 }

@@ -1,5 +1,7 @@
 //! Knows a DSV2 stream by its content.
 
+use gst::{Rank, TypeFindProbability};
+
 use crate::codec::dsv2::file::packet::{HEADER_LENGTH, MAGIC, PacketHeader};
 use crate::element::caps::DSV2;
 
@@ -8,19 +10,23 @@ const SEARCHED: usize = 1 << 20;
 
 pub(super) fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     let caps = gst::Caps::new_empty_simple(DSV2);
-    gst::TypeFind::register(Some(plugin), DSV2, gst::Rank::PRIMARY, Some("dsv"), Some(&caps), |find| {
-        if let Some(probability) = probability(find) {
-            find.suggest(probability, &gst::Caps::new_empty_simple(DSV2));
+    gst::TypeFind::register(Some(plugin), DSV2, Rank::PRIMARY, Some("dsv"), Some(&caps), |find| {
+        // A header of any version counts here, so that the parser can refuse it by its number.
+        if find.peek(0, HEADER_LENGTH as u32).and_then(PacketHeader::read).is_some() {
+            find.suggest(TypeFindProbability::Maximum, &gst::Caps::new_empty_simple(DSV2));
+        }
+    })?;
+    // Type finders run in order of rank until one is sure, so other formats do not pay for this search.
+    gst::TypeFind::register(Some(plugin), "video/x-dsv2-midstream", Rank::NONE + 1, None, Some(&caps), |find| {
+        if has_header(find) {
+            find.suggest(TypeFindProbability::Likely, &gst::Caps::new_empty_simple(DSV2));
         }
     })
 }
 
-fn probability(find: &mut gst::TypeFind) -> Option<gst::TypeFindProbability> {
-    // A header of any version counts here, so that the parser can refuse it by its number.
-    if PacketHeader::read(find.peek(0, HEADER_LENGTH as u32)?).is_some() {
-        return Some(gst::TypeFindProbability::Maximum);
-    }
-    let (mut offset, mut length) = (0, 1 << 14);
+fn has_header(find: &mut gst::TypeFind) -> bool {
+    let mut offset = 0;
+    let mut length = 1 << 14;
     while offset < SEARCHED && length > HEADER_LENGTH {
         // A peek past the end gives nothing at all.
         let Some(chunk) = find.peek(offset as i64, length as u32) else {
@@ -29,9 +35,9 @@ fn probability(find: &mut gst::TypeFind) -> Option<gst::TypeFindProbability> {
         };
         let mut headers = memchr::memmem::find_iter(chunk, MAGIC).filter_map(|at| PacketHeader::read(&chunk[at..]));
         if headers.any(|header| header.is_supported()) {
-            return Some(gst::TypeFindProbability::Likely);
+            return true;
         }
         offset += length - HEADER_LENGTH;
     }
-    None
+    false
 }

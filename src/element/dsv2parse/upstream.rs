@@ -5,23 +5,20 @@ use std::time::Duration;
 
 use gst::prelude::*;
 
-use super::playback::Supply;
+use crate::codec::dsv2::file::walker::Access;
 
 /// A source needs no network to notice the end of a response whose bytes it has all had, so this is ample.
 const LONGEST_WAIT_FOR_END: Duration = Duration::from_secs(1);
 
-/// How upstream's bytes are best had. For push mode, more is known once they come.
-pub(super) fn supply(pad: &gst::Pad) -> Supply {
+/// What kind of source upstream is, if it can be pulled from.
+pub(super) fn pull_access(pad: &gst::Pad) -> Option<Access> {
     let mut query = gst::query::Scheduling::new();
     let can_pull = pad.peer_query(&mut query)
         && query.has_scheduling_mode_with_flags(gst::PadMode::Pull, gst::SchedulingFlags::SEEKABLE);
     let slow = gst::SchedulingFlags::SEQUENTIAL | gst::SchedulingFlags::BANDWIDTH_LIMITED;
     let is_stored = matches!(buffering_mode(pad), gst::BufferingMode::Download | gst::BufferingMode::Timeshift);
-    match can_pull {
-        false => Supply::Pushed,
-        true if query.result().0.intersects(slow) || is_stored => Supply::Slow,
-        true => Supply::Local,
-    }
+    let is_slow = query.result().0.intersects(slow) || is_stored;
+    can_pull.then_some(if is_slow { Access::Remote } else { Access::Local })
 }
 
 /// How a `queue2` upstream stores the stream, if there is one. It may fill the query in and yet fail it.
@@ -36,6 +33,11 @@ pub(super) fn seeks_in(pad: &gst::Pad, format: gst::Format) -> bool {
     pad.peer_query(&mut query) && query.result().0
 }
 
+pub(super) fn is_local_file(pad: &gst::Pad) -> bool {
+    let mut query = gst::query::Uri::new();
+    pad.peer_query(&mut query) && query.uri().is_some_and(|uri| uri.starts_with("file:"))
+}
+
 pub(super) fn size(pad: &gst::Pad) -> Option<u64> {
     pad.peer_query_duration::<gst::format::Bytes>().map(|size| *size).filter(|&size| size > 0)
 }
@@ -44,7 +46,7 @@ pub(super) fn size(pad: &gst::Pad) -> Option<u64> {
 ///
 /// A ring buffer may give wrong bytes for a place that it has overwritten. `souphttpsrc` calls itself
 /// seekable unless the server denies that, and fails with an error if the server then ignores a range.
-pub(super) fn allows_survey(pad: &gst::Pad) -> bool {
+pub(super) fn allows_sampling(pad: &gst::Pad) -> bool {
     buffering_mode(pad) != gst::BufferingMode::Timeshift
         && seeks_in(pad, gst::Format::Bytes)
         && http_source(pad).is_none_or(|(_, headers)| offers_ranges(&headers))

@@ -4,6 +4,8 @@
 //! a loss. Frame numbers restart in joined files, and one may be damaged. Upstream may flag a
 //! discontinuity where nothing is lost, or lose packets without a flag.
 
+use std::time::Duration;
+
 use super::packet::{Kind, PacketHeader};
 
 /// A jump in the frame numbers is believed up to this size, if the picture after it agrees.
@@ -11,7 +13,12 @@ const LONGEST_CONFIRMED_JUMP: u32 = 1 << 20;
 
 /// A jump that no later picture confirms is believed only up to this size. A damaged number then moves
 /// the time by seconds, and not by hours.
-pub(crate) const LONGEST_JUMP: u32 = 300;
+const LONGEST_JUMP: u32 = 300;
+
+pub(crate) struct Loss {
+    pub(crate) defect: Defect,
+    pub(crate) time: Duration,
+}
 
 /// What is wrong before a picture, or before the end of the stream.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -21,6 +28,8 @@ pub(crate) enum Defect {
     Unreadable,
     Discont,
     NoReference,
+    /// The stream ends within a packet.
+    CutOff,
     /// The stream starts with so many pictures that cannot be decoded, or else within a packet.
     LateStart(u32),
 }
@@ -34,6 +43,7 @@ impl std::fmt::Display for Defect {
             Self::Unreadable => write!(formatter, "a packet is cut off or unreadable"),
             Self::Discont => write!(formatter, "upstream has lost data"),
             Self::NoReference => write!(formatter, "a picture has no reference"),
+            Self::CutOff => write!(formatter, "the stream ends within a packet"),
             Self::LateStart(0) => write!(formatter, "the stream starts within a packet"),
             Self::LateStart(count) => write!(formatter, "the first {count} pictures lack their key or its metadata"),
         }
@@ -86,12 +96,13 @@ impl Continuity {
 
     /// Checks a packet's link to the one before. `size` is its true size, which a damaged header may not give.
     pub(crate) fn pass_packet(&mut self, header: &PacketHeader, size: usize) {
-        let (signs, last_size) = (&mut self.signs, self.last_size.replace(size));
+        let last_size = self.last_size.replace(size);
+        let signs = &mut self.signs;
         if header.kind == Kind::Metadata && header.starts_run() {
             signs.has_broken_end |= std::mem::take(&mut signs.is_broken);
             signs.starts_run = true;
         } else {
-            signs.is_broken |= last_size.is_some_and(|size| size != header.previous_size);
+            signs.is_broken |= last_size.is_some_and(|size| !header.links_to(size));
         }
     }
 

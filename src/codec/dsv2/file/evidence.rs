@@ -24,103 +24,127 @@ const GAINS: [[u32; 2]; 8] = [
     [6_553_600, 8_388_608],
 ];
 
-/// What has been seen of the current run.
+/// How sure a revision is, from least to most.
+#[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
+pub(crate) enum Certainty {
+    /// Nothing has told 2025 from 2026.
+    #[default]
+    YearGuessed,
+    /// The year is 2025, and nothing has told June from September.
+    MonthGuessed,
+    /// The same, but a live stream has only just begun, and will most likely show its month.
+    MonthAwaited,
+    Known,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct Verdict {
+    pub(crate) revision: Revision,
+    pub(crate) certainty: Certainty,
+}
+
+/// What has been seen of the current run of the encoder.
 ///
-/// Show it every metadata packet and every picture in order. Once a run is settled, that costs
-/// nothing. `LookAhead` does so in advance.
+/// Show it every metadata packet and every picture in order. Once a run is settled, that costs nothing.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Evidence {
-    /// The guess for a run that owes nothing to the one before.
-    assumed: Revision,
-    /// The revision of the run before, if that had the same metadata: they are pieces of one film.
-    inherited: Option<Revision>,
-    /// The month of `inherited` is no guess: it was shown in that run, or in one that it took after.
-    inherits_month: bool,
-    /// What a note or the caps say. It takes the place of a guess, so pictures may still overturn it.
-    stated: Option<Revision>,
+    /// What holds unless the pictures show otherwise: a statement, or the verdict on the run before if that had the
+    /// same metadata, or a guess.
+    presumed: Verdict,
+    /// A note or the caps name this run's revision.
+    is_stated: bool,
     metadata: Option<Metadata>,
     year: Option<Year>,
     /// Enough values have shown the year. Until then, a later picture's Rice codes may overturn it.
     year_is_proven: bool,
-    /// June or September, as the flags of inter pictures show. 2026 has September's.
+    /// June or September, as the flags of inter pictures show. The later revisions have September's.
     flags: Option<Revision>,
 }
 
 impl Evidence {
-    pub(crate) fn assuming(assumed: Revision) -> Self {
-        Self { assumed, ..Self::default() }
+    pub(crate) fn verdict(&self) -> Verdict {
+        let year = self.year.unwrap_or(self.presumed.revision.year());
+        let presumed = if self.presumed.revision.year() == year { self.presumed } else { Verdict::default() };
+        let revision = match self.flags {
+            _ if year == Year::Of2026 => Revision::August2026,
+            Some(Revision::September2025) if presumed.revision == Revision::MidSeptember2025 => presumed.revision,
+            flags => flags.unwrap_or(presumed.revision),
+        };
+        let certainty = match presumed.certainty {
+            Certainty::YearGuessed if self.year.is_none() => Certainty::YearGuessed,
+            Certainty::Known => Certainty::Known,
+            _ if year == Year::Of2026 || self.flags.is_some() => Certainty::Known,
+            _ => Certainty::MonthGuessed,
+        };
+        Verdict { revision, certainty }
     }
 
-    /// The revision to decode with.
-    pub(crate) fn revision(&self) -> Revision {
-        let guess = self.stated.or(self.inherited).unwrap_or(self.assumed);
-        match (self.year.unwrap_or(guess.year()), guess.year()) {
-            (Year::Of2026, _) => Revision::August2026,
-            (Year::Of2025, Year::Of2025) => self.flags.unwrap_or(guess),
-            (Year::Of2025, Year::Of2026) => self.flags.unwrap_or_default(),
-        }
-    }
-
-    /// Whether nothing has told 2025 from 2026. A decoder has to know, so that it can warn.
-    pub(crate) fn is_guess(&self) -> bool {
-        self.year.is_none() && self.stated.is_none()
-    }
-
-    /// Whether the run is of 2025, and nothing has told June from September.
-    pub(crate) fn month_is_guess(&self) -> bool {
-        self.year == Some(Year::Of2025) && !self.knows_month()
-    }
-
-    fn knows_month(&self) -> bool {
-        self.flags.is_some() || self.stated.is_some() || self.inherits_month
-    }
-
-    /// Why the revision is the one that [`Self::revision`] gives, for the log.
-    #[cfg(feature = "plugin")]
+    /// Why the verdict is what it is, for the log.
     pub(crate) fn grounds(&self) -> &'static str {
         match self.year {
             Some(Year::Of2026) if self.metadata.is_some_and(|own| own.is_extended) => "the metadata has colours",
             Some(Year::Of2026) if self.year_is_proven => "only its Rice code fits a picture",
             Some(Year::Of2026) => "a nearly flat picture fits only that year",
             Some(Year::Of2025) if self.flags.is_some() => "the flags of a picture with skipped blocks show it",
-            _ if self.stated.is_some() => "the caps or a note in the metadata say so",
-            _ if self.inherited.is_some() => "the run shows no more than its year, and takes after the one before",
+            _ if self.is_stated => "the caps or a note in the metadata say so",
+            _ if self.presumed != Verdict::default() => "the run shows too little, and takes after the one before",
             Some(Year::Of2025) => "the year is shown, but the month is a guess",
             None => "a guess, since not even the year is shown",
         }
     }
 
-    /// The revision, if no part of it is guessed.
-    pub(crate) fn finding(&self) -> Option<Revision> {
-        match self.year {
-            _ if self.stated.is_some() => Some(self.revision()),
-            Some(Year::Of2025) => self.flags,
-            Some(Year::Of2026) => Some(Revision::August2026),
-            None => None,
+    /// The revision, if it is stated or this run has shown all of it.
+    pub(super) fn finding(&self) -> Option<Revision> {
+        let is_shown = self.year.is_some_and(|year| year == Year::Of2026 || self.flags.is_some());
+        (self.is_stated || is_shown).then(|| self.verdict().revision)
+    }
+
+    /// Takes what a note or the caps say of the current run.
+    pub(crate) fn read_statement(&mut self, stated: Verdict) {
+        self.presumed = stated;
+        self.is_stated = stated.certainty == Certainty::Known;
+    }
+
+    /// Takes the verdict on an earlier run of the film, unless that is less sure than what is presumed.
+    pub(super) fn take_after(&mut self, earlier: Verdict) {
+        if earlier.certainty >= self.presumed.certainty {
+            self.presumed = earlier;
         }
     }
 
-    /// Takes what a note or the caps say of the current run, if anything.
-    pub(crate) fn read_statement(&mut self, stated: Option<Revision>) {
-        self.stated = stated.or(self.stated);
+    pub(crate) fn is_for(&self, metadata: Metadata) -> bool {
+        self.metadata == Some(metadata)
     }
 
-    /// Gives whether this opens the question anew, so that it is time to look ahead. `starts_run`
-    /// is for a packet whose size of the previous packet is 0, and for the first after a jump.
+    /// What the metadata alone shows.
+    pub(super) fn blank(&self) -> Self {
+        let year = self.metadata.and_then(shown_by_metadata);
+        Self { metadata: self.metadata, year, ..Self::default() }
+    }
+
+    /// Gives whether this opens the question anew.
     pub(crate) fn read_metadata(&mut self, metadata: Metadata, starts_run: bool) -> bool {
-        let is_same = self.metadata == Some(metadata);
-        if is_same && !starts_run {
+        if self.is_for(metadata) && !starts_run {
             return false;
         }
-        let year = if metadata.is_extended {
-            Some(Year::Of2026)
-        } else {
-            (metadata.format.width.min(metadata.format.height) < 64).then_some(Year::Of2025)
-        };
-        let inherited = is_same.then(|| self.revision());
-        let inherits_month = is_same && self.knows_month() && self.revision().year() == Year::Of2025;
-        *self = Self { inherited, inherits_month, metadata: Some(metadata), year, ..Self::assuming(self.assumed) };
+        let presumed = if self.is_for(metadata) { self.verdict() } else { Verdict::default() };
+        self.metadata = Some(metadata);
+        *self = Self { presumed, ..self.blank() };
         true
+    }
+
+    /// Whether a decoder comes to the verdict by this picture, with no note. A sound key picture with detail shows its
+    /// year, and September is what a decoder takes 2025 for.
+    pub(super) fn is_evident_from(&self, inter: bool, body: &[u8]) -> bool {
+        let Verdict { revision, certainty } = self.verdict();
+        if certainty != Certainty::Known || !matches!(revision, Revision::September2025 | Revision::August2026) {
+            return false;
+        }
+        let mut alone = self.blank();
+        if !inter && alone.year.is_none() {
+            alone.read_picture(inter, body);
+        }
+        inter || alone.year == Some(revision.year())
     }
 
     /// Takes what a picture shows. `body` is its packet without the 14 bytes of header.
@@ -147,11 +171,6 @@ impl Evidence {
             || matches!(Sections::take(&header, &mut body), Ok(Sections::Inter(inter)) if !inter.details.is_empty())
     }
 
-    /// Whether a run with this metadata can lend its flags: see [`Self::borrow_flags`].
-    pub(super) fn may_borrow_from(&self, metadata: Metadata) -> bool {
-        self.metadata == Some(metadata) && self.inherited.is_none() && self.year != Some(Year::Of2026)
-    }
-
     /// Takes June or September from a later piece of the same film. Gives whether that is settled.
     pub(super) fn borrow_flags(&mut self, inter: bool, mut body: &[u8]) -> bool {
         self.flags = self.flags.or_else(|| {
@@ -162,14 +181,16 @@ impl Evidence {
     }
 
     fn header(&self, inter: bool, body: &mut &[u8]) -> Option<Header> {
-        Header::read(body, &self.metadata?, inter, self.revision()).ok()
+        Header::read(body, &self.metadata?, inter, self.verdict().revision).ok()
     }
 
     fn read_planes(&mut self, header: &Header, planes: [&[u8]; 3]) {
-        let (mut are_clean, mut values) = ([true; 2], 0);
+        let mut are_clean = [true; 2];
+        let mut values = 0;
         // Chroma is short, and often proof enough.
         for plane in [2, 1, 0] {
-            let (coded, array) = (planes[plane], header.array_size(plane));
+            let coded = planes[plane];
+            let array = header.array_size(plane);
             are_clean = [
                 are_clean[0] && is_clean::<Rice2025>(coded, array),
                 are_clean[1] && is_clean::<Rice2026>(coded, array),
@@ -185,6 +206,13 @@ impl Evidence {
             self.year = self.year.or_else(|| shown_by_mean(header, mean, luma.left() == 0));
         }
     }
+}
+
+fn shown_by_metadata(metadata: Metadata) -> Option<Year> {
+    if metadata.is_extended {
+        return Some(Year::Of2026);
+    }
+    (metadata.format.width.min(metadata.format.height) < 64).then_some(Year::Of2025)
 }
 
 fn is_clean<R: Rice>(coded: &[u8], array: (usize, usize)) -> bool {

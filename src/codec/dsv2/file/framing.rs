@@ -3,42 +3,37 @@
 //! A packet's size field is believed only if the next header links back to it, or if no other
 //! header lies within it and it ends as its kind should. Otherwise it ends at the next header.
 
-use super::note;
 use super::packet::{HEADER_LENGTH, Kind, MAGIC, Metadata, NUMBER_END, PacketHeader, PictureKind, frame_number};
 use crate::codec::dsv2::Revision;
-use crate::codec::dsv2::syntax::pairs::END_OF_PLANE;
+use crate::codec::dsv2::syntax::blocks::Sections;
+use crate::codec::dsv2::syntax::header::Header;
+use crate::codec::dsv2::syntax::pairs::{END_OF_PLANE, split_planes};
 use crate::codec::{Error, Limits};
 
-pub(crate) const LONGEST_METADATA: usize = 256;
+pub(super) const LONGEST_METADATA: usize = 256;
 
 /// How much is searched for a header at a time.
 const SEARCH_CHUNK: usize = 1 << 16;
 
 /// The bytes of a stream from the framer's position on, as far as they are at hand.
-pub(crate) trait Source {
+pub(super) trait Source {
     /// Up to `length` bytes; fewer only where those at hand end.
-    fn read(&mut self, offset: usize, length: usize) -> &[u8];
-}
-
-impl Source for &[u8] {
-    fn read(&mut self, offset: usize, length: usize) -> &[u8] {
-        let rest = self.get(offset..).unwrap_or_default();
-        &rest[..length.min(rest.len())]
-    }
+    fn read(&self, offset: usize, length: usize) -> &[u8];
 }
 
 /// A stretch of the stream.
-pub(crate) enum Piece {
+pub(super) enum Piece {
     /// A metadata packet, whose contents [`Framer::metadata`] now gives.
     Metadata,
-    Picture(PictureKind),
+    Picture,
     /// A picture that takes its time but cannot be decoded: its reference was lost.
     Orphan,
-    /// An end marker, or bytes of no use.
+    End,
+    /// Bytes of no use.
     Filler,
 }
 
-pub(crate) enum Step {
+pub(super) enum Framed {
     /// The next piece, and its length.
     Found(Piece, usize),
     /// Try again with this many bytes at hand.
@@ -46,13 +41,9 @@ pub(crate) enum Step {
 }
 
 #[derive(Clone)]
-pub(crate) struct Framer {
+pub(super) struct Framer {
     limits: Limits,
     metadata: Option<Metadata>,
-    /// The revision in the note of a metadata packet since the last picture.
-    noted_revision: Option<Revision>,
-    /// The revision as it is stated outside the stream, such as in its caps.
-    pub(crate) given_revision: Option<Revision>,
     previous_size: usize,
     next_frame_number: u32,
     /// Bytes may have been lost since the last picture.
@@ -64,12 +55,10 @@ pub(crate) struct Framer {
 }
 
 impl Framer {
-    pub(crate) fn new(limits: Limits) -> Self {
+    pub(super) fn new(limits: Limits) -> Self {
         Self {
             limits,
             metadata: None,
-            noted_revision: None,
-            given_revision: None,
             previous_size: 0,
             next_frame_number: 0,
             disturbed: false,
@@ -79,36 +68,41 @@ impl Framer {
         }
     }
 
-    pub(crate) fn metadata(&self) -> Option<Metadata> {
+    pub(super) fn metadata(&self) -> Option<Metadata> {
         self.metadata
     }
 
-    /// The revision that is stated for the pictures behind the last metadata packet, if any.
-    pub(crate) fn stated_revision(&self) -> Option<Revision> {
-        self.noted_revision.or(self.given_revision)
-    }
-
     /// What to say of a stream that has ended without a picture. Metadata alone is no error.
-    pub(crate) fn refusal(&self) -> Option<Error> {
+    pub(super) fn refusal(&self) -> Option<Error> {
         let nothing = || Error::InvalidHeader("the stream has no DSV2 metadata packet".into());
         (!self.has_played && self.metadata.is_none()).then(|| self.refusal.clone().unwrap_or_else(nothing))
     }
 
     /// The piece at the start of `source`. With `at_end`, no more bytes will come, and
-    /// [`Step::Need`] means that none are left.
-    pub(crate) fn next(&mut self, source: &mut impl Source, at_end: bool) -> Result<Step, Error> {
+    /// [`Framed::Need`] means that none are left.
+    pub(super) fn next(&mut self, source: &impl Source, at_end: bool) -> Result<Framed, Error> {
         let start = source.read(0, HEADER_LENGTH);
         if start.len() < HEADER_LENGTH {
             let left = start.len();
-            return Ok(if at_end && left > 0 { Step::Found(Piece::Filler, left) } else { Step::Need(HEADER_LENGTH) });
+            return Ok(if at_end && left > 0 {
+                Framed::Found(Piece::Filler, left)
+            } else {
+                Framed::Need(HEADER_LENGTH)
+            });
         }
         let Some(header) = PacketHeader::read(start) else { return Ok(self.skip(source)) };
         if let Err(error) = header.check_version() {
-            // One such header may be damage. Two are a stream of another version.
-            if !self.has_played && self.refusal.replace(error.clone()).as_ref() == Some(&error) {
-                return Err(error);
+            // A file may have only one metadata packet. If ours is the version behind it, its own is damaged.
+            let is_metadata = header.kind == Kind::Metadata && header.size <= LONGEST_METADATA;
+            let next = source.read(header.size, HEADER_LENGTH);
+            if is_metadata && next.len() < HEADER_LENGTH && !at_end {
+                return Ok(Framed::Need(header.size + HEADER_LENGTH));
             }
-            return Ok(self.skip(source));
+            let vouches = |next: PacketHeader| next.is_supported() && next.previous_size == header.size;
+            if !(is_metadata && PacketHeader::read(next).is_some_and(vouches)) {
+                self.doubt(error)?;
+                return Ok(self.skip(source));
+            }
         }
         let longest = match (header.kind, self.metadata) {
             (Kind::End, _) => HEADER_LENGTH,
@@ -121,16 +115,16 @@ impl Framer {
         };
         // The number is read before the packet's end is looked at, so that hopping through a file never goes back.
         let number = frame_number(source.read(0, NUMBER_END)).unwrap_or(0);
-        let size = match measure(source, &header, longest, at_end) {
+        let size = match measure(source, &header, self.metadata, longest, at_end) {
             Extent::Size(size) => size,
-            Extent::Need(needed) => return Ok(Step::Need(needed)),
+            Extent::Need(needed) => return Ok(Framed::Need(needed)),
             Extent::NoEnd => return Ok(self.skip(source)),
         };
         debug_assert!(size >= HEADER_LENGTH);
-        self.disturbed |= header.previous_size != 0 && header.previous_size != self.previous_size;
+        self.disturbed |= !header.starts_run() && !header.links_to(self.previous_size);
         self.previous_size = size;
         let piece = match header.kind {
-            Kind::End => Piece::Filler,
+            Kind::End => Piece::End,
             Kind::Metadata => self.take_metadata(source.read(HEADER_LENGTH, size - HEADER_LENGTH))?,
             // It is cut off before its number, so what was read for that belongs to the next packet.
             Kind::Picture(_) if size < NUMBER_END => Piece::Filler,
@@ -138,35 +132,36 @@ impl Framer {
         };
         // Where a stretch is cut out, the next packet may link back to what is left by chance.
         self.disturbed |= size != header.size;
-        Ok(Step::Found(piece, size))
+        Ok(Framed::Found(piece, size))
     }
 
     /// Passes over what is no packet, up to where a header may start.
-    fn skip(&mut self, source: &mut impl Source) -> Step {
+    fn skip(&mut self, source: &impl Source) -> Framed {
         self.disturbed = true;
         let chunk = source.read(1, SEARCH_CHUNK);
         let length = memchr::memmem::find(chunk, MAGIC).unwrap_or(chunk.len().saturating_sub(MAGIC.len() - 1));
-        Step::Found(Piece::Filler, 1 + length)
+        Framed::Found(Piece::Filler, 1 + length)
+    }
+
+    /// Refuses a stream that has not played, at the second header with the same fault. One alone may be damage.
+    fn doubt(&mut self, error: Error) -> Result<(), Error> {
+        let is_second = self.refusal.replace(error.clone()).as_ref() == Some(&error);
+        if is_second && !self.has_played { Err(error) } else { Ok(()) }
     }
 
     fn take_metadata(&mut self, body: &[u8]) -> Result<Piece, Error> {
-        let error = match Metadata::read(body, &self.limits) {
+        match Metadata::read(body, &self.limits) {
             Ok(metadata) => {
-                // A stream header with a note is followed by the stream's own metadata, without one.
-                let is_repeated = self.metadata.replace(metadata) == Some(metadata);
-                self.noted_revision = note::split(body).1.or(self.noted_revision.filter(|_| is_repeated));
+                self.metadata = Some(metadata);
                 return Ok(Piece::Metadata);
             }
-            Err(error) => error,
-        };
-        // The format before is the best guess for unreadable metadata, but not for another size.
-        if matches!(error, Error::TooLarge { .. }) {
-            if !self.has_played {
-                return Err(error);
+            // The format before is the best guess for unreadable metadata, but not for another size.
+            Err(error @ Error::TooLarge { .. }) => {
+                self.metadata = None;
+                self.doubt(error)?;
             }
-            self.metadata = None;
+            Err(error) => self.refusal = Some(error),
         }
-        self.refusal = Some(error);
         Ok(Piece::Filler)
     }
 
@@ -181,8 +176,8 @@ impl Framer {
             return if self.has_played { Piece::Orphan } else { Piece::Filler };
         }
         self.has_reference |= kind.reference;
-        (self.has_played, self.noted_revision) = (true, None);
-        Piece::Picture(kind)
+        self.has_played = true;
+        Piece::Picture
     }
 }
 
@@ -196,7 +191,13 @@ enum Extent {
 }
 
 /// The true size of the packet at the start of `source`, which is at most `longest`.
-fn measure(source: &mut impl Source, header: &PacketHeader, longest: usize, at_end: bool) -> Extent {
+fn measure(
+    source: &impl Source,
+    header: &PacketHeader,
+    metadata: Option<Metadata>,
+    longest: usize,
+    at_end: bool,
+) -> Extent {
     let claimed = Some(header.size).filter(|size| (HEADER_LENGTH..=longest).contains(size));
     if let Some(size) = claimed
         && PacketHeader::read(source.read(size, HEADER_LENGTH)).is_some_and(|next| next.previous_size == size)
@@ -226,6 +227,10 @@ fn measure(source: &mut impl Source, header: &PacketHeader, longest: usize, at_e
     }
     let is_last_packet = at_hand <= longest && ends_well(source, header.kind, at_hand);
     match claimed {
+        // Every plane ends as a picture does, so only the planes' lengths tell a false size from a cut.
+        Some(size) if size > at_hand && !is_whole(metadata, header.kind, source.read(HEADER_LENGTH, at_hand)) => {
+            Extent::NoEnd
+        }
         _ if is_last_packet => Extent::Size(at_hand),
         Some(size) if size <= at_hand => Extent::Size(size),
         _ => Extent::NoEnd,
@@ -241,7 +246,7 @@ fn worth_another_search(claimed: Option<usize>, at_hand: usize) -> usize {
     }
 }
 
-fn ends_well(source: &mut impl Source, kind: Kind, size: usize) -> bool {
+fn ends_well(source: &impl Source, kind: Kind, size: usize) -> bool {
     match kind {
         Kind::Picture(_) => source.read(size - 1, 1) == [END_OF_PLANE],
         Kind::Metadata => {
@@ -253,13 +258,25 @@ fn ends_well(source: &mut impl Source, kind: Kind, size: usize) -> bool {
     }
 }
 
+/// Whether a packet's `body` has all its parts. Only a picture has any to count.
+fn is_whole(metadata: Option<Metadata>, kind: Kind, mut body: &[u8]) -> bool {
+    let (Some(metadata), Kind::Picture(kind)) = (metadata, kind) else { return true };
+    let Ok(header) = Header::read(&mut body, &metadata, kind.inter, Revision::default()) else { return false };
+    if Sections::take(&header, &mut body).is_err() {
+        return false;
+    }
+    let [luma, blue, red] = split_planes(body);
+    let red_length = body.get(luma.len() + blue.len() + 2 * size_of::<u32>()..).and_then(|rest| rest.first_chunk());
+    red_length == Some(&(red.len() as u32).to_be_bytes())
+}
+
 enum Search {
     HeaderAt(usize),
     EndedAt(usize),
 }
 
 /// Looks for the next header, which must lie wholly before `end`.
-fn find_header(source: &mut impl Source, end: usize) -> Search {
+fn find_header(source: &impl Source, end: usize) -> Search {
     let mut start = HEADER_LENGTH;
     loop {
         let chunk = source.read(start, SEARCH_CHUNK.min(end - start));

@@ -1,12 +1,25 @@
-//! Reading a `.dsv` file: finding its packets and its revision, without decoding any picture.
+//! Reading a `.dsv` file or stream: its packets, times, revision and losses, without decoding any picture.
+//!
+//! Start to read at `walker`, on which both the parser element and `reader` stand.
 
-pub(crate) mod clock;
-#[cfg_attr(not(feature = "plugin"), expect(dead_code, reason = "only the parser hears of losses from upstream"))]
-pub(crate) mod continuity;
-pub(crate) mod evidence;
-pub(crate) mod framing;
-pub(crate) mod look_ahead;
+#![cfg_attr(not(feature = "plugin"), allow(dead_code, reason = "only the parser has an upstream and makes caps"))]
+
+// The bytes of the format.
 pub(crate) mod note;
 pub(crate) mod packet;
-pub(super) mod packets;
+
+// From bytes to pictures.
+pub(crate) mod clock;
+pub(crate) mod continuity;
+mod cursor;
+pub(crate) mod evidence;
+mod framing;
+pub(crate) mod packing;
+mod run;
+mod window;
+
+// The stream as a whole.
+pub(crate) mod index;
+mod length;
 pub(super) mod reader;
+pub(crate) mod walker;

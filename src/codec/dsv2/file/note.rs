@@ -1,25 +1,32 @@
-//! A note behind the fields of a metadata packet, which names the revision (12.1).
+//! What this project writes into packets, so that their bytes are all that a decoder needs (12.1).
 //!
-//! It is no part of the format, and other decoders pass over it. `dsv2parse` writes it for those who
-//! join a stream after the pictures that showed its revision.
+//! It is no part of the format, and other decoders pass over it.
 
+use super::evidence::{Certainty, Verdict};
 use crate::codec::dsv2::Revision;
 
-/// The zero keeps a decoder from taking the note for optional fields.
-const START: &[u8] = b"\0revision=";
+/// In the place of a picture's link to the packet before, this says that the picture may be wrong for a loss.
+pub(crate) const LOSS_MARK: usize = u32::MAX as usize;
 
-const LENGTH: usize = START.len() + "2025-06".len();
+/// How a note behind the fields of a metadata packet starts. The zero keeps a decoder from taking it for optional fields.
+const STARTS: [(Certainty, &[u8]); 3] = [
+    (Certainty::Known, b"\0revision="),
+    (Certainty::MonthGuessed, b"\0month-guess="),
+    (Certainty::YearGuessed, b"\0year-guess="),
+];
 
-/// Splits a metadata packet, or its body, into what an encoder wrote and the revision in its note.
-pub(crate) fn split(metadata: &[u8]) -> (&[u8], Option<Revision>) {
-    let (fields, end) = metadata.split_at(metadata.len().saturating_sub(LENGTH));
-    match end.strip_prefix(START).and_then(Revision::named) {
-        Some(revision) => (fields, Some(revision)),
-        None => (metadata, None),
-    }
+/// Splits the body of a metadata packet into what an encoder wrote and what its note says.
+pub(crate) fn split(body: &[u8]) -> (&[u8], Option<Verdict>) {
+    let (fields, note) = body.split_at(memchr::memrchr(0, body).unwrap_or(0));
+    let verdict = STARTS.iter().find_map(|&(certainty, start)| {
+        let revision = Revision::named(note.strip_prefix(start)?)?;
+        Some(Verdict { revision, certainty })
+    });
+    (if verdict.is_some() { fields } else { body }, verdict)
 }
 
-#[cfg(feature = "plugin")]
-pub(crate) fn naming(revision: Revision) -> Vec<u8> {
-    [START, revision.name().as_bytes()].concat()
+/// The note for a verdict. It is empty while the month is awaited.
+pub(super) fn write(verdict: Verdict) -> Vec<u8> {
+    let start = STARTS.iter().find(|(certainty, _)| *certainty == verdict.certainty);
+    start.map_or(Vec::new(), |(_, start)| [start, verdict.revision.name().as_bytes()].concat())
 }

@@ -1,5 +1,6 @@
 //! The 14 bytes that start every packet, and the metadata packet (3, 14.1).
 
+use super::note::LOSS_MARK;
 use crate::codec::dsv2::syntax::codes::Codes;
 use crate::codec::toolkit::bits::BitReader;
 use crate::codec::types::format::known_ratio;
@@ -54,6 +55,11 @@ impl PacketHeader {
         self.previous_size == 0
     }
 
+    /// Whether it may follow a packet of that size. A loss mark stands where the link was, and does not break it.
+    pub(crate) fn links_to(&self, size: usize) -> bool {
+        self.previous_size == size || self.previous_size == LOSS_MARK
+    }
+
     pub(crate) fn is_supported(&self) -> bool {
         self.minor_version == MINOR_VERSION
     }
@@ -63,6 +69,17 @@ impl PacketHeader {
         let refusal = || format!("the stream is DSV2 version 2.{version}; only version 2.{MINOR_VERSION} is supported");
         if self.is_supported() { Ok(()) } else { Err(Error::Unsupported(refusal())) }
     }
+}
+
+/// The header of a metadata packet, whose sizes are yet to be set.
+pub(super) fn metadata_header() -> Vec<u8> {
+    [&MAGIC[..], &[MINOR_VERSION], &[0; 9]].concat()
+}
+
+/// Writes the link to the packet before, and the packet's own size, into its header.
+pub(super) fn set_sizes(packet: &mut [u8], previous_size: usize) {
+    let sizes = [previous_size, packet.len()].map(|size| (size as u32).to_be_bytes());
+    packet[HEADER_LENGTH - 8..HEADER_LENGTH].copy_from_slice(sizes.as_flattened());
 }
 
 /// The frame number that starts the body of a picture packet (3.2).

@@ -1,241 +1,174 @@
-//! A whole file in memory, as pictures that come with their time and all that the decoder must know.
+//! The Rust API's way into a `.dsv` file: a [`Walker`] that does its own reading.
 
 use std::fmt;
-use std::ops::Range;
+use std::io::{self, Read, Seek, SeekFrom};
 use std::time::Duration;
 
-use super::clock::Clock;
-use super::continuity::{Arrival, Continuity, Defect};
-use super::evidence::Evidence;
-use super::framing::Piece;
-use super::packet::{HEADER_LENGTH, Kind, PacketHeader, PictureKind, frame_number};
-use super::packets::Place;
+use super::packing::Packet;
+use super::run::MOST_BYTES;
+use super::walker::{Access, Budget, Step, Walker};
+use crate::codec::dsv2::Revision;
 use crate::codec::{Error, Limits};
 
-/// The bookmarks that seeks leave are at least this many bytes apart.
-const BOOKMARK_SPACING: usize = 1 << 20;
-
-/// One picture from a [`Reader`]. An intra picture has its metadata in front of it.
-///
-/// Send it to the decoder as it is. It knows its revision, and a copy of its bytes does not.
-#[derive(Clone)]
-pub struct Packet {
-    bytes: Vec<u8>,
-    time: Duration,
-    pub(in crate::codec::dsv2) evidence: Evidence,
-    /// Something is missing or damaged between the picture before and this one.
-    pub(in crate::codec) follows_loss: bool,
-}
-
-impl Packet {
-    /// When the picture is due, from the start of the file. A stream that states no frame rate has
-    /// 25 frames a second.
-    pub fn time(&self) -> Duration {
-        self.time
-    }
-}
-
-impl AsRef<[u8]> for Packet {
-    fn as_ref(&self) -> &[u8] {
-        &self.bytes
-    }
-}
-
-impl fmt::Debug for Packet {
-    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        write!(formatter, "Packet({} bytes at {:?})", self.bytes.len(), self.time)
-    }
-}
+const LARGEST_READ: u64 = 1 << 20;
 
 /// The pictures of a `.dsv` file of any revision, or of several joined, as packets for
 /// [`Decoder::dsv2`](crate::codec::Decoder::dsv2).
 ///
 /// It passes over damaged stretches, and over pictures whose reference was lost there. Lost pictures
 /// take their time, and any that may be wrong for a loss come out corrupted. An error
-/// means that the file cannot be decoded, and is the last item. [The module](crate::codec::dsv2)
+/// means that the file cannot be read or decoded, and is the last item. [The module](crate::codec::dsv2)
 /// has an example.
 pub struct Reader<File> {
     file: File,
-    cursor: Cursor,
-    /// Where the metadata that was last given out lies.
-    given_metadata: Range<usize>,
-    /// Before this offset, only the pictures that others need are given out.
-    target: usize,
-    /// Places from which a seek can search, in order. The first is the start of the file.
-    bookmarks: Vec<Bookmark>,
-}
-
-/// A place from which decoding can start.
-#[derive(Clone)]
-struct Bookmark {
-    cursor: Cursor,
-    /// The offset and the time of the next picture.
-    offset: usize,
-    time: Duration,
+    read_at: fn(&mut File, u64, &mut [u8]) -> io::Result<usize>,
+    buffer: Vec<u8>,
+    walker: Walker,
+    /// Before this time, only the pictures that others need are given out.
+    shown_from: Duration,
+    has_ended: bool,
 }
 
 impl<File: AsRef<[u8]>> Reader<File> {
-    /// Starts at the beginning of `file`, which may be owned, borrowed or mapped.
+    /// Reads a file that is in memory: owned, borrowed or mapped. It need not start at the start of a packet.
     pub fn new(file: File, limits: Limits) -> Self {
-        let cursor = Cursor::start(limits);
-        let bookmarks = vec![Bookmark { cursor: cursor.clone(), offset: 0, time: Duration::ZERO }];
-        Self { file, cursor, given_metadata: 0..0, target: 0, bookmarks }
+        let size = file.as_ref().len() as u64;
+        Self::with_source(file, Some(size), limits, |file, offset, buffer| {
+            let rest = usize::try_from(offset).ok().and_then(|offset| file.as_ref().get(offset..));
+            rest.unwrap_or_default().read(buffer)
+        })
+    }
+}
+
+impl<File: Read + Seek> Reader<File> {
+    /// Reads a file from its start, a piece at a time. It needs no `BufReader`.
+    ///
+    /// # Errors
+    ///
+    /// The file cannot seek to its end.
+    pub fn from_file(mut file: File, limits: Limits) -> Result<Self, Error> {
+        let size = file.seek(SeekFrom::End(0)).map_err(read_error)?;
+        Ok(Self::with_source(file, Some(size), limits, |file, offset, buffer| {
+            file.seek(SeekFrom::Start(offset))?;
+            file.read(buffer)
+        }))
+    }
+}
+
+impl<File: Read> Reader<File> {
+    /// Reads a socket, a pipe or anything else that blocks until it has bytes, and cannot go back.
+    ///
+    /// A picture comes out as soon as it is there, except that the first of a run waits for a sign of its revision.
+    pub fn from_stream(stream: File, limits: Limits) -> Self {
+        Self::with_source(stream, None, limits, |stream, _, buffer| stream.read(buffer))
+    }
+}
+
+impl<File> Reader<File> {
+    fn with_source(
+        file: File,
+        size: Option<u64>,
+        limits: Limits,
+        read_at: fn(&mut File, u64, &mut [u8]) -> io::Result<usize>,
+    ) -> Self {
+        let mut walker = Walker::new(if size.is_some() { Access::Local } else { Access::Pipe }, limits);
+        walker.give_size(size);
+        Self { file, read_at, buffer: Vec::new(), walker, shown_from: Duration::ZERO, has_ended: false }
+    }
+
+    /// How long the file plays. The reader keeps its place.
+    ///
+    /// It is exact for a file of up to 64 MiB, for one run of the encoder, and once the end has been reached.
+    /// Otherwise it is an estimate from samples. It is `None` before the end of a [stream](Self::from_stream), and
+    /// for a file that cannot be read.
+    pub fn duration(&mut self) -> Option<Duration> {
+        self.walker.measure(Budget::LOCAL);
+        while self.walker.is_measuring() {
+            if self.step().is_err() {
+                self.walker.stop_measuring();
+                return None;
+            }
+        }
+        self.walker.index.duration()
     }
 
     /// Goes to the picture that is on screen at `time`, or to the last, and gives its
     /// [time](Packet::time). [Flush](crate::codec::Decoder::flush) the decoder too.
     ///
     /// The next packets are those that this picture and later ones need. Decode those with an
-    /// earlier time, but do not show them.
+    /// earlier time, but do not show them. A [stream](Self::from_stream) stays where it is.
     pub fn seek(&mut self, time: Duration) -> Duration {
-        let passed = self.bookmarks.partition_point(|bookmark| bookmark.time <= time);
-        let mut start = self.bookmarks[passed - 1].clone();
-        let (mut cursor, mut target) = (start.cursor.clone(), (0, Duration::ZERO));
-        loop {
-            let before = cursor.clone();
-            let Some(Ok(picture)) = cursor.next_picture(self.file.as_ref()) else { break };
-            if picture.time > time {
-                break;
-            }
-            target = (picture.range.start, picture.time);
-            // After an intra picture that is no reference, inter pictures still need the one before.
-            if picture.kind.reference && !picture.kind.inter {
-                start = Bookmark { cursor: before, offset: picture.range.start, time: picture.time };
-                if self.bookmarks.last().is_some_and(|last| start.offset >= last.offset + BOOKMARK_SPACING) {
-                    self.bookmarks.push(start.clone());
-                }
-            }
+        if self.walker.access == Access::Pipe {
+            return self.walker.time();
         }
-        let (offset, time) = target;
-        (self.cursor, self.given_metadata, self.target) = (start.cursor, 0..0, offset);
-        time
+        self.walker.seek(time, false);
+        self.has_ended = false;
+        self.shown_from = loop {
+            match self.step() {
+                Ok(Step::Arrived(destination)) => break destination.picture,
+                Ok(_) => {}
+                // The next packet takes the search up again, and gives the error if it lasts.
+                Err(_) => break self.walker.time(),
+            }
+        };
+        self.shown_from
     }
 
-    fn packet(&mut self, picture: Found) -> Packet {
-        let (file, metadata) = (self.file.as_ref(), self.cursor.metadata.clone());
-        let is_new = std::mem::replace(&mut self.given_metadata, metadata.clone()) != metadata;
-        let (metadata, own) = (&file[metadata], &file[picture.range]);
-        let bytes = if is_new {
-            join(previous_size(metadata), metadata, own)
-        } else if picture.kind.inter {
-            own.to_vec()
-        } else {
-            join(previous_size(own), metadata, own)
-        };
-        Packet { bytes, time: picture.time, evidence: self.cursor.place.evidence, follows_loss: picture.follows_loss }
+    /// Takes a step, and reads what that asks for.
+    fn step(&mut self) -> Result<Step, Error> {
+        let step = self.walker.step()?;
+        self.walker.losses.clear();
+        if let Step::Need(bytes) = &step {
+            self.buffer.resize((bytes.end - bytes.start).min(LARGEST_READ) as usize, 0);
+            match (self.read_at)(&mut self.file, bytes.start, &mut self.buffer) {
+                Ok(0) => self.walker.give_end(bytes.start),
+                Ok(length) => self.walker.give(bytes.start, &self.buffer[..length]),
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(read_error(error)),
+            }
+        }
+        Ok(step)
     }
 }
 
-impl<File: AsRef<[u8]>> Iterator for Reader<File> {
+fn read_error(error: io::Error) -> Error {
+    Error::Read(format!("the file cannot be read: {error}"))
+}
+
+impl<File> Iterator for Reader<File> {
     type Item = Result<Packet, Error>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        loop {
-            match self.cursor.next_picture(self.file.as_ref())? {
-                Ok(picture) if picture.range.start < self.target && !picture.kind.reference => {}
-                picture => return Some(picture.map(|picture| self.packet(picture))),
+        while !self.has_ended {
+            match self.step() {
+                Ok(Step::Picture(packet)) if packet.is_reference || packet.time() >= self.shown_from => {
+                    return Some(Ok(packet));
+                }
+                Ok(step) => self.has_ended = matches!(step, Step::End),
+                Err(error) => {
+                    self.has_ended = true;
+                    return Some(Err(error));
+                }
             }
         }
+        None
     }
 }
 
 impl<File> fmt::Debug for Reader<File> {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        write!(formatter, "Reader(at {:?})", self.cursor.clock.time())
+        write!(formatter, "Reader(at {:?})", self.walker.time())
     }
 }
 
-fn previous_size(packet: &[u8]) -> usize {
-    PacketHeader::read(packet).map_or(0, |header| header.previous_size)
-}
-
-/// The two packets as if they had been neighbours, after one of `previous_size` bytes. The decoder
-/// goes by the sizes in their headers, and takes a broken link for a jump in the stream.
-fn join(mut previous_size: usize, metadata: &[u8], picture: &[u8]) -> Vec<u8> {
-    let mut bytes = Vec::with_capacity(metadata.len() + picture.len());
-    for packet in [metadata, picture] {
-        let sizes = [previous_size, packet.len()].map(|size| (size as u32).to_be_bytes());
-        let sizes = sizes.as_flattened();
-        for part in [&packet[..HEADER_LENGTH - sizes.len()], sizes, &packet[HEADER_LENGTH..]] {
-            bytes.extend_from_slice(part);
-        }
-        previous_size = packet.len();
-    }
-    bytes
-}
-
-/// Goes through a file a picture at a time.
-#[derive(Clone)]
-struct Cursor {
-    place: Place,
-    /// Where the metadata in force lies.
-    metadata: Range<usize>,
-    clock: Clock,
-    continuity: Continuity,
-}
-
-/// A picture in the file.
-struct Found {
-    kind: PictureKind,
-    range: Range<usize>,
-    time: Duration,
-    follows_loss: bool,
-}
-
-impl Cursor {
-    fn start(limits: Limits) -> Self {
-        Self { place: Place::start(limits), metadata: 0..0, clock: Clock::default(), continuity: Continuity::default() }
-    }
-
-    fn next_picture(&mut self, file: &[u8]) -> Option<Result<Found, Error>> {
-        loop {
-            let (piece, range) = match self.place.next_piece(file)? {
-                Ok(found) => found,
-                Err(error) => return Some(Err(error)),
-            };
-            let packet = &file[range.clone()];
-            match PacketHeader::read(packet) {
-                Some(header) if header.kind == Kind::End || !matches!(piece, Piece::Filler) => {
-                    self.continuity.pass_packet(&header, packet.len());
-                }
-                _ => self.continuity.pass_junk(),
-            }
-            match piece {
-                Piece::Metadata => {
-                    self.clock.set_rate(self.place.framer.metadata().and_then(|metadata| metadata.format.frame_rate));
-                    self.metadata = range;
-                }
-                Piece::Picture(kind) => {
-                    let follows_loss = self.count_losses_before(packet, !kind.inter, file);
-                    return Some(Ok(Found { kind, range, time: self.clock.tick(), follows_loss }));
-                }
-                Piece::Orphan => {
-                    self.count_losses_before(packet, false, file);
-                    self.clock.tick();
-                }
-                Piece::Filler => {}
-            }
-        }
-    }
-
-    /// Lets the time pass of any pictures that are missing before this one, which the cursor is just
-    /// behind. Gives whether anything is wrong there.
-    fn count_losses_before(&mut self, packet: &[u8], is_key: bool, file: &[u8]) -> bool {
-        let number = frame_number(packet).unwrap_or_default();
-        let next_number = self.continuity.doubts(number).then(|| self.next_number(file)).flatten();
-        let defect = self.continuity.pass_picture(&Arrival { number, is_key, next_number, is_on_time: None });
-        if let Some(Defect::Missing(count)) = defect {
-            self.clock.count(count);
-        }
-        defect.is_some()
-    }
-
-    /// The frame number of the next picture, if that follows at once or behind a repeat of the metadata.
-    fn next_number(&self, file: &[u8]) -> Option<u32> {
-        let mut rest = file.get(self.place.offset?..)?;
-        if let Some(header) = PacketHeader::read(rest).filter(|header| header.kind == Kind::Metadata) {
-            rest = rest.get(header.size..).filter(|_| !header.starts_run())?;
-        }
-        matches!(PacketHeader::read(rest)?.kind, Kind::Picture(_)).then(|| frame_number(rest))?
+impl Revision {
+    /// The revision that the start of a `.dsv` file shows, if it shows one.
+    ///
+    /// It looks at no more than 300 pictures and 16 MiB. In a joined file, the answer is for the
+    /// first run of the encoder.
+    pub fn detect(file: &[u8]) -> Option<Self> {
+        let mut reader = Reader::new(&file[..file.len().min(MOST_BYTES as usize)], Limits::default());
+        reader.next();
+        reader.walker.evidence().finding()
     }
 }

@@ -3,7 +3,6 @@
 use fearless_simd::prelude::*;
 
 use super::Year2025;
-use crate::codec::dsv2::Revision;
 use crate::codec::dsv2::syntax::header::Header;
 use crate::codec::dsv2::transform::{
     Filter, Haar, Scale, Smoothing, Synthesis, Terms, Update, Wavelet, is_top, nearest,
@@ -14,11 +13,11 @@ const CHROMA: Filter = Filter { low: Scale::Half, high: Scale::Same, update: Upd
 const ADAPTIVE: Filter = Filter { low: Scale::Half, high: Scale::ThirdAndEighth, update: Update::Adaptive };
 
 fn coarse_filter(header: &Header) -> Filter {
-    let (high, update) = match (header.revision, header.inter) {
-        (Revision::June2025, false) => (Scale::QuarterAndEighth, Update::Recursive),
-        (Revision::June2025, true) => (Scale::ThirdAndQuarter, Update::Recursive),
-        (_, false) => (Scale::Quarter, Update::TwoTaps),
-        (_, true) => (Scale::Half, Update::TwoTaps),
+    let (high, update) = match (header.revision.has_recursive_filters(), header.inter) {
+        (true, false) => (Scale::QuarterAndEighth, Update::Recursive),
+        (true, true) => (Scale::ThirdAndQuarter, Update::Recursive),
+        (false, false) => (Scale::Quarter, Update::TwoTaps),
+        (false, true) => (Scale::Half, Update::TwoTaps),
     };
     Filter { low: Scale::TwoFifths, high, update }
 }

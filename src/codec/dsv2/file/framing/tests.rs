@@ -1,7 +1,13 @@
 //! On packets that are written here, so that every size and link is known.
 
 use super::*;
-use crate::codec::dsv2::Packets;
+
+impl Source for &[u8] {
+    fn read(&self, offset: usize, length: usize) -> &[u8] {
+        let rest = self.get(offset..).unwrap_or_default();
+        &rest[..length.min(rest.len())]
+    }
+}
 
 const METADATA: u8 = 0x00;
 const LONE_INTRA: u8 = 0x04;
@@ -89,18 +95,20 @@ impl File {
         let (mut offset, mut asked) = (0, if is_at_hand { usize::MAX } else { 0 });
         loop {
             let at_end = asked > self.bytes.len();
-            let (letter, length) = match framer.next(&mut &self.bytes[offset..asked.min(self.bytes.len())], at_end)? {
-                Step::Need(_) if at_end => break,
-                Step::Need(needed) => {
+            let (letter, length) = match framer.next(&&self.bytes[offset..asked.min(self.bytes.len())], at_end)? {
+                Framed::Need(_) if at_end => break,
+                Framed::Need(needed) => {
                     assert!(offset + needed > asked, "it asks for what it has");
                     asked = offset + needed;
                     requests.push(asked);
                     continue;
                 }
-                Step::Found(Piece::Metadata, length) => ('M', length),
-                Step::Found(Piece::Picture(kind), length) => (if kind.inter { 'P' } else { 'I' }, length),
-                Step::Found(Piece::Orphan, length) => ('O', length),
-                Step::Found(Piece::Filler, length) => ('-', length),
+                Framed::Found(Piece::Metadata, length) => ('M', length),
+                Framed::Found(Piece::Picture, length) => {
+                    (if self.bytes[offset + 5] == INTER { 'P' } else { 'I' }, length)
+                }
+                Framed::Found(Piece::Orphan, length) => ('O', length),
+                Framed::Found(Piece::End | Piece::Filler, length) => ('-', length),
             };
             assert!(length > 0, "it does not move on");
             offset += length;
@@ -132,9 +140,6 @@ impl File {
 fn a_sound_file_is_its_packets() {
     let file = File::new().picture(INTRA, 0, 100).picture(INTER, 1, 50).packet(END, &[]).picture(INTER, 2, 19);
     assert_eq!(file.pieces(), "M24 I100 P50 -14 P19");
-    let packets: Vec<_> = Packets::new(&file.bytes, Limits::default()).map(Result::unwrap).collect();
-    assert_eq!(packets, [0..24, 24..124, 124..174, 188..207].map(|range| &file.bytes[range]));
-    assert_eq!(format!("{:?}", Packets::new(&file.bytes, Limits::default())), "Packets(207 bytes left)");
 }
 
 #[test]
@@ -206,9 +211,9 @@ fn no_packet_is_longer_than_its_limit() {
     // It is given up there, and not only at the end of the stream.
     let endless = File::new().picture(INTRA, 0, LONGEST_PICTURE + HEADER_LENGTH).claiming(0).bytes;
     let mut framer = Framer::new(Limits::default());
-    framer.next(&mut &endless[..], false).unwrap();
-    assert!(matches!(framer.next(&mut &endless[24..endless.len() - 1], false), Ok(Step::Need(_))));
-    assert!(matches!(framer.next(&mut &endless[24..], false), Ok(Step::Found(Piece::Filler, _))));
+    framer.next(&&endless[..], false).unwrap();
+    assert!(matches!(framer.next(&&endless[24..endless.len() - 1], false), Ok(Framed::Need(_))));
+    assert!(matches!(framer.next(&&endless[24..], false), Ok(Framed::Found(Piece::Filler, _))));
 }
 
 #[test]
@@ -252,22 +257,22 @@ fn an_inter_picture_needs_a_reference_and_every_picture_needs_metadata() {
 fn another_version_is_refused_unless_it_may_be_damage() {
     let old = |file: File| file.metadata(32, 16).with(4, &[7]);
     assert!(old(File::default()).refusal().contains("version 2.7"));
-    assert!(old(old(File::default())).metadata(32, 16).refusal().contains("version 2.7"));
-    assert_eq!(old(File::default()).metadata(32, 16).pieces(), "-24 M24");
+    assert!(old(old(old(File::default()))).metadata(32, 16).refusal().contains("version 2.7"));
+    assert_eq!(old(File::default()).metadata(32, 16).pieces(), "M24 M24");
+    assert_eq!(old(File::default()).junk(&[9; 5]).metadata(32, 16).pieces(), "-29 M24");
     assert_eq!(old(old(File::new().picture(INTRA, 0, 50))).pieces(), "M24 I50 -48");
-
-    let file = old(old(File::default())).bytes;
-    assert_eq!(Packets::new(&file, Limits::default()).map(|packet| packet.is_err()).collect::<Vec<_>>(), [true]);
 }
 
 #[test]
 fn bad_metadata_is_named_if_nothing_plays() {
     assert!(File::default().junk(&[9; 100]).refusal().contains("no DSV2 metadata"));
-    assert!(Packets::new(&[9; 100], Limits::default()).next().unwrap().is_err());
     assert!(File::default().metadata(33, 16).picture(INTRA, 0, 50).refusal().contains("33x16"));
     let short = File::default().packet(METADATA, &[0xf0]).picture(INTRA, 0, 50);
     assert!(short.refusal().contains("its 1 bytes"));
-    assert!(File::default().metadata(20_000, 16).metadata(32, 16).refusal().contains("20000x16"));
+    let too_large = |file: File| file.metadata(20_000, 16);
+    assert!(too_large(File::default()).picture(INTRA, 0, 50).refusal().contains("20000x16"));
+    assert!(too_large(too_large(File::default())).metadata(32, 16).refusal().contains("20000x16"));
+    assert_eq!(too_large(File::default()).metadata(32, 16).pieces(), "-24 M24");
 }
 
 #[test]

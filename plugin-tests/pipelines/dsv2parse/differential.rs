@@ -8,8 +8,8 @@ use gst::prelude::*;
 use gst::{ClockTime, SeekFlags};
 
 use crate::dsv2_support::{frame_rate, is_about_the_month};
+use crate::dsv2parse::support::Origin;
 use crate::http::{Repeated, Service};
-use crate::parser_support::Origin;
 use crate::parts::THREADS;
 use crate::support::*;
 

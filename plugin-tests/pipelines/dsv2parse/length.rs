@@ -7,8 +7,8 @@ use gst::ClockTime;
 use gst::prelude::*;
 
 use crate::dsv2_support::*;
+use crate::dsv2parse::support::*;
 use crate::http::{Repeated, Server, Service};
-use crate::parser_support::*;
 use crate::parts::Counter;
 use crate::support::*;
 
@@ -45,14 +45,14 @@ fn the_length_of_one_run_is_exact() {
 }
 
 #[test]
-fn the_length_of_a_joined_file_is_within_a_tenth() {
+fn the_length_of_a_local_joined_file_is_within_a_tenth() {
     let [rich, poor] = [RICH, POOR].map(|name| expected(name).len());
     let long_runs = [one_run(RICH, 900), one_run(POOR, 300), one_run(RICH, 100)].concat().concat();
     let short_runs = [read(RICH).repeat(900), read(POOR).repeat(300), read(RICH).repeat(100)].concat();
     let exact = time_in(RICH, 1000 * rich) + time_in(POOR, 300 * poor);
     for file in [long_runs, short_runs] {
         assert!(file.len() > 64 << 20);
-        for origin in ways_to(&Repeated::new(&file, 1)) {
+        for origin in ["", "! queue"].map(|elements| Origin::disk(&Repeated::new(&file, 1), elements)) {
             let (duration, bytes) = length_at_preroll(&origin);
             assert!(duration.absdiff(exact) < exact / 10, "{duration} and not {exact} from {origin}");
             assert!(bytes < MOST_READING, "{bytes} bytes from {origin}");

@@ -7,8 +7,8 @@ use gst::prelude::*;
 use gst::{ClockTime, PadProbeReturn, PadProbeType, SeekFlags};
 
 use crate::dsv2_support::*;
+use crate::dsv2parse::support::*;
 use crate::http::Repeated;
-use crate::parser_support::*;
 use crate::support::*;
 
 /// Gives the time of each buffer that passes `pad`.
@@ -198,7 +198,7 @@ fn the_revision_in_upstream_caps_takes_the_place_of_a_guess() {
 #[test]
 #[cfg(target_os = "linux")]
 fn memory_does_not_grow_with_the_keys_of_a_pipe() {
-    if !is_alone("parser_streaming::memory_does_not_grow_with_the_keys_of_a_pipe") {
+    if !is_alone("dsv2parse::streaming::memory_does_not_grow_with_the_keys_of_a_pipe") {
         return;
     }
     let peak_after = |thousands: usize| {
@@ -223,7 +223,8 @@ fn the_log_tells_the_story_of_a_run() {
     let Origin::Disk(file, _) = &origin else { unreachable!() };
     let both = ["the revision is 2025-06: the flags", "2 pictures are missing", "playing from"];
     let pulled = ["pull mode, from a local file", "exactly 0:00:02.666"];
-    let pushed = ["push mode, from a source that can seek", "the bytes from offset", "give the duration 0:00:02.666"];
+    let pushed =
+        ["push mode, from a source that can seek", "the bytes from offset", "the duration is about 0:00:02.666"];
     for (element, own) in [("", &pulled[..]), ("! queue", &pushed)] {
         let pipeline = format!("{element} ! dsv2parse ! fakesink");
         let mut launch = tool("gst-launch-1.0");

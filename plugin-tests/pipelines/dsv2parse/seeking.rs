@@ -6,8 +6,8 @@ use gst::prelude::*;
 use gst::{ClockTime, SeekFlags, SeekType};
 
 use crate::dsv2_support::time_in;
+use crate::dsv2parse::support::*;
 use crate::http::{Repeated, Server, Service};
-use crate::parser_support::*;
 use crate::parts::{Counter, on_buffers};
 use crate::support::*;
 

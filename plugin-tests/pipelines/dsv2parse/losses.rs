@@ -9,8 +9,8 @@ use gst::ClockTime;
 use gst::prelude::*;
 
 use crate::dsv2_support::*;
+use crate::dsv2parse::support::*;
 use crate::http::Repeated;
-use crate::parser_support::*;
 use crate::support::*;
 
 /// Gives the numbers of the frames that are exact and not flagged. All others must be flagged.
@@ -204,7 +204,7 @@ fn through_a_lossy_channel_every_picture_is_exact_or_flagged_and_on_time() {
 
         let (outcome, (exact, stretches)) = (run.play(), channel.survivors());
         let what = format!("seed {seed}: {name}, live {is_live}, from {start_time:?}, less {:?}", channel.losses);
-        let warnings = outcome.warnings.iter().filter(|warning| warning.contains("Damaged")).count();
+        let warnings = outcome.warnings.iter().filter(|warning| !is_about_the_month(warning)).count();
         let is_lossless = channel.losses == [(0..0, true)];
         assert!(warnings >= stretches && (warnings == 0 || !is_lossless), "{what}: {:?}", outcome.warnings);
         let frames = outcome.frames();

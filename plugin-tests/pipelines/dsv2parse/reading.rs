@@ -7,8 +7,8 @@ use std::sync::{Arc, Mutex};
 use gst::ClockTime;
 use gst::prelude::*;
 
+use crate::dsv2parse::support::*;
 use crate::http::{Repeated, Server, Service};
-use crate::parser_support::*;
 use crate::support::*;
 
 fn duration_of(run: &Run) -> ClockTime {
