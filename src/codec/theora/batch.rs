@@ -59,20 +59,37 @@ pub(super) fn gather_flags(bytes: u64) -> u8 {
 pub(super) trait Masks: Copy {
     /// The bytes that equal `value` in the bits of `field`.
     fn matching(self, bytes: &[u8; BATCH], field: u8, value: u8) -> u64;
+
+    /// The bytes that do not exceed `limit`.
+    fn at_most(self, bytes: &[u8; BATCH], limit: u8) -> u64;
 }
 
 impl Masks for Plain {
     #[inline(always)]
     fn matching(self, bytes: &[u8; BATCH], field: u8, value: u8) -> u64 {
-        let flags = bytes.map(|byte| u8::from(byte & field == value));
-        u64::from_le_bytes(std::array::from_fn(|index| gather_flags(load_u64(&flags[8 * index..]))))
+        mask_of(bytes.map(|byte| u8::from(byte & field == value)))
     }
+
+    #[inline(always)]
+    fn at_most(self, bytes: &[u8; BATCH], limit: u8) -> u64 {
+        mask_of(bytes.map(|byte| u8::from(byte <= limit)))
+    }
+}
+
+#[inline(always)]
+fn mask_of(flags: [u8; BATCH]) -> u64 {
+    u64::from_le_bytes(std::array::from_fn(|index| gather_flags(load_u64(&flags[8 * index..]))))
 }
 
 impl<S: Vector> Masks for S {
     #[inline(always)]
     fn matching(self, bytes: &[u8; BATCH], field: u8, value: u8) -> u64 {
         (load(self, bytes).combine(load(self, &bytes[32..])) & field).simd_eq(value).to_bitmask()
+    }
+
+    #[inline(always)]
+    fn at_most(self, bytes: &[u8; BATCH], limit: u8) -> u64 {
+        load(self, bytes).combine(load(self, &bytes[32..])).simd_le(limit).to_bitmask()
     }
 }
 
@@ -86,10 +103,12 @@ mod tests {
     fn kernel_masks() {
         let make = |rng: &mut fastrand::Rng| {
             let (bytes, field): ([u8; BATCH], _) = (std::array::from_fn(|_| rng.u8(..)), rng.u8(..));
-            ((bytes, field, bytes[0] & field), 0)
+            ((bytes, field, bytes[0] & field), [0; 2])
         };
         check_kernel("theora masks", 200, make, |processor, (bytes, field, value), mask| {
-            *mask = dispatch!(processor, matching(kernels) => kernels.matching(bytes, *field, *value));
+            *mask = dispatch!(processor, masks(kernels) => {
+                [kernels.matching(bytes, *field, *value), kernels.at_most(bytes, bytes[0])]
+            });
         });
     }
 }

@@ -51,6 +51,7 @@ use super::toolkit::pool::{Pool, Pooled};
 use super::toolkit::simd::Processor;
 use super::types::error::Fault;
 use super::{Error, Format, Picture};
+use coefficients::Terms;
 use content::Content;
 use headers::{Geometry, Setup};
 use layout::PlaneLayout;
@@ -69,13 +70,14 @@ struct Workspace {
     layouts: [PlaneLayout; 3],
     canvases: [CanvasPool; 3],
     contents: Pool<Content>,
+    terms: Pool<Box<Terms>>,
 }
 
 impl Workspace {
     fn new(geometry: Geometry, setup: Arc<Setup>, long_runs: Runs, processor: Processor) -> Arc<Self> {
         let layouts: [_; 3] = std::array::from_fn(|plane| PlaneLayout::new(&geometry, plane));
         let canvases = layouts.map(|layout| CanvasPool::new(8 * layout.columns, 8 * layout.rows));
-        Arc::new(Self { geometry, setup, long_runs, processor, layouts, canvases, contents: Pool::default() })
+        Arc::new(Self { geometry, setup, long_runs, processor, layouts, canvases, contents: Pool::default(), terms: Pool::default() })
     }
 }
 

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::background::Background;
 use super::batch::batches;
+use super::coefficients::Terms;
 use super::content::Content;
 use super::layout::Rows;
 use super::loop_filter::{Edges, LoopFilter};
@@ -13,6 +14,7 @@ use super::slice::Slice;
 use super::{FrameHeader, Workspace};
 use crate::codec::runtime::crew::Crew;
 use crate::codec::toolkit::canvas::{Canvas, GREY};
+use crate::codec::toolkit::pool::Pool;
 use crate::codec::toolkit::simd::{Processor, dispatch};
 
 /// What an inter frame starts from.
@@ -26,6 +28,7 @@ pub(super) struct Past<'a> {
 pub(super) struct Painter<'a> {
     processor: Processor,
     content: &'a Content,
+    terms: &'a Pool<Box<Terms>>,
     /// Which of the content's slices are this plane's.
     slices: Range<usize>,
     /// What the plane is predicted from, unless it is of a key frame.
@@ -36,7 +39,7 @@ pub(super) struct Painter<'a> {
 
 impl<'a> Painter<'a> {
     pub(super) fn new(
-        workspace: &Workspace,
+        workspace: &'a Workspace,
         header: &FrameHeader,
         content: &'a Content,
         plane: usize,
@@ -47,6 +50,7 @@ impl<'a> Painter<'a> {
         Self {
             processor: workspace.processor,
             content,
+            terms: &workspace.terms,
             slices: first_slice(plane)..first_slice(plane + 1),
             past,
             steps: Steps::new(&workspace.setup.quantisers, header, plane),
@@ -84,7 +88,8 @@ impl<'a> Painter<'a> {
         let strips = first_strip..if end == layout.rows { end + 1 } else { end };
         let superblock_row_of = |block: usize| blocks.positions[block].row() / 4 * 4;
 
-        let mut residuals = Residuals::new(layout, self.content, number, &self.steps);
+        let mut terms = self.terms.take();
+        let mut residuals = Residuals::new(layout, self.content, number, &self.steps, &mut terms);
         // The rows below `laid` have their background, and the strips below `filtered` are finished.
         let (mut laid, mut filtered) = (start, strips.start);
         for batch in batches(coded.clone()) {

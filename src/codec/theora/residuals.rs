@@ -3,7 +3,7 @@
 use super::FrameHeader;
 use super::batch::{BATCH, Batch, Masks};
 use super::coding::Coding;
-use super::coefficients::{Classes, Dealer, Terms};
+use super::coefficients::{ByLists, Classes, Dealer, Terms};
 use super::content::Content;
 use super::idct::{Block, Flat, InverseDct, Residual};
 use super::layout::{PlaneLayout, Rows};
@@ -34,21 +34,20 @@ pub(super) struct Residuals<'a> {
     dc: &'a [i16],
     steps: &'a Steps,
     dealer: Dealer<'a>,
-    /// The coefficients of the current batch. Between batches, all but the DC terms are zero.
-    terms: Terms,
+    terms: &'a mut Terms,
 }
 
 impl<'a> Residuals<'a> {
     #[inline(always)]
-    pub(super) fn new(layout: PlaneLayout, content: &'a Content, slice: usize, steps: &'a Steps) -> Self {
+    pub(super) fn new(layout: PlaneLayout, content: &'a Content, slice: usize, steps: &'a Steps, terms: &'a mut Terms) -> Self {
         let dc = &content.grids[content.slices[slice].plane].dc;
-        Self { layout, content, dc, steps, dealer: Dealer::new(&content.tokens, slice), terms: Terms::ZERO }
+        Self { layout, content, dc, steps, dealer: Dealer::new(&content.tokens, slice), terms }
     }
 
     /// Batches must come in order.
     #[inline(always)]
-    pub(super) fn deal(&mut self, kernels: impl Masks, batch: Batch) -> Classes {
-        self.dealer.deal(kernels, batch, &mut self.terms)
+    pub(super) fn deal(&mut self, kernels: impl ByLists, batch: Batch) -> Classes {
+        self.dealer.deal(kernels, batch, self.terms)
     }
 
     /// Adds the batch that was dealt last.
@@ -56,7 +55,7 @@ impl<'a> Residuals<'a> {
     pub(super) fn add(&mut self, kernels: impl InverseDct + Masks, batch: Batch, classes: Classes, rows: &mut Rows) {
         let (positions, codings) = (batch.of(&self.content.blocks.positions), batch.of(&self.content.blocks.codings));
         let (cells, offsets) = (self.layout.cells(positions), rows.offsets(positions));
-        let (grid, steps, blocks) = (self.dc, &self.steps.0, self.terms.blocks());
+        let (grid, steps, blocks) = (self.dc, &self.steps.0, &mut self.terms.blocks);
         let (stride, samples) = (rows.stride(), &mut *rows.samples);
 
         let mut dc = [0; BATCH];

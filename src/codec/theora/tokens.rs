@@ -15,7 +15,7 @@ use crate::codec::toolkit::prefetch;
 use crate::codec::types::error::Fault;
 
 /// The length of a table that any coefficient index plus any advance can index.
-pub(super) const INDICES: usize = 64 + 256;
+const INDICES: usize = 64 + 256;
 
 /// A list of this many tokens pays for bringing its table into the cache.
 const WORTH_WARMING: usize = 64;
@@ -36,6 +36,8 @@ impl TokenList {
     fn clear(&mut self) {
         self.advances[..self.used].fill(ENDS_BLOCK);
         self.used = 0;
+        // A batch can be loaded even from a list that stays empty.
+        self.extend(0);
     }
 
     /// Adds `count` tokens that end a block. Gives those and one more.
