@@ -27,7 +27,9 @@ pub fn start_thread(life: impl FnOnce() + Send + 'static) -> bool {
     (!REFUSES_THREADS.get()).then(|| loom::thread::spawn(life)).is_some()
 }
 
-pub fn linger(_patience: Duration, _has_news: impl Fn() -> bool) {}
+pub fn spin(_limit: Duration, _has_news: impl Fn() -> bool) -> Duration {
+    Duration::ZERO
+}
 
 pub fn sleep<'a, T>(
     signal: &Condvar,

@@ -57,6 +57,17 @@ fn a_loan_ends_only_when_its_parts_are_done() {
 }
 
 #[test]
+fn no_loan_is_left_undone_while_the_workers_are_sent_to_sleep() {
+    check_with_workers(1, |workers| {
+        for may_spin in [false, true] {
+            share(workers, workers.most() + 1, |_| {});
+            workers.set_spinning(may_spin);
+        }
+        hand_over(workers, |_| {});
+    });
+}
+
+#[test]
 fn parts_may_lend_their_own_work() {
     check_with_workers(1, |workers| share(workers, 2, |_| share(workers, 2, |_| {})));
 }
@@ -92,5 +103,6 @@ fn without_threads_a_job_is_refused_and_the_lender_does_all() {
         assert!(!workers.spawn(|| unreachable!()));
         share(workers, 3, |_| {});
         assert_eq!(workers.take_worked_time(), Duration::ZERO);
+        assert_eq!(workers.take_preempted_time(), Duration::ZERO);
     });
 }

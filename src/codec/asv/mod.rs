@@ -15,6 +15,7 @@ mod syntax;
 
 use std::marker::PhantomData;
 use std::sync::Arc;
+use std::time::Duration;
 
 pub(super) use syntax::{Asv1, Asv2};
 
@@ -30,6 +31,9 @@ use order::{Order, macroblock_side};
 use reader::ReaderMemory;
 use slices::Failure;
 use syntax::Version;
+
+/// About how long a byte of a packet takes to decode.
+const COST_OF_BYTE: Duration = Duration::from_nanos(4);
 
 /// What stays the same for all pictures of a stream, and the memory that they recycle.
 pub(super) struct Workspace {
@@ -102,6 +106,10 @@ impl<V: Version> Stages for Asv<V> {
     type Frame = Frame;
     /// The previous picture.
     type References = Option<SharedCanvas>;
+
+    fn cost((_, packet): &Self::Job) -> Duration {
+        COST_OF_BYTE * (**packet).as_ref().len() as u32
+    }
 
     /// With several frames in flight the other threads have their own, so the packet is one slice.
     fn unpack(job: Self::Job, crew: &Crew) -> Frame {

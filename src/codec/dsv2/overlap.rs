@@ -82,8 +82,7 @@ impl<'content> Slots<'content> {
 
 impl Supply for (&Slots<'_>, &Relay<'_>) {
     fn is_complete(&self) -> bool {
-        // In a recording of task times the parts run one after the other, but on threads the painting starts first.
-        !cfg!(task_times) && self.0.survey.get().is_some()
+        self.0.survey.get().is_some()
     }
 
     fn residual_at(&self, y: usize) -> &ResidualSlice {

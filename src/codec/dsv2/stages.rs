@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
 
 use super::context::{Body, Context, Unpacked};
 use super::overlap::{decode_inter, decode_intra};
@@ -18,6 +19,10 @@ use crate::codec::runtime::engine::Packet;
 use crate::codec::runtime::tasks::{Stages, reconstruct_planes};
 use crate::codec::toolkit::canvas::{Canvas, SharedCanvas};
 use crate::codec::types::error::Fault;
+
+/// About how long a byte of a packet takes to decode, and a thousand luma samples.
+const COST_OF_BYTE: Duration = Duration::from_nanos(8);
+const COST_OF_KILOSAMPLE: Duration = Duration::from_nanos(500);
 
 pub(in crate::codec) struct Job {
     pub(super) context: Context,
@@ -51,6 +56,11 @@ impl Stages for Dsv2Stages {
     type Job = Job;
     type Frame = Frame;
     type References = LastReference;
+
+    fn cost(job: &Job) -> Duration {
+        let (width, height) = job.context.metadata.format.plane_size(0);
+        COST_OF_BYTE * job.picture_bytes().len() as u32 + COST_OF_KILOSAMPLE * (width * height / 1000) as u32
+    }
 
     fn unpack(job: Job, crew: &Crew) -> Frame {
         let unpack_as = |revision| job.context.unpack_as(revision, job.picture_bytes(), crew);

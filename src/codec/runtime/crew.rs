@@ -1,6 +1,6 @@
 //! The threads that decode for one decoder, and the way to split a task among them.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use super::relay::Relay;
@@ -9,36 +9,37 @@ use crate::codec::toolkit::pool::lock;
 
 /// A decoder's caller and its workers.
 pub(in crate::codec) struct Crew {
-    threads: usize,
-    is_alone: AtomicBool,
+    /// How many threads may work beside the caller now.
+    helpers: AtomicUsize,
     pub(super) workers: Arc<Workers>,
 }
 
 impl Crew {
     /// `threads` counts the caller.
     pub(in crate::codec) fn new(threads: usize) -> Self {
-        Self { threads, is_alone: AtomicBool::new(threads == 1), workers: Workers::new(threads - 1) }
+        Self { helpers: AtomicUsize::new(threads - 1), workers: Workers::new(threads - 1) }
     }
 
     /// Whether the caller does all the work, so that splitting a task cannot pay.
     pub(in crate::codec) fn is_alone(&self) -> bool {
-        self.is_alone.load(Relaxed)
+        self.helpers() == 0
     }
 
     /// How many threads can work on one task now, for choosing how finely to split it.
     pub(in crate::codec) fn threads(&self) -> usize {
-        if self.is_alone() { 1 } else { self.threads }
+        self.helpers() + 1
     }
 
-    /// Lets the workers rest, or calls on them again.
-    pub(super) fn set_alone(&self, is_alone: bool) {
-        // Recordings of task times must all split the work alike, whatever the load.
-        self.is_alone.store((is_alone && !cfg!(task_times)) || self.threads == 1, Relaxed);
-    }
-
-    /// How many threads may work beside the caller now.
     pub(super) fn helpers(&self) -> usize {
-        if self.is_alone() || cfg!(task_times) { 0 } else { self.threads - 1 }
+        self.helpers.load(Relaxed)
+    }
+
+    /// With no `helpers`, the workers go to sleep at once.
+    pub(super) fn set_helpers(&self, helpers: usize) {
+        if helpers != self.helpers() {
+            self.helpers.store(helpers, Relaxed);
+            self.workers.set_spinning(helpers > 0);
+        }
     }
 
     /// Does `work` on every part, and returns when all are done.
@@ -55,9 +56,6 @@ impl Crew {
     {
         let wanted = self.helpers().min(parts.len().saturating_sub(1));
         if wanted == 0 {
-            #[cfg(task_times)]
-            return super::task_times::time_parts("split", parts, work);
-            #[cfg(not(task_times))]
             return parts.for_each(work);
         }
         let first = parts.next();
@@ -76,15 +74,13 @@ impl Crew {
     where
         Parts: ExactSizeIterator + Send,
     {
-        let (wanted, has_failed) = (self.helpers().min(parts.len().saturating_sub(1)), AtomicBool::new(false));
+        let wanted = self.helpers().min(parts.len().saturating_sub(1));
         if wanted == 0 {
-            #[cfg(task_times)]
-            return super::task_times::time_parts("split-in-order", parts, |part| work(part, &Relay::ALONE));
-            #[cfg(not(task_times))]
             return parts.for_each(|part| work(part, &Relay::ALONE));
         }
         let first = parts.next();
         let parts = Mutex::new(parts);
+        let has_failed = AtomicBool::new(false);
         let take_parts = |first: Option<Parts::Item>, loan| {
             let later = std::iter::from_fn(|| lock(&parts).next());
             Relay::among(&self.workers, loan, &has_failed, |relay| {

@@ -39,8 +39,6 @@ impl<'a> Relay<'a> {
     pub(in crate::codec) fn hand_over<T>(&self, slot: &OnceLock<T>, value: T) {
         let was_empty = slot.set(value).is_ok();
         debug_assert!(was_empty, "only one part fills a slot");
-        #[cfg(task_times)]
-        super::task_times::mark(format_args!("hand-over:{slot:p}"));
         if let Some(Sharing { workers, .. }) = self.0 {
             workers.announce();
         }
@@ -49,8 +47,6 @@ impl<'a> Relay<'a> {
     /// What an earlier part hands over in `slot`. That part must do so on every path, also for bad input.
     /// Meanwhile this thread helps with any work that other parts share.
     pub(in crate::codec) fn wait_for<'slot, T>(&self, slot: &'slot OnceLock<T>) -> &'slot T {
-        #[cfg(task_times)]
-        super::task_times::mark(format_args!("wait-for:{slot:p}"));
         if let (None, Some(Sharing { workers, loan, has_failed })) = (slot.get(), self.0) {
             workers.help_within(loan, || slot.get().is_some() || has_failed.load(Relaxed));
         }

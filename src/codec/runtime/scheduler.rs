@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use super::crew::Crew;
 use super::tasks::{Finished, Stages, Task, Tasks};
+use super::throttle::Throttle;
 use crate::codec::toolkit::pool::lock;
 
 /// How a decoder uses its threads. Each step gives more speed, and costs more processor time.
@@ -17,7 +18,7 @@ use crate::codec::toolkit::pool::lock;
 pub(crate) enum Effort {
     /// The caller decodes each picture when it asks for it. No worker is woken.
     Alone,
-    /// The caller decodes each picture when it asks for it, and workers take parts of that picture.
+    /// The caller decodes each picture when it asks for it, and workers take parts of that picture where that pays.
     Together,
     /// Workers start on a packet as soon as it is sent, and several frames may be in flight.
     Ahead,
@@ -26,6 +27,7 @@ pub(crate) enum Effort {
 struct State<S: Stages> {
     tasks: Tasks<S>,
     effort: Effort,
+    throttle: Throttle,
     running: usize,
     /// Workers that have been called to take tasks, and have not left again.
     serving: usize,
@@ -66,13 +68,26 @@ impl<S: Stages> Shared<S> {
         state.running -= 1;
         match done {
             Ok(done) => state.tasks.complete(done),
-            Err(panic) => (state.failed, state.panic) = (true, Some(panic)),
+            Err(panic) => {
+                state.failed = true;
+                state.panic = Some(panic);
+            }
         }
         self.ended.fetch_add(1, Relaxed);
         if state.caller_waits {
             self.crew.workers.announce();
         }
         state
+    }
+
+    /// How many workers may help from this `job` on.
+    fn helpers_for(&self, state: &mut State<S>, job: &S::Job) -> usize {
+        let workers = &self.crew.workers;
+        match state.effort {
+            Effort::Ahead => workers.most(),
+            Effort::Together => state.throttle.begin_picture(S::cost(job), workers),
+            Effort::Alone => 0,
+        }
     }
 
     /// Calls a worker for each task that is ready and that no other thread is about to take.
@@ -84,7 +99,8 @@ impl<S: Stages> Shared<S> {
         for _ in 0..unclaimed.min(self.crew.helpers().saturating_sub(state.serving)) {
             let shared = Arc::clone(self);
             if self.crew.workers.spawn(move || shared.serve()) {
-                (state.serving, state.called) = (state.serving + 1, state.called + 1);
+                state.serving += 1;
+                state.called += 1;
             }
         }
     }
@@ -134,6 +150,7 @@ impl<S: Stages> Scheduler<S> {
         let state = State {
             tasks: Tasks::new(threads),
             effort: Effort::Ahead,
+            throttle: Throttle::new(threads - 1),
             running: 0,
             serving: 0,
             called: 0,
@@ -157,7 +174,6 @@ impl<S: Stages> Scheduler<S> {
 
     pub(super) fn set_effort(&self, effort: Effort) {
         lock(&self.0.state).effort = effort;
-        self.0.crew.set_alone(effort == Effort::Alone);
     }
 
     pub(super) fn take_worked_time(&self) -> Duration {
@@ -168,7 +184,9 @@ impl<S: Stages> Scheduler<S> {
     /// for is decoded at once, in place of being handed to a worker.
     pub(super) fn submit(&self, job: S::Job, limit: usize) {
         let mut state = lock(&self.0.state);
-        let (is_ahead, is_idle) = (state.effort == Effort::Ahead, state.running == 0 && state.tasks.ready() == 0);
+        self.0.crew.set_helpers(self.0.helpers_for(&mut state, &job));
+        let is_ahead = state.effort == Effort::Ahead;
+        let is_idle = state.running == 0 && state.tasks.ready() == 0;
         let is_done_here = is_ahead && is_idle && self.0.crew.helpers() > 0 && S::is_light(&job);
         state.tasks.limit = if is_ahead { limit } else { 1 };
         state.tasks.add(job);
@@ -200,6 +218,9 @@ impl<S: Stages> Scheduler<S> {
             resume_unwind(panic);
         }
         let finished = state.tasks.take_finished();
+        if let Some((frame, _)) = &finished {
+            state.throttle.end_picture(S::close_cost(frame));
+        }
         self.0.call_workers(&mut state);
         finished
     }

@@ -15,13 +15,26 @@ pub(super) fn start_thread(life: impl FnOnce() + Send + 'static) -> bool {
     thread::Builder::new().name("rsvdec".into()).spawn(life).is_ok()
 }
 
-/// Waits awake until `has_news`, for at most `patience`, and gives way to any thread that wants the core.
+/// A yield that takes this long has let another thread run.
+const LONG_YIELD: Duration = Duration::from_micros(100);
+
+/// Waits awake until `has_news`, for at most `limit`, and gives way to any thread that wants the core.
 /// Waking from sleep takes tens of microseconds, and on a busy virtual machine often longer than a frame.
-pub(super) fn linger(patience: Duration, has_news: impl Fn() -> bool) {
+///
+/// Gives how long other threads have had the core meanwhile.
+pub(super) fn spin(limit: Duration, has_news: impl Fn() -> bool) -> Duration {
     let start = Instant::now();
-    while !has_news() && start.elapsed() < patience {
+    let mut waited = Duration::ZERO;
+    let mut preempted = Duration::ZERO;
+    while !has_news() && waited < limit {
         thread::yield_now();
+        let lap = start.elapsed().saturating_sub(waited);
+        waited += lap;
+        if lap >= LONG_YIELD {
+            preempted += lap;
+        }
     }
+    preempted
 }
 
 /// Sleeps until `is_over` holds, or for at most `limit` if there is one.

@@ -10,6 +10,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::thread::{self, ThreadId};
+use std::time::Duration;
 
 use super::crew::Crew;
 use crate::codec::toolkit::canvas::SharedCanvas;
@@ -22,6 +23,15 @@ pub(in crate::codec) trait Stages: 'static {
     type Frame: Send + Sync;
     /// What one plane carries from frame to frame.
     type References: Default + Send;
+
+    /// Roughly how long one thread of a fast processor takes for a frame.
+    fn cost(job: &Self::Job) -> Duration;
+
+    /// A closer estimate, once the frame is unpacked. A codec gives one if sharing its frames may not pay, and the
+    /// runtime then compares times by it.
+    fn close_cost(_frame: &Self::Frame) -> Option<Duration> {
+        None
+    }
 
     /// Whether a frame would be done before another thread could take it over.
     fn is_light(_job: &Self::Job) -> bool {
@@ -166,7 +176,8 @@ impl<S: Stages> Tasks<S> {
         let ready = || (0..3).filter_map(|plane| Some((plane, self.frame_for(plane)?)));
         let own = ready().find(|&(plane, _)| self.plane_threads[plane] == thread);
         if let Some((plane, frame)) = own.or_else(|| ready().next().filter(|_| self.ready_to_unpack() == 0)) {
-            let (number, frame) = (self.next_in_plane[plane], Arc::clone(frame));
+            let frame = Arc::clone(frame);
+            let number = self.next_in_plane[plane];
             self.next_in_plane[plane] += 1;
             self.plane_threads[plane] = thread;
             return Some(Task::Reconstruct { number, plane, references: self.references[plane].take()?, frame });
@@ -181,7 +192,8 @@ impl<S: Stages> Tasks<S> {
             return Some(Task::Unpack { number, job });
         }
         debug_assert_eq!(self.next_in_plane, [number; 3], "with a limit of 1, all earlier frames have been taken");
-        (self.next_in_plane, self.plane_threads) = ([number + 1; 3], [thread; 3]);
+        self.next_in_plane = [number + 1; 3];
+        self.plane_threads = [thread; 3];
         let [luma, blue, red] = std::mem::take(&mut self.references);
         Some(Task::Whole { number, job, references: [luma?, blue?, red?] })
     }
@@ -200,11 +212,10 @@ impl<S: Stages> Tasks<S> {
                 }
             }
             Done::Whole { number, references, finished: (frame, planes) } => {
-                #[cfg(task_times)]
-                super::task_times::end_picture();
                 self.references = references.map(|own| Some(self.returned(own, number)));
                 if let Some(slot) = self.slot(number) {
-                    (slot.frame, slot.planes) = (Some(frame), planes.map(Some));
+                    slot.frame = Some(frame);
+                    slot.planes = planes.map(Some);
                 }
             }
         }
@@ -235,6 +246,8 @@ impl<S: Stages> Tasks<S> {
         let next = self.oldest + self.slots.len() as u64;
         self.slots.clear();
         self.references.iter_mut().flatten().for_each(|own| *own = S::References::default());
-        (self.oldest, self.next_to_unpack, self.next_in_plane) = (next, next, [next; 3]);
+        self.oldest = next;
+        self.next_to_unpack = next;
+        self.next_in_plane = [next; 3];
     }
 }

@@ -124,6 +124,10 @@ impl Stages for Letters {
     type Frame = Self::Job;
     type References = u8;
 
+    fn cost((letter, _): &Self::Job) -> Duration {
+        if *letter == LIGHT { Duration::ZERO } else { Duration::from_millis(1) }
+    }
+
     fn is_light((letter, _): &Self::Job) -> bool {
         *letter == LIGHT
     }

@@ -14,16 +14,19 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use super::sync::{AtomicUsize, Condvar, Mutex, MutexGuard, linger, lock, sleep, start_thread};
+use super::sync::{AtomicUsize, Condvar, Mutex, MutexGuard, lock, sleep, spin, start_thread};
 
-/// No thread waits awake for longer than this.
-const LONGEST_LINGER: Duration = Duration::from_millis(2);
+/// A thread that waits for another's work spins for at most this long.
+const LONGEST_WAIT: Duration = Duration::from_millis(2);
 
-/// A worker may linger for this many times as long as it has worked, which bounds the waste.
-const LINGER_PER_WORK: u32 = 2;
+/// A free worker spins for at most this long. After a longer gap, waking it adds little.
+const LONGEST_SPIN: Duration = Duration::from_micros(500);
 
-/// A worker that wakes too late for the loan that it was woken for lingers this long for the next.
-const FIRST_LINGER: Duration = Duration::from_micros(100);
+/// A worker may spin for this many times as long as it has worked, which bounds the waste.
+const SPIN_PER_WORK: u32 = 2;
+
+/// A worker that wakes too late for the loan that it was woken for spins this long for the next.
+const FIRST_SPIN: Duration = Duration::from_micros(100);
 
 /// A worker that has slept this long ends, so that a paused player keeps no threads.
 const LONGEST_SLEEP: Duration = Duration::from_secs(1);
@@ -49,7 +52,7 @@ struct State {
     loans_made: u64,
     /// How many workers there are. Each is at work, free or asleep.
     started: usize,
-    /// Workers that will look for work without being told: they linger, or are on their way.
+    /// Workers that will look for work without being told: they spin, or are on their way.
     free: usize,
     asleep: usize,
     /// Workers that have been told to wake, and have yet to notice. They count as free.
@@ -58,6 +61,10 @@ struct State {
     waiting: usize,
     /// How long the workers have worked since that was last asked for.
     worked: Duration,
+    /// Likewise, how long other threads have had the cores of those that spin.
+    preempted: Duration,
+    /// No work is expected soon, so a free worker sleeps at once.
+    is_resting: bool,
     is_dismissed: bool,
 }
 
@@ -76,7 +83,7 @@ pub(super) struct Workers {
     most: usize,
     state: Mutex<State>,
     /// Counts the changes that a thread may be waiting for. It changes only while the state is locked,
-    /// and lingering threads watch it without the lock.
+    /// and spinning threads watch it without the lock.
     news: AtomicUsize,
     /// What workers with nothing to do sleep on.
     wake_up: Condvar,
@@ -89,8 +96,17 @@ type Guard<'a> = MutexGuard<'a, State>;
 impl Workers {
     /// Starts no thread yet, and never more than `most` at once.
     pub(super) fn new(most: usize) -> Arc<Self> {
-        let (state, news) = (Mutex::new(State::default()), AtomicUsize::new(0));
-        Arc::new(Self { most, state, news, wake_up: Condvar::new(), announcement: Condvar::new() })
+        Arc::new(Self {
+            most,
+            state: Mutex::new(State::default()),
+            news: AtomicUsize::new(0),
+            wake_up: Condvar::new(),
+            announcement: Condvar::new(),
+        })
+    }
+
+    pub(super) fn most(&self) -> usize {
+        self.most
     }
 
     /// Has a worker run `job`, which must not panic. Gives false, and drops the job, where there is no
@@ -162,6 +178,18 @@ impl Workers {
         std::mem::take(&mut lock(&self.state).worked)
     }
 
+    /// How long other threads have had the cores of those that spin, since the last call.
+    pub(super) fn take_preempted_time(&self) -> Duration {
+        std::mem::take(&mut lock(&self.state).preempted)
+    }
+
+    /// Sets whether free workers spin for a while before they sleep. At first they do.
+    pub(super) fn set_spinning(&self, may_spin: bool) {
+        let mut state = lock(&self.state);
+        state.is_resting = !may_spin;
+        self.tell_waiters(&state);
+    }
+
     /// Has the workers end as soon as no job is left.
     pub(super) fn dismiss(&self) {
         let mut state = lock(&self.state);
@@ -186,7 +214,8 @@ impl Workers {
         let needed = state.jobs.len() + state.loans.iter().map(|loan| loan.wanted).sum::<usize>();
         while state.free < needed {
             if state.asleep > 0 {
-                (state.asleep, state.wake_ups) = (state.asleep - 1, state.wake_ups + 1);
+                state.asleep -= 1;
+                state.wake_ups += 1;
                 self.wake_up.notify_one();
             } else if state.started < self.most && self.start_worker() {
                 state.started += 1;
@@ -204,30 +233,35 @@ impl Workers {
 
     /// The life of a worker.
     fn live(&self) {
-        let (mut state, mut patience) = (lock(&self.state), FIRST_LINGER);
+        let mut state = lock(&self.state);
+        let mut spin_budget = FIRST_SPIN;
         loop {
-            let (start, has_worked, has_news, is_woken);
-            start = Instant::now();
+            let (has_worked, has_news, is_woken);
+            let start = Instant::now();
             (state, has_worked) = self.work(state);
             if has_worked {
                 let worked = start.elapsed();
                 state.worked += worked;
-                patience = LONGEST_LINGER.min(patience + worked * LINGER_PER_WORK);
+                spin_budget = LONGEST_SPIN.min(spin_budget + worked * SPIN_PER_WORK);
                 continue;
             }
             if state.is_dismissed {
-                (state.free, state.started) = (state.free - 1, state.started - 1);
+                state.free -= 1;
+                state.started -= 1;
                 return;
             }
-            (state, has_news) = self.linger_for_news(state, patience);
-            patience = patience.saturating_sub(start.elapsed());
+            if state.is_resting {
+                spin_budget = Duration::ZERO;
+            }
+            (state, has_news) = self.spin_for_news(state, spin_budget);
+            spin_budget = spin_budget.saturating_sub(start.elapsed());
             if !has_news {
                 (state, is_woken) = self.sleep_until_needed(state);
                 if !is_woken {
                     state.started -= 1;
                     return;
                 }
-                patience = FIRST_LINGER;
+                spin_budget = FIRST_SPIN;
             }
         }
     }
@@ -252,32 +286,40 @@ impl Workers {
 
     /// Gives false if the worker is no longer needed.
     fn sleep_until_needed<'a>(&'a self, mut state: Guard<'a>) -> (Guard<'a>, bool) {
-        (state.free, state.asleep) = (state.free - 1, state.asleep + 1);
+        state.free -= 1;
+        state.asleep += 1;
         state = sleep(&self.wake_up, state, Some(LONGEST_SLEEP), |state| state.wake_ups > 0 || state.is_dismissed);
         let is_woken = state.wake_ups > 0;
-        *(if is_woken { &mut state.wake_ups } else { &mut state.asleep }) -= 1;
+        if is_woken {
+            state.wake_ups -= 1;
+        } else {
+            state.asleep -= 1;
+        }
         (state, is_woken)
     }
 
-    fn linger_for_news<'a>(&'a self, state: Guard<'a>, patience: Duration) -> (Guard<'a>, bool) {
+    fn spin_for_news<'a>(&'a self, state: Guard<'a>, limit: Duration) -> (Guard<'a>, bool) {
         let seen = self.news.load(Relaxed);
         let has_news = || self.news.load(Relaxed) != seen;
         drop(state);
-        linger(patience, has_news);
-        let state = lock(&self.state);
+        let preempted = spin(limit, has_news);
+        let mut state = lock(&self.state);
+        state.preempted += preempted;
         (state, has_news())
     }
 
     fn help_with<'a>(&'a self, number: LoanNumber, mut state: Guard<'a>) -> Guard<'a> {
         let loan = state.loan(number);
-        (loan.wanted, loan.helping) = (loan.wanted - 1, loan.helping + 1);
+        loan.wanted -= 1;
+        loan.helping += 1;
         let help = Arc::clone(&loan.help);
         drop(state);
         help(number);
         drop(help);
         let mut state = lock(&self.state);
         let loan = state.loan(number);
-        (loan.wanted, loan.helping) = (0, loan.helping - 1);
+        loan.wanted = 0;
+        loan.helping -= 1;
         self.tell_waiters(&state);
         state
     }
@@ -295,9 +337,9 @@ impl Workers {
                 state = self.help_with(newer, state);
                 continue;
             }
-            let (seen, has_news);
-            seen = self.news.load(Relaxed);
-            (state, has_news) = self.linger_for_news(state, LONGEST_LINGER);
+            let has_news;
+            let seen = self.news.load(Relaxed);
+            (state, has_news) = self.spin_for_news(state, LONGEST_WAIT);
             if !has_news {
                 state.waiting += 1;
                 state = sleep(&self.announcement, state, None, |_| self.news.load(Relaxed) != seen);

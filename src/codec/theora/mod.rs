@@ -37,6 +37,7 @@ mod vp3_front;
 mod vp3_tables;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 pub use granules::Granules;
 pub use tags::Tags;
@@ -58,7 +59,14 @@ use layout::PlaneLayout;
 use references::References;
 use runs::Runs;
 
-/// So many bytes take about 50 microseconds to decode.
+/// About how long a byte of a packet takes to decode.
+const COST_OF_BYTE: Duration = Duration::from_nanos(15);
+
+/// The same more closely, where the number of coded blocks is known.
+const COST_OF_BLOCK: Duration = Duration::from_nanos(20);
+const COST_OF_READING_BYTE: Duration = Duration::from_nanos(3);
+
+/// A shorter packet is decoded before another thread is awake.
 const LIGHT_PACKET: usize = 1500;
 
 /// What stays the same for all frames of a stream, and the memory that they recycle.
@@ -77,7 +85,16 @@ impl Workspace {
     fn new(geometry: Geometry, setup: Arc<Setup>, long_runs: Runs, processor: Processor) -> Arc<Self> {
         let layouts: [_; 3] = std::array::from_fn(|plane| PlaneLayout::new(&geometry, plane));
         let canvases = layouts.map(|layout| CanvasPool::new(8 * layout.columns, 8 * layout.rows));
-        Arc::new(Self { geometry, setup, long_runs, processor, layouts, canvases, contents: Pool::default(), terms: Pool::default() })
+        Arc::new(Self {
+            geometry,
+            setup,
+            long_runs,
+            processor,
+            layouts,
+            canvases,
+            contents: Pool::default(),
+            terms: Pool::default(),
+        })
     }
 }
 
@@ -98,10 +115,18 @@ pub(super) struct Job {
     packet: Option<(FrameHeader, Packet)>,
 }
 
+impl Job {
+    fn length(&self) -> usize {
+        self.packet.as_ref().map_or(0, |(_, packet)| (**packet).as_ref().len())
+    }
+}
+
 pub(super) struct Frame {
     workspace: Arc<Workspace>,
     /// What the packet says, or `None` if it is empty.
     content: Option<(FrameHeader, Pooled<Content>)>,
+    /// The packet's length in bytes.
+    length: usize,
     fault: Option<Fault>,
 }
 
@@ -113,18 +138,30 @@ impl Stages for Core {
     type Frame = Frame;
     type References = References;
 
-    fn is_light(job: &Job) -> bool {
-        job.packet.as_ref().is_none_or(|(_, packet)| (**packet).as_ref().len() < LIGHT_PACKET)
+    fn cost(job: &Job) -> Duration {
+        COST_OF_BYTE * job.length() as u32
     }
 
-    fn unpack(Job { workspace, packet }: Job, crew: &Crew) -> Frame {
+    /// Only one thread can read a packet, and all that it has read must then move to the other cores.
+    fn close_cost(frame: &Frame) -> Option<Duration> {
+        let (_, content) = frame.content.as_ref()?;
+        Some(COST_OF_BLOCK * content.coded.count() as u32 + COST_OF_READING_BYTE * frame.length as u32)
+    }
+
+    fn is_light(job: &Job) -> bool {
+        job.length() < LIGHT_PACKET
+    }
+
+    fn unpack(job: Job, crew: &Crew) -> Frame {
+        let length = job.length();
+        let Job { workspace, packet } = job;
         let mut fault = None;
         let content = packet.map(|(header, packet)| {
             let mut content = workspace.contents.take();
             fault = content.read(&workspace, &header, (*packet).as_ref(), crew);
             (header, content)
         });
-        Frame { workspace, content, fault }
+        Frame { workspace, content, length, fault }
     }
 
     fn reconstruct(references: &mut References, frame: &Frame, plane: usize, crew: &Crew) -> SharedCanvas {

@@ -39,7 +39,13 @@ pub(super) struct Residuals<'a> {
 
 impl<'a> Residuals<'a> {
     #[inline(always)]
-    pub(super) fn new(layout: PlaneLayout, content: &'a Content, slice: usize, steps: &'a Steps, terms: &'a mut Terms) -> Self {
+    pub(super) fn new(
+        layout: PlaneLayout,
+        content: &'a Content,
+        slice: usize,
+        steps: &'a Steps,
+        terms: &'a mut Terms,
+    ) -> Self {
         let dc = &content.grids[content.slices[slice].plane].dc;
         Self { layout, content, dc, steps, dealer: Dealer::new(&content.tokens, slice), terms }
     }

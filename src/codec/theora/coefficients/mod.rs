@@ -39,7 +39,7 @@ static PLACES: [u8; 256] = {
 const LOW_FREQUENCIES: u8 = 10;
 
 /// So few blocks are faster followed one by one.
-const FEW_BLOCKS: u32 = 6;
+const FEW_BLOCKS: u32 = 4;
 
 /// The blocks of a batch, as masks, by the transform that they need.
 pub(super) struct Classes {

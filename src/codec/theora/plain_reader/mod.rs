@@ -5,18 +5,29 @@ mod tokens;
 
 use std::sync::Arc;
 
+use super::Workspace;
+use super::batch::batches;
 use super::block_list::BlockList;
 use super::coded_blocks::CodedBlocks;
+use super::coefficients::{Dealer, Terms};
 use super::headers::Geometry;
+use super::idct::Block;
 use super::runs::Runs;
 use super::slice::{self, Slice};
 use super::tokens::{TokenReader, Tokens};
 use super::vp3_front::SETUP;
 use super::vp3_tables::TREES;
-use super::{Workspace, huffman::ENDS_BLOCK};
 use crate::codec::toolkit::bits::BitReader;
-use crate::codec::toolkit::simd::{Plain, Processor};
-use crate::codec::{Format, Subsampling};
+use crate::codec::toolkit::simd::{Plain, Processor, dispatch};
+use crate::codec::{Format, SimdLevel, Subsampling};
+
+/// Figure 2.8: the place of each coefficient in raster order.
+#[rustfmt::skip]
+const ZIG_ZAG: [usize; 64] = [
+    0, 1, 8, 16, 9, 2, 3, 10, 17, 24, 32, 25, 18, 11, 4, 5, 12, 19, 26, 33, 40, 48, 41, 34, 27, 20, 13, 6, 7, 14, 21, 28,
+    35, 42, 49, 56, 57, 50, 43, 36, 29, 22, 15, 23, 30, 37, 44, 51, 58, 59, 52, 45, 38, 31, 39, 46, 53, 60, 61, 54, 47,
+    55, 62, 63,
+];
 
 fn random_workspace(rng: &mut fastrand::Rng) -> Arc<Workspace> {
     let subsampling = rng.choice([Subsampling::Yuv420, Subsampling::Yuv422, Subsampling::Yuv444]).unwrap();
@@ -25,24 +36,21 @@ fn random_workspace(rng: &mut fastrand::Rng) -> Arc<Workspace> {
     Workspace::new(Geometry { format, macroblocks, origin: (0, 0) }, Arc::clone(&SETUP), Runs::Long, Processor::Plain)
 }
 
-/// The coefficients of each block, in zig-zag order, from the tuned reader's lists.
-fn coefficients_in(tokens: &Tokens, slices: &[Slice]) -> Vec<[i16; 64]> {
+/// What the tuned path deals out to each block: its coefficients in zig-zag order, and the side of its transform.
+fn deal(processor: Processor, tokens: &Tokens, slices: &[Slice]) -> Vec<([i16; 64], usize)> {
     let mut blocks = Vec::new();
+    let mut terms = Terms::default();
     for (number, slice) in slices.iter().enumerate() {
-        let mut cursors = tokens.ac.starts(number).map(|start| start as usize);
-        cursors[0] = slice.blocks.start;
-        for _ in slice.blocks.clone() {
-            let (mut coefficients, mut index) = ([0; 64], 0);
-            while index < 64 {
-                let list = if index == 0 { &tokens.dc } else { &tokens.ac.list };
-                let (advance, value) = (list.advances[cursors[index]], list.values[cursors[index]]);
-                cursors[index] += 1;
-                index += usize::from(advance);
-                if advance != ENDS_BLOCK && index <= 64 {
-                    coefficients[index - 1] = value;
-                }
+        let mut dealer = Dealer::new(tokens, number);
+        for batch in batches(slice.blocks.clone()) {
+            let classes = dispatch!(processor, deal(kernels) => dealer.deal(kernels, batch, &mut terms));
+            for (index, block) in (batch.first..).take(batch.count).enumerate() {
+                let own = std::mem::replace(&mut terms.blocks[index], [0; _]);
+                let mut coefficients: [_; 64] = std::array::from_fn(|at| own[Block::transposed(ZIG_ZAG[at])]);
+                coefficients[0] = if tokens.dc.advances[block] == 1 { tokens.dc.values[block] } else { 0 };
+                let sides = [(classes.dc_only, 1), (classes.low_frequencies, 4), (classes.full, 8)];
+                blocks.push((coefficients, sides.iter().map(|(mask, side)| (mask >> index & 1) as usize * side).sum()));
             }
-            blocks.push(coefficients);
         }
     }
     blocks
@@ -76,6 +84,8 @@ fn the_tuned_readers_agree_with_the_plain_ones() {
         reader.read_dc(&mut tokens.dc, &mut tokens.ac);
         reader.read_ac(&mut tokens.ac);
         let expected = tokens::read(&TREES, blocks.in_plane(0).len(), coded.len(), &mut plain);
-        assert!(coefficients_in(&tokens, &slices) == expected, "seed {seed}");
+        for (level, name) in SimdLevel::NAMED {
+            assert!(deal(Processor::detect(Some(level)), &tokens, &slices) == expected, "seed {seed}, {name}");
+        }
     }
 }

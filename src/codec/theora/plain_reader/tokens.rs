@@ -1,4 +1,4 @@
-//! The plain twin of `huffman` and `tokens`: section 7.7.
+//! The plain twin of `huffman`, `tokens` and `coefficients`: section 7.7.
 
 use crate::codec::toolkit::bits::BitReader;
 
@@ -57,8 +57,15 @@ fn read_coefficient(token: u8, bits: &mut BitReader) -> (u32, i16) {
 }
 
 /// Section 7.7.3: the coefficients of `count` coded blocks, in zig-zag order. The first `luma_count` are of luma.
-pub(super) fn read(trees: &[Tree; 80], luma_count: usize, count: usize, bits: &mut BitReader) -> Vec<[i16; 64]> {
+/// Each comes with the side of the transform that it needs, which follows from the index of its last token.
+pub(super) fn read(
+    trees: &[Tree; 80],
+    luma_count: usize,
+    count: usize,
+    bits: &mut BitReader,
+) -> Vec<([i16; 64], usize)> {
     let (mut coefficients, mut next_indices) = (vec![[0; 64]; count], vec![0; count]);
+    let mut sides = vec![0; count];
     let (mut blocks_to_end, mut choices) = (0, [0; 2]);
     for index in 0..64 {
         if index <= 1 {
@@ -66,6 +73,11 @@ pub(super) fn read(trees: &[Tree; 80], luma_count: usize, count: usize, bits: &m
         }
         let group = [0, 5, 14, 27, 63].iter().position(|&last| index <= last).expect("the last group ends at 63");
         for (block, next_index) in next_indices.iter_mut().enumerate().filter(|(_, next)| **next == index) {
+            sides[block] = match index {
+                0..=1 => 1,
+                2..=10 => 4,
+                _ => 8,
+            };
             if blocks_to_end == 0 {
                 match read_token(&trees[16 * group + choices[usize::from(block >= luma_count)]], bits) {
                     token @ 0..=6 => blocks_to_end = read_end_run(token, bits),
@@ -84,5 +96,5 @@ pub(super) fn read(trees: &[Tree; 80], luma_count: usize, count: usize, bits: &m
             (*next_index, blocks_to_end) = (64, blocks_to_end - 1);
         }
     }
-    coefficients
+    coefficients.into_iter().zip(sides).collect()
 }
