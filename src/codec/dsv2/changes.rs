@@ -11,7 +11,7 @@ use super::residual::{ResidualSlice, TILE_WIDTH};
 use super::syntax::blocks::Blocks;
 use super::syntax::header::Header;
 use crate::codec::toolkit::canvas::{Ages, Canvas};
-use crate::codec::toolkit::history::{StaleRow, copy_whole_row, next_age};
+use crate::codec::toolkit::history::{StaleRow, next_age};
 
 /// How many samples beyond a block the loop filters read and write.
 pub(super) const FILTER_REACH: usize = 4;
@@ -140,12 +140,9 @@ pub(in crate::codec) struct Background<'a> {
 #[derive(Clone, Copy)]
 pub(super) enum Needed<'a> {
     /// Those that have changed since the target, which is so many pictures `behind`, was painted.
-    Stale {
-        behind: u8,
-    },
+    Stale { behind: u8 },
     /// Those that this picture may change. The target serves for nothing else.
     Changed(&'a Changes),
-    All,
 }
 
 impl Background<'_> {
@@ -159,10 +156,6 @@ impl Background<'_> {
             let needed = match self.needed {
                 Needed::Stale { behind } => StaleRow { ages: &ages[row * columns..][..*columns], behind },
                 Needed::Changed(changes) => changes.row(row),
-                Needed::All => {
-                    copy_whole_row(*columns, source, target);
-                    continue;
-                }
             };
             needed.copy(needed.count(), source, target);
         }

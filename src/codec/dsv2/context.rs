@@ -6,7 +6,7 @@ use super::content::Content;
 use super::file::packet::{Metadata, PictureKind};
 use super::revision::{Revision, Year};
 use super::syntax::header::Header;
-use super::unpacking::{CodedPicture, CodingTools, Surroundings};
+use super::unpacking::{CodedPicture, CodingTools};
 use super::workspace::Workspace;
 use super::year2025::{Year2025, sharpen_plane};
 use super::year2026::Year2026;
@@ -48,7 +48,7 @@ pub(super) enum Body {
 
 impl Context {
     /// Reads the header at the start of a picture's `bytes`, and finds its other parts.
-    pub(super) fn open<'a>(&'a self, revision: Revision, mut bytes: &'a [u8]) -> Result<CodedPicture<'a>, Fault> {
+    fn open<'a>(&'a self, revision: Revision, mut bytes: &'a [u8]) -> Result<CodedPicture<'a>, Fault> {
         let header = Header::read(&mut bytes, &self.metadata, self.kind.inter, revision)?;
         Ok(CodedPicture::new(&self.workspace, header, bytes))
     }
@@ -88,13 +88,11 @@ fn unpack<Y: CodingTools>(picture: &CodedPicture, crew: &Crew, is_split: bool) -
     let (body, plane_faults) = if picture.header.inter {
         picture.find_changes(blocks, block_changes);
         let faults = map_planes(helpers, [(0, luma), (1, blue), (2, red)], |(plane, content)| {
-            let surroundings =
-                Surroundings { blocks: &|| blocks, block_changes: &|| block_changes, helpers, on_slice: &|_| {} };
-            picture.unpack_inter_plane::<Y>(plane, content, surroundings).1
+            picture.unpack_inter_plane::<Y>(plane, blocks, block_changes, content, helpers)
         });
         (Body::Inter(picture.header, content), faults)
     } else {
-        let planes = map_planes(helpers, [0, 1, 2], |plane| picture.decode_intra_plane::<Y>(plane, &|| blocks, crew));
+        let planes = map_planes(helpers, [0, 1, 2], |plane| picture.decode_intra_plane::<Y>(plane, blocks, crew));
         let faults = planes.each_ref().map(|(_, fault)| *fault);
         (Body::Intra(planes.map(|(canvas, _)| canvas)), faults)
     };

@@ -8,10 +8,6 @@ use super::wavefront::Plan;
 use crate::codec::toolkit::canvas::Canvas;
 
 pub(super) trait LoopFilters {
-    /// Whether the filters of an inter plane go by its blocks' activities (14.7). They can then start only once
-    /// all the residual is known.
-    const USE_ACTIVITIES: bool = false;
-
     /// Measures the `activities` of the blocks that lie in a slice of the residual. They are zero until then.
     fn measure_activities(_info: PlaneInfo, _residual: &ResidualSlice, _activities: &mut [u8]) {}
 
@@ -40,7 +36,7 @@ pub(super) use tests::check_shortcuts;
 mod tests {
     use super::*;
     use crate::codec::dsv2::changes::{Background, Changes, Needed};
-    use crate::codec::dsv2::content::{PlaneContent, Supply, Survey};
+    use crate::codec::dsv2::content::PlaneContent;
     use crate::codec::dsv2::plane::{age_grid, random_picture};
     use crate::codec::dsv2::residual::{Place, Residual, TILE_WIDTH};
     use crate::codec::dsv2::syntax::blocks::{Block, Blocks, Flags};
@@ -48,23 +44,6 @@ mod tests {
     use crate::codec::runtime::crew::Crew;
     use crate::codec::toolkit::kernel_check::randomise;
     use crate::codec::toolkit::simd::Processor;
-
-    /// Content that claims to be still on its way.
-    struct Late<'a>(&'a PlaneContent);
-
-    impl Supply for Late<'_> {
-        fn is_complete(&self) -> bool {
-            false
-        }
-
-        fn residual_at(&self, y: usize) -> &ResidualSlice {
-            self.0.residual_at(y)
-        }
-
-        fn survey(&self) -> &Survey {
-            self.0.survey()
-        }
-    }
 
     /// Keeps one in twelve of the active blocks, and skips all others.
     fn mostly_skipped(rng: &mut fastrand::Rng, header: &Header, busy: &Blocks) -> Blocks {
@@ -86,8 +65,8 @@ mod tests {
         }
     }
 
-    /// Paints random pictures that are mostly still in three ways, which must agree: whole, only where they may
-    /// change, and with the prediction ahead of the residual.
+    /// Paints random pictures that are mostly still in two ways, which must agree: whole, and only where they may
+    /// change.
     pub(in crate::codec::dsv2) fn check_shortcuts<Y: LoopFilters>() {
         let (mut memory, mut kept) = (FilterMemory::default(), 0);
         for seed in 0..600 {
@@ -108,21 +87,22 @@ mod tests {
             let activities: Vec<u8> = blocks.flags().iter().map(|_| rng.u8(..)).collect();
             let [all, content] = [Changes::everywhere(grid), changes].map(|changes| PlaneContent {
                 residual: residual.clone(),
-                survey: Survey { activities: activities.clone(), changes },
+                activities: activities.clone(),
+                changes,
             });
 
-            let [whole, partial, ahead] = [&all as &dyn Supply, &content, &Late(&content)].map(|supply| {
+            let [whole, partial] = [&all, &content].map(|content| {
                 let mut canvas = reference.clone();
                 memory.sheet.iter_mut().for_each(|sheet| randomise(rng, sheet));
                 let background = Background { reference: &reference, needed: Needed::Stale { behind: 0 } };
-                Y::filter_inter(Painter { info, crew: &Crew::new(1), supply, background }, &mut memory, &mut canvas);
+                Y::filter_inter(Painter { info, crew: &Crew::new(1), content, background }, &mut memory, &mut canvas);
                 canvas
             });
             for (x, y) in (0..height).flat_map(|y| (0..width).map(move |x| (x, y))) {
-                let [whole, partial, ahead, before] =
-                    [&whole, &partial, &ahead, &reference].map(|canvas| canvas.samples()[y * canvas.stride() + x]);
-                let is_kept = content.survey.changes.keeps(x, y);
-                assert_eq!([partial, ahead], [whole; 2], "at {x}, {y} with seed {seed}");
+                let [whole, partial, before] =
+                    [&whole, &partial, &reference].map(|canvas| canvas.samples()[y * canvas.stride() + x]);
+                let is_kept = content.changes.keeps(x, y);
+                assert_eq!(partial, whole, "at {x}, {y} with seed {seed}");
                 assert!(whole == before || !is_kept, "a kept sample changed at {x}, {y} with seed {seed}");
                 kept += usize::from(is_kept);
             }

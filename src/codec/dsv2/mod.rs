@@ -36,7 +36,6 @@ mod content;
 mod context;
 mod front;
 mod loop_filters;
-mod overlap;
 mod painting;
 mod preview;
 mod reconstruction;

@@ -9,6 +9,14 @@
 //! worker |  unpack 2          |  unpack 3          |
 //! ```
 //!
+//! An intra picture, or one with a great many coefficients, is nearly all unpacking. Those go in pairs:
+//!
+//! ```text
+//!        |  packet 1 is sent  | 2 |  packet 3 is sent  | 4 |
+//! caller |  unpack 1          |   |  unpack 3          |   |
+//! worker |  unpack 2          |   |  unpack 4          |   |
+//! ```
+//!
 //! Each picture still comes out when its own packet is sent. What unpacking gives follows from a packet's bytes, the
 //! metadata and the revision alone. So it is used only if all three turn out as expected, and a wrong preview costs
 //! nothing but time.
@@ -16,23 +24,33 @@
 use std::sync::Mutex;
 
 use super::context::{Context, Unpacked};
-use super::file::packet::{HEADER_LENGTH, Kind, PacketHeader};
+use super::file::packet::{HEADER_LENGTH, Kind, PacketHeader, PictureKind};
 use crate::codec::runtime::crew::Crew;
 use crate::codec::toolkit::pool::lock;
 
 /// The packet that the caller expects to send next.
-pub(in crate::codec) struct Preview(Box<dyn AsRef<[u8]> + Send + Sync>);
+pub(in crate::codec) struct Preview {
+    packet: Box<dyn AsRef<[u8]> + Send + Sync>,
+    kind: PictureKind,
+    /// Where the picture's own bytes start.
+    start: usize,
+}
 
 impl Preview {
-    /// `None` unless it is an inter picture. An intra picture mostly comes with metadata, which may change everything.
+    /// `None` unless it has a picture. Metadata in front of that is passed over, since it hardly ever changes.
     pub(in crate::codec) fn of(packet: impl AsRef<[u8]> + Send + Sync + 'static) -> Option<Self> {
-        let is_inter = matches!(PacketHeader::read(packet.as_ref())?.kind, Kind::Picture(kind) if kind.inter);
-        is_inter.then(|| Self(Box::new(packet)))
+        let mut offset = 0_usize;
+        loop {
+            let header = PacketHeader::read(packet.as_ref().get(offset..)?)?;
+            if let Kind::Picture(kind) = header.kind {
+                return Some(Self { packet: Box::new(packet), kind, start: offset + HEADER_LENGTH });
+            }
+            offset = offset.checked_add(header.size.max(HEADER_LENGTH))?;
+        }
     }
 
-    /// The picture's own bytes, which follow the packet's header.
     fn picture_bytes(&self) -> &[u8] {
-        &(*self.0).as_ref()[HEADER_LENGTH..]
+        &(*self.packet).as_ref()[self.start..]
     }
 }
 
@@ -50,7 +68,7 @@ pub(super) struct HeadStart(Mutex<Option<Early>>);
 impl HeadStart {
     /// Unpacks a `preview` as if nothing changed between it and the picture before, whose `context` this is.
     pub(super) fn unpack(&self, preview: Preview, mut context: Context, crew: &Crew) {
-        context.kind.inter = true;
+        context.kind = preview.kind;
         let unpacked = context.unpack_as(context.revision, preview.picture_bytes(), crew);
         *lock(&self.0) = Some(Early { preview, context, unpacked });
     }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::changes::{Background, Needed};
-use super::content::Supply;
+use super::content::PlaneContent;
 use super::loop_filters::LoopFilters;
 use super::painting::Painter;
 use super::plane::{PlaneInfo, age_grid};
@@ -27,21 +27,20 @@ pub(super) struct Predecessor<'a> {
 pub(super) fn reconstruct_plane(
     workspace: &Workspace,
     info @ PlaneInfo { processor, header, plane, .. }: PlaneInfo,
-    supply: &dyn Supply,
+    content: &PlaneContent,
     Predecessor { reference, is_replaced }: Predecessor,
     crew: &Crew,
 ) -> SharedCanvas {
     let mut canvas = workspace.canvases[plane].take();
     let behind = canvas.follow(Some(reference), age_grid(&header.format, plane));
     let background = Background { reference, needed: Needed::Stale { behind } };
-    let (painter, memory) = (Painter { info, crew, supply, background }, &mut workspace.filter_memory.take());
+    let (painter, memory) = (Painter { info, crew, content, background }, &mut workspace.filter_memory.take());
     match header.revision.year() {
         Year::Of2025 => Year2025::filter_inter(painter, memory, &mut canvas),
         Year::Of2026 => Year2026::filter_inter(painter, memory, &mut canvas),
     }
     if is_replaced {
-        let changes = &supply.survey().changes;
-        dispatch!(processor, grow_older(_) => changes.grow_older(&reference.ages, &mut canvas.ages));
+        dispatch!(processor, grow_older(_) => content.changes.grow_older(&reference.ages, &mut canvas.ages));
     } else {
         canvas.leave_lineage();
     }

@@ -30,8 +30,6 @@ pub(super) struct Rounds<'a> {
     height: usize,
     /// Paints a slice. That has whole rows of blocks, and may be empty.
     paint: &'a (dyn Fn(Slice) + Sync),
-    /// Where another thread is still making what is painted: waits until some rows can be painted.
-    wait_for_rows: Option<&'a dyn Fn(Range<usize>)>,
 }
 
 /// What one thread does in a shared round.
@@ -43,26 +41,14 @@ enum Part<'a> {
 impl<'a> Rounds<'a> {
     pub(super) fn new(info: PlaneInfo, crew: &'a Crew, paint: &'a (dyn Fn(Slice) + Sync)) -> Self {
         let (width, height) = info.header.format.plane_size(info.plane);
-        Self { crew, width, height, paint, wait_for_rows: None }
-    }
-
-    /// The same rounds, following another thread down the plane.
-    pub(super) fn behind(self, wait_for_rows: &'a dyn Fn(Range<usize>)) -> Self {
-        Self { wait_for_rows: Some(wait_for_rows), ..self }
-    }
-
-    /// Paints all of `plane` in one round, with the help of any threads that are idle.
-    pub(super) fn paint_at_once(&self, plane: Slice) {
-        self.share_round(0..END, plane, &mut []);
+        Self { crew, width, height, paint }
     }
 
     /// Paints all of `plane`, and takes the `passes` down it in their order.
     pub(super) fn paint_and_filter(&self, mut plane: Slice, passes: &mut [&mut dyn Pass]) {
-        // The thread that these rounds follow has no time to help: after this plane it goes on to the next.
-        let busy_threads = 1 + usize::from(self.wait_for_rows.is_some());
-        let is_shared = self.crew.threads() > busy_threads && self.width * self.height >= SHARED_AREA;
+        let is_shared = !self.crew.is_alone() && self.width * self.height >= SHARED_AREA;
         if is_shared && passes.is_empty() {
-            return self.paint_at_once(plane);
+            return self.share_round(0..END, plane, passes);
         }
         let (mut painted, round_height) = (0, self.rows_with(ROUND_AREA).max(ROUND_HEIGHT));
         while painted < END || passes.iter().any(|pass| pass.first_row() < END) {
@@ -93,10 +79,6 @@ impl<'a> Rounds<'a> {
     }
 
     fn share_round(&self, rows: Range<Row>, mut plane: Slice, passes: &mut [&mut dyn Pass]) {
-        // A shared part must not wait, so this thread waits for the rows before it shares them.
-        if let Some(wait_for_rows) = self.wait_for_rows {
-            wait_for_rows(rows.start as usize..self.height.min(rows.end as usize));
-        }
         let (mut fresh, mut parts) = (plane.split_off(rows.start), Vec::new());
         for pass in passes.iter_mut().filter(|pass| pass.first_row() < END) {
             let slice = plane.split_off(pass.first_row());
@@ -111,42 +93,5 @@ impl<'a> Rounds<'a> {
             Part::Pass(pass, slice) => pass.advance(slice),
             Part::Paint(slice) => paint(slice),
         });
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-
-    use super::*;
-
-    /// A pass that is always 64 rows behind.
-    struct Follower(Row);
-
-    impl Pass for Follower {
-        fn first_row(&self) -> Row {
-            self.0
-        }
-
-        fn advance(&mut self, slice: Slice) {
-            self.0 = if slice.end == END { END } else { slice.end - 64 };
-        }
-    }
-
-    #[test]
-    fn shared_rows_are_waited_for_before_any_thread_paints_them() {
-        let (width, height, crew) = (1280, 720, &Crew::new(4));
-        for passes in [&mut [][..], &mut [&mut Follower(0) as &mut dyn Pass]] {
-            let (ready, painted) = (AtomicUsize::new(0), AtomicUsize::new(0));
-            let paint = |slice: Slice| {
-                let rows = slice.rows().start as usize..height.min(slice.rows().end as usize);
-                assert!(rows.end <= ready.load(Relaxed), "rows {rows:?} are not ready");
-                painted.fetch_add(rows.len(), Relaxed);
-            };
-            let wait = |rows: Range<usize>| _ = ready.fetch_add(rows.len(), Relaxed);
-            let rounds = Rounds { crew, width, height, paint: &paint, wait_for_rows: Some(&wait) };
-            rounds.paint_and_filter(Slice::with_margin(&mut vec![0; width * height], width, (0, 0)), passes);
-            assert_eq!(painted.into_inner(), height);
-        }
     }
 }

@@ -5,15 +5,10 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use super::context::{Body, Context, Unpacked};
-use super::overlap::{decode_inter, decode_intra};
 use super::plane::{PlaneInfo, age_grid};
 use super::preview::{HeadStart, Preview};
 use super::reconstruction::{Predecessor, reconstruct_plane};
-use super::revision::Year;
-use super::unpacking::{CodedPicture, CodingTools};
 use super::workspace::Workspace;
-use super::year2025::Year2025;
-use super::year2026::Year2026;
 use crate::codec::runtime::crew::Crew;
 use crate::codec::runtime::engine::Packet;
 use crate::codec::runtime::tasks::{Stages, reconstruct_planes};
@@ -23,6 +18,9 @@ use crate::codec::types::error::Fault;
 /// About how long a byte of a packet takes to decode, and a thousand luma samples.
 const COST_OF_BYTE: Duration = Duration::from_nanos(8);
 const COST_OF_KILOSAMPLE: Duration = Duration::from_nanos(500);
+
+/// With a byte for so many luma samples, an inter picture takes much longer to unpack than to reconstruct.
+const DENSE_SAMPLES_PER_BYTE: usize = 8;
 
 pub(in crate::codec) struct Job {
     pub(super) context: Context,
@@ -58,16 +56,11 @@ impl Stages for Dsv2Stages {
     type References = LastReference;
 
     fn cost(job: &Job) -> Duration {
-        let (width, height) = job.context.metadata.format.plane_size(0);
-        COST_OF_BYTE * job.picture_bytes().len() as u32 + COST_OF_KILOSAMPLE * (width * height / 1000) as u32
+        COST_OF_BYTE * job.picture_bytes().len() as u32 + COST_OF_KILOSAMPLE * (job.luma_samples() / 1000) as u32
     }
 
     fn unpack(job: Job, crew: &Crew) -> Frame {
-        let unpack_as = |revision| job.context.unpack_as(revision, job.picture_bytes(), crew);
-        let (body, fault) = unpack_as(job.context.revision);
-        let rival = job.context.rival.filter(|_| fault.is_none()).map(unpack_as);
-        let rival = rival.and_then(|(body, fault)| fault.is_none().then(|| Box::new(body)));
-        Frame { rival, ..job.into_frame(body, fault) }
+        job.into_frame(None, crew)
     }
 
     fn reconstruct(last: &mut LastReference, frame: &Frame, plane: usize, crew: &Crew) -> SharedCanvas {
@@ -92,15 +85,22 @@ impl Stages for Dsv2Stages {
 
     fn decode(mut job: Job, references: &mut [LastReference; 3], crew: &Crew) -> (Frame, [SharedCanvas; 3]) {
         let unpacked = job.head_start.take(&job.context, job.picture_bytes());
-        if !job.context.is_split_among(crew) || job.context.rival.is_some() {
-            return job.decode_in_stages(references, crew);
+        let is_shared = job.context.is_split_among(crew) && job.context.rival.is_none();
+        // With nothing to do beside it, the next picture had better be unpacked beside the one after it.
+        let is_nearly_done = unpacked.is_some() && job.is_mostly_unpacking();
+        let preview = job.preview.take().filter(|_| is_shared && !is_nearly_done);
+        let next = preview.map(|preview| (preview, job.context.clone(), Arc::clone(&job.head_start)));
+        let decode = || {
+            let frame = job.into_frame(unpacked, crew);
+            let planes = reconstruct_planes::<Self>(references, &frame, is_shared, crew);
+            (frame, planes)
+        };
+        match next {
+            Some((preview, context, head_start)) => {
+                crew.side_by_side(decode, || head_start.unpack(preview, context, crew))
+            }
+            None => decode(),
         }
-        let Some(preview) = job.preview.take() else { return job.decode_together(unpacked, references, crew) };
-        let (context, head_start) = (job.context.clone(), Arc::clone(&job.head_start));
-        crew.side_by_side(
-            || job.decode_together(unpacked, references, crew),
-            || head_start.unpack(preview, context, crew),
-        )
     }
 }
 
@@ -110,63 +110,23 @@ impl Job {
         &(*self.packet).as_ref()[self.start..]
     }
 
-    /// One stage after the other.
-    fn decode_in_stages(self, references: &mut [LastReference; 3], crew: &Crew) -> (Frame, [SharedCanvas; 3]) {
-        let frame = Dsv2Stages::unpack(self, crew);
-        let planes = reconstruct_planes::<Dsv2Stages>(references, &frame, false, crew);
-        (frame, planes)
+    fn luma_samples(&self) -> usize {
+        let (width, height) = self.context.metadata.format.plane_size(0);
+        width * height
     }
 
-    /// With the help of other threads. The picture may have been `unpacked` already, from its preview.
-    fn decode_together(
-        self,
-        unpacked: Option<Unpacked>,
-        references: &mut [LastReference; 3],
-        crew: &Crew,
-    ) -> (Frame, [SharedCanvas; 3]) {
-        if let Some((body, fault)) = unpacked {
-            let frame = self.into_frame(body, fault);
-            let planes = reconstruct_planes::<Dsv2Stages>(references, &frame, true, crew);
-            return (frame, planes);
-        }
-        let context = &self.context;
-        let Ok(picture) = context.open(context.revision, self.picture_bytes()) else {
-            return self.decode_in_stages(references, crew);
-        };
-        let (body, planes, fault) = match context.revision.year() {
-            Year::Of2025 => overlap::<Year2025>(context, &picture, references, crew),
-            Year::Of2026 => overlap::<Year2026>(context, &picture, references, crew),
-        };
-        (self.into_frame(body, fault), planes)
+    fn is_mostly_unpacking(&self) -> bool {
+        !self.context.kind.inter || self.picture_bytes().len() >= self.luma_samples() / DENSE_SAMPLES_PER_BYTE
     }
 
-    fn into_frame(self, body: Body, fault: Option<Fault>) -> Frame {
-        let (fault, is_contested) = (self.fault.or(fault), AtomicBool::new(false));
-        Frame { context: self.context, body, fault, rival: None, is_contested }
+    /// Unpacks the picture, unless it has been `unpacked` from its preview.
+    fn into_frame(self, unpacked: Option<Unpacked>, crew: &Crew) -> Frame {
+        let unpack_as = |revision| self.context.unpack_as(revision, self.picture_bytes(), crew);
+        let (body, fault) = unpacked.unwrap_or_else(|| unpack_as(self.context.revision));
+        let rival = self.context.rival.filter(|_| fault.is_none()).map(unpack_as);
+        let rival = rival.and_then(|(body, fault)| fault.is_none().then(|| Box::new(body)));
+        Frame { context: self.context, body, fault: self.fault.or(fault), rival, is_contested: AtomicBool::new(false) }
     }
-}
-
-/// Both stages of a picture at once.
-fn overlap<Y: CodingTools>(
-    context: &Context,
-    picture: &CodedPicture,
-    last: &mut [LastReference; 3],
-    crew: &Crew,
-) -> (Body, [SharedCanvas; 3], Option<Fault>) {
-    let mut content = context.workspace.contents.take();
-    let (body, planes, fault) = if picture.header.inter {
-        let references = [0, 1, 2].map(|plane| last[plane].or_grey(context, plane));
-        let predecessors =
-            references.each_ref().map(|reference| Predecessor { reference, is_replaced: context.kind.reference });
-        let (planes, fault) = decode_inter::<Y>(picture, &mut content, predecessors, crew);
-        (Body::Inter(picture.header, content), planes, fault)
-    } else {
-        let (planes, fault) = decode_intra::<Y>(picture, &mut content.blocks, crew);
-        (Body::Intra(planes.clone()), planes, fault)
-    };
-    last.iter_mut().zip(&planes).for_each(|(last, canvas)| last.update(context, canvas));
-    let [luma, blue, red] = planes;
-    (body, [context.for_display(0, luma), blue, red], fault)
 }
 
 impl LastReference {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::changes::ChangesSlice;
 use super::coefficients::Quantiser;
-use super::content::{BlockChanges, PlaneContent, Survey};
+use super::content::{BlockChanges, PlaneContent};
 use super::loop_filters::LoopFilters;
 use super::plane::{PlaneInfo, age_grid};
 use super::recycling::refill;
@@ -35,17 +35,6 @@ pub(super) struct CodedPicture<'a> {
     planes: [&'a [u8]; 3],
 }
 
-/// How the unpacking of an inter plane deals with the threads around it.
-pub(super) struct Surroundings<'a, 'content> {
-    /// These two give what all planes share. They are called as late as can be, since they may wait for it.
-    pub(super) blocks: &'a dyn Fn() -> &'a Blocks,
-    pub(super) block_changes: &'a dyn Fn() -> &'a BlockChanges,
-    /// Who may help with the slices of the residual.
-    pub(super) helpers: Option<&'a Crew>,
-    /// Is given each slice of the residual as soon as that is finished.
-    pub(super) on_slice: &'a (dyn Fn(&'content ResidualSlice) + Sync),
-}
-
 impl<'a> CodedPicture<'a> {
     /// `bytes` are those after the header.
     pub(super) fn new(workspace: &'a Workspace, header: Header, mut bytes: &'a [u8]) -> Self {
@@ -53,7 +42,7 @@ impl<'a> CodedPicture<'a> {
         Self { workspace, header, sections, planes: split_planes(bytes) }
     }
 
-    pub(super) fn info<'info>(&'info self, blocks: &'info Blocks, plane: usize) -> PlaneInfo<'info> {
+    fn info<'info>(&'info self, blocks: &'info Blocks, plane: usize) -> PlaneInfo<'info> {
         PlaneInfo { processor: self.workspace.processor, header: &self.header, blocks, plane }
     }
 
@@ -68,17 +57,16 @@ impl<'a> CodedPicture<'a> {
         }
     }
 
-    /// `blocks` is called as late as can be, since it may wait for them.
-    pub(super) fn decode_intra_plane<'blocks, Y: CodingTools>(
+    pub(super) fn decode_intra_plane<Y: CodingTools>(
         &self,
         plane: usize,
-        blocks: &dyn Fn() -> &'blocks Blocks,
+        blocks: &Blocks,
         crew: &Crew,
     ) -> (SharedCanvas, Option<Fault>) {
         let workspace = self.workspace;
         let (coefficients, transform) = &mut *workspace.plane_memory.take();
         let read = coefficients.read::<Y>(workspace.processor, &self.header, blocks, plane, self.planes[plane]);
-        let info = self.info(blocks(), plane);
+        let info = self.info(blocks, plane);
         let fine_levels = transform.undo_until_fine_lifting::<Y>(info, coefficients);
         let draw = |slice: Slice| fine_levels.draw(&mut workspace.fine_memory.take(), slice);
         let mut canvas = workspace.canvases[plane].take();
@@ -87,17 +75,20 @@ impl<'a> CodedPicture<'a> {
         (Arc::new(canvas), read.err())
     }
 
-    pub(super) fn unpack_inter_plane<'content, Y: CodingTools>(
+    /// The `helpers` may take slices of the residual.
+    pub(super) fn unpack_inter_plane<Y: CodingTools>(
         &self,
         plane: usize,
-        PlaneContent { residual, survey }: &'content mut PlaneContent,
-        Surroundings { blocks, block_changes, helpers, on_slice }: Surroundings<'_, 'content>,
-    ) -> (&'content Survey, Option<Fault>) {
+        blocks: &Blocks,
+        block_changes: &BlockChanges,
+        PlaneContent { residual, activities, changes }: &mut PlaneContent,
+        helpers: Option<&Crew>,
+    ) -> Option<Fault> {
         let (workspace, header) = (self.workspace, &self.header);
         let (coefficients, transform) = &mut *workspace.plane_memory.take();
         let read = coefficients.read::<Y>(workspace.processor, header, blocks, plane, self.planes[plane]);
 
-        let (info, slice_height) = (self.info(blocks(), plane), slice_height(header, plane, helpers.is_some()));
+        let (info, slice_height) = (self.info(blocks, plane), slice_height(header, plane, helpers.is_some()));
         let slices = residual.start(header.array_size(plane).1, slice_height);
         let fine_levels = match transform.undo_coarse_inter_levels::<Y>(info, coefficients) {
             Remainder::InSlices(fine_levels) => Some(fine_levels),
@@ -107,18 +98,16 @@ impl<'a> CodedPicture<'a> {
             }
         };
 
-        // Each slice is surveyed right after it is made, while it is in cache.
+        // Each slice is measured right after it is made, while it is in cache.
         let blocks_in_slice = slice_height / header.block_size(plane).1 * header.columns;
-        let activities = refill(&mut survey.activities, header.rows * header.columns).chunks_mut(blocks_in_slice);
-        let changes = survey.changes.start_from(&block_changes()[plane.min(1)], slice_height);
-        debug_assert!(activities.len() == slices.len() && changes.len() >= slices.len());
-        let parts = slices.iter_mut().zip(activities).zip(changes);
-        let finish_slice = |((slice, activities), changes): ((&'content mut ResidualSlice, _), ChangesSlice)| {
+        let slice_activities = refill(activities, header.rows * header.columns).chunks_mut(blocks_in_slice);
+        let changes = changes.start_from(&block_changes[plane.min(1)], slice_height);
+        debug_assert!(slice_activities.len() == slices.len() && changes.len() >= slices.len());
+        let parts = slices.iter_mut().zip(slice_activities).zip(changes);
+        let finish_slice = |((slice, activities), changes): ((&mut ResidualSlice, _), ChangesSlice)| {
             if let Some(fine_levels) = &fine_levels {
                 fine_levels.undo::<Y>(&mut workspace.fine_memory.take(), slice);
             }
-            let slice = &*slice;
-            on_slice(slice);
             Y::measure_activities(info, slice, activities);
             dispatch!(workspace.processor, mark_changes(_) => changes.mark(slice));
         };
@@ -126,7 +115,7 @@ impl<'a> CodedPicture<'a> {
             Some(crew) => crew.share(parts, finish_slice),
             None => parts.for_each(finish_slice),
         }
-        Y::boost_activities(info, &mut survey.activities);
-        (survey, read.err())
+        Y::boost_activities(info, activities);
+        read.err()
     }
 }

@@ -43,13 +43,11 @@ pub(in crate::codec) struct Coefficients {
 
 impl Coefficients {
     /// Reads a plane. After a fault, what was read before it stands.
-    ///
-    /// `blocks` is asked for the block data only when a band needs them, since another thread may be reading those.
-    pub(in crate::codec) fn read<'a, Q: Quantiser>(
+    pub(in crate::codec) fn read<Q: Quantiser>(
         &mut self,
         processor: Processor,
         header: &Header,
-        blocks: &dyn Fn() -> &'a Blocks,
+        blocks: &Blocks,
         plane: usize,
         coded: &[u8],
     ) -> Result<(), Fault> {
@@ -81,7 +79,7 @@ impl Coefficients {
             let mut reader =
                 BandReader { pairs: &mut pairs, band, list: &mut self.list, count: &mut count, row_starts };
             let read = if has_contexts {
-                let contexts = Contexts::new::<Q>(header, plane, detail, blocks(), marks);
+                let contexts = Contexts::new::<Q>(header, plane, detail, blocks, marks);
                 dispatch!(processor, read_band_by_context(_) => reader.read_by_context(tier, &contexts, &mut self.detail_bits))
             } else {
                 let scaling = match header.is_lossless() {

@@ -31,11 +31,11 @@ pub(super) struct Year2025;
 impl LoopFilters for Year2025 {
     fn filter_inter(painter: Painter, FilterMemory { plan, .. }: &mut FilterMemory, canvas: &mut Canvas) {
         let PlaneInfo { processor, header, blocks, plane } = painter.info;
-        let painting = painter.start(Slice::of_canvas(canvas));
+        let slice = Slice::of_canvas(canvas);
         match plane {
-            _ if header.is_lossless() => painting.finish(&mut []),
-            0 => painting.finish(&mut [&mut Walk::new(processor, InterFilter::new(header, blocks), plan)]),
-            _ => painting.finish(&mut [&mut ChromaFilter::new(processor, header, blocks)]),
+            _ if header.is_lossless() => painter.paint(slice, &mut []),
+            0 => painter.paint(slice, &mut [&mut Walk::new(processor, InterFilter::new(header, blocks), plan)]),
+            _ => painter.paint(slice, &mut [&mut ChromaFilter::new(processor, header, blocks)]),
         }
     }
 

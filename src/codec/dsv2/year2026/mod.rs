@@ -16,6 +16,7 @@ mod sheet;
 mod smooth;
 
 use super::changes::{Background, Needed};
+use super::content::PlaneContent;
 use super::loop_filters::{FilterMemory, LoopFilters};
 use super::painting::Painter;
 use super::plane::PlaneInfo;
@@ -44,8 +45,6 @@ fn is_filtered(PlaneInfo { header, blocks, plane, .. }: PlaneInfo) -> bool {
 }
 
 impl LoopFilters for Year2026 {
-    const USE_ACTIVITIES: bool = true;
-
     fn measure_activities(info: PlaneInfo, residual: &ResidualSlice, activities: &mut [u8]) {
         if is_filtered(info) {
             dispatch!(info.processor, measure_activities(_) => activity::measure(info.header, info.blocks, info.plane, residual, activities));
@@ -59,25 +58,23 @@ impl LoopFilters for Year2026 {
     }
 
     fn filter_inter(painter: Painter, memory: &mut FilterMemory, canvas: &mut Canvas) {
-        let Painter { info: info @ PlaneInfo { processor, header, blocks, plane }, supply, background, .. } = painter;
+        let Painter { info: info @ PlaneInfo { processor, header, blocks, plane }, content, background, .. } = painter;
         if !is_filtered(info) {
-            return painter.start(Slice::of_canvas(canvas)).finish(&mut []);
+            return painter.paint(Slice::of_canvas(canvas), &mut []);
         }
         let (sheet, plan) = (sheet::blank(&mut memory.sheet, &header.format, plane), &mut memory.plan);
-        // Only what may change has to go by way of the sheet. But to know that is not worth waiting for.
-        let needed = if supply.is_complete() { Needed::Changed(&supply.survey().changes) } else { Needed::All };
-        let painting = Painter { background: Background { needed, ..background }, ..painter }.start(sheet);
-
-        let (activities, changes) = (&supply.survey().activities, &supply.survey().changes);
+        let PlaneContent { activities, changes, .. } = content;
+        // Only what may change has to go by way of the sheet.
+        let painter = Painter { background: Background { needed: Needed::Changed(changes), ..background }, ..painter };
         let surround: &mut dyn Pass = &mut Surround::new(header.format.plane_size(plane), true);
         let copy_out: &mut dyn Pass = &mut CopyOut::new(info, Some((background, changes)), canvas);
         if plane == 0 {
             let median = &mut Median::new(processor, header, blocks, activities);
             let walk = &mut Walk::new(processor, BothWays(InterFilter::new(header, blocks, activities)), plan);
-            painting.finish(&mut [surround, median, walk, copy_out]);
+            painter.paint(sheet, &mut [surround, median, walk, copy_out]);
         } else {
             let walk = &mut Walk::new(processor, BothWays(ChromaFilter { header, blocks, activities }), plan);
-            painting.finish(&mut [surround, walk, copy_out]);
+            painter.paint(sheet, &mut [surround, walk, copy_out]);
         }
     }
 
