@@ -1,12 +1,12 @@
-//! The workers and the turns, compiled against the locks and threads of the model checker loom.
+//! The workers and the push lock, compiled against the locks and threads of the model checker loom.
 //!
 //! loom runs each test once for every way in which its threads can interleave, up to a number of
 //! preemptions, and fails it if any run deadlocks or leaves a thread behind.
 
+#[path = "../../src/element/decoder/in_flight/push_lock.rs"]
+mod push_lock;
+mod push_lock_tests;
 mod sync;
-#[path = "../../src/element/decoder/turn.rs"]
-mod turn;
-mod turn_tests;
 #[path = "../../src/codec/runtime/workers.rs"]
 mod workers;
 mod workers_tests;

@@ -1,7 +1,6 @@
 //! Damage costs pictures, not the stream.
 
 use fastrand::Rng;
-use gst::ClockTime;
 use gstrsvdec::codec::{Settings, SimdLevel};
 
 use crate::case::Case;
@@ -83,25 +82,6 @@ fn a_cut_packet_corrupts_pictures_up_to_the_next_key_frame() {
         }
         assert_ne!(frames[1].sum, sums[1], "{name}");
         assert!(feed(&caps, &packets, &format!("{} max-errors=0", decoder_for(name))).error.is_some(), "{name}");
-    }
-}
-
-#[test]
-fn a_discontinuity_is_a_loss_only_if_time_is_missing() {
-    let ((caps, packets), key) = (packets_of("vp3/mid.avi"), key_frames("vp3/mid.avi")[1]);
-    for missing in [0, 1] {
-        let buffers = packets.iter().zip(0..).map(|(packet, number)| {
-            let mut buffer = gst::Buffer::from_slice(packet.clone());
-            let marked = buffer.make_mut();
-            marked.set_pts(ClockTime::SECOND * (number + if number >= 2 { missing } else { 0 }));
-            marked.set_duration(ClockTime::SECOND);
-            marked.set_flags(if number == 2 { gst::BufferFlags::DISCONT } else { gst::BufferFlags::empty() });
-            buffer
-        });
-        let flags: Vec<_> =
-            Run::fed(&caps, buffers, "rsvp3dec").play().frames().iter().map(|frame| frame.corrupted).collect();
-        let wanted: Vec<_> = (0..packets.len()).map(|number| missing > 0 && (2..key).contains(&number)).collect();
-        assert_eq!(flags, wanted);
     }
 }
 

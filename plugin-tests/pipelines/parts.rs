@@ -8,6 +8,7 @@ use gst::prelude::*;
 use gst::{ClockTime, PadProbeReturn, PadProbeType};
 use gst_video::{VideoInfo, VideoMeta};
 
+pub use crate::decoders::allocator::{TestAllocator, is_from_test_allocator};
 use crate::support::*;
 
 pub const THREADS: [u32; 3] = [1, 2, 8];
@@ -32,8 +33,8 @@ pub fn keeps_frames_in_flight(properties: &str) -> bool {
     properties.contains(IN_FLIGHT)
 }
 
-pub fn is_courier() -> bool {
-    std::thread::current().name() == Some("rsvdec-courier")
+pub fn is_output_thread() -> bool {
+    std::thread::current().name() == Some("rsvdec-output")
 }
 
 /// Runs all cases at once, each on a thread of its own.
@@ -72,14 +73,16 @@ pub struct Allocation {
     pub takes_meta: bool,
     /// The least and the most buffers of the pool that it offers.
     pub pool: Option<(u32, u32)>,
+    pub has_allocator: bool,
+    /// The alignment as a mask, the prefix and the padding.
+    pub parameters: Option<(usize, usize, usize)>,
 }
 
 impl Allocation {
+    pub const NONE: Self = Self { takes_meta: false, pool: None, has_allocator: false, parameters: None };
+
     pub fn answer_on(self, pad: &gst::Pad) {
-        pad.add_probe(PadProbeType::QUERY_DOWNSTREAM, move |_, probe| {
-            let Some(gst::QueryViewMut::Allocation(query)) = probe.query_mut().map(gst::QueryRef::view_mut) else {
-                return PadProbeReturn::Ok;
-            };
+        answer_allocation(pad, move |query| {
             if self.takes_meta {
                 query.add_allocation_meta::<VideoMeta>(None);
             }
@@ -87,20 +90,43 @@ impl Allocation {
                 let size = VideoInfo::from_caps(caps).unwrap().size() as u32;
                 query.add_allocation_pool(Some(&gst_video::VideoBufferPool::new()), size, least, most);
             }
-            PadProbeReturn::Handled
+            if self.has_allocator || self.parameters.is_some() {
+                let allocator = self.has_allocator.then(gst::glib::Object::new::<TestAllocator>);
+                let (align, prefix, padding) = self.parameters.unwrap_or_default();
+                let parameters = gst::AllocationParams::new(gst::MemoryFlags::empty(), align, prefix, padding);
+                query.add_allocation_param(allocator.as_ref(), parameters);
+            }
         });
     }
 }
 
-/// Has a sink offer `pool`, and take no `GstVideoMeta`.
-pub fn offer_pool(pad: &gst::Pad, pool: gst::BufferPool) {
+/// Whether a buffer's first memory has this alignment and prefix, and its last this padding.
+pub fn has_parameters(buffer: &gst::Buffer, (align, prefix, padding): (usize, usize, usize)) -> bool {
+    let (first, last) = (buffer.peek_memory(0), buffer.peek_memory(buffer.n_memory() - 1));
+    (first.map_readable().unwrap().as_ptr().addr() - prefix) & align == 0
+        && first.offset() >= prefix
+        && last.maxsize() - last.offset() - last.size() >= padding
+}
+
+pub fn answer_allocation(pad: &gst::Pad, answer: impl Fn(&mut gst::query::Allocation) + Send + Sync + 'static) {
     pad.add_probe(PadProbeType::QUERY_DOWNSTREAM, move |_, probe| {
         let Some(gst::QueryViewMut::Allocation(query)) = probe.query_mut().map(gst::QueryRef::view_mut) else {
             return PadProbeReturn::Ok;
         };
-        query.add_allocation_pool(Some(&pool), 0, 0, 0);
+        answer(query);
         PadProbeReturn::Handled
     });
+}
+
+/// Has a sink offer `pool`, and take no `GstVideoMeta`.
+pub fn offer_pool(pad: &gst::Pad, pool: gst::BufferPool) {
+    answer_allocation(pad, move |query| query.add_allocation_pool(Some(&pool), 0, 0, 0));
+}
+
+/// Of the pictures that a QoS event makes late, whether the one that would end in time is shown. The base class does so
+/// from GStreamer 1.26 on, but `theoradec` drops it itself.
+pub fn shows_half_late_picture(name: &str) -> bool {
+    gst::version() >= (1, 26, 0, 0) && decoder_for(name) != "rstheoradec"
 }
 
 /// Sets a `playbin` or `playbin3` to PAUSED, and holds the data back until that call has returned.
@@ -215,7 +241,7 @@ impl HandFed {
                 return sent;
             }
         }
-        panic!("the courier never pushed a picture");
+        panic!("the output thread never pushed a picture");
     }
 
     pub fn finish(&self) -> Outcome {
@@ -235,4 +261,14 @@ pub fn without_hanging<T: Send + 'static>(what: &str, action: impl FnOnce() -> T
     let (sender, receiver) = std::sync::mpsc::channel();
     std::thread::spawn(move || sender.send(action()));
     receiver.recv_timeout(PATIENCE.into()).unwrap_or_else(|error| panic!("{what}: {error}"))
+}
+
+/// Whether something comes about for which there is nothing to wait on.
+pub fn eventually(mut has_happened: impl FnMut() -> bool) -> bool {
+    (0..PATIENCE.mseconds() / 50).any(|_| {
+        has_happened() || {
+            std::thread::sleep(std::time::Duration::from_millis(50));
+            false
+        }
+    })
 }

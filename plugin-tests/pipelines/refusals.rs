@@ -52,8 +52,13 @@ fn other_members_of_the_vp3_family() {
         [(1, 0x42, "VP3.0 (a key frame's second byte is 0x42)"), (2, 2 << 3, "VP4 (bitstream version 2)")]
     {
         let mut packets = packets.clone();
-        packets[0][place] = value;
-        assert_refused(feed(&caps, &packets, "rsvp3dec"), cause);
+        key_frames("vp3/mid.avi").into_iter().for_each(|key| packets[key][place] = value);
+        // With one key frame the refusal comes at the end, and with more at the second.
+        for packets in [&packets[..5], &packets] {
+            let outcome = feed(&caps, packets, "rsvp3dec");
+            assert_eq!(outcome.warnings, [""; 0]);
+            assert_refused(outcome, cause);
+        }
     }
 }
 

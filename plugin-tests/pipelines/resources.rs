@@ -23,7 +23,7 @@ fn a_thousand_starts_and_stops_leak_no_memory_and_no_threads() {
     let (kilobytes, threads) = (process::kilobytes(), process::threads());
     cycle(1000);
     // GLib keeps a few idle threads, and the workers stay. One leaked picture a cycle would be 38 MB.
-    assert!(process::threads() <= threads + 4);
+    assert!(eventually(|| process::threads() <= threads + 4));
     assert!(process::kilobytes() < kilobytes + 6000, "from {kilobytes} to {} kB", process::kilobytes());
 }
 
@@ -62,13 +62,14 @@ fn fifty_paused_players_take_little_more_than_with_theoradec() {
     let clip = ffmpeg("", None, options, folder.path().join("clip.ogv"));
     drop(Run::new(&decoded(EACH_CODEC[0])).paused());
     // Both sets stay, or the second would live in the memory that the first has freed.
-    let [(_ours, own, threads), (_theirs, stock, _)] = ["rstheoradec n-threads=16", "theoradec"].map(|decoder| {
+    let [(_ours, own), (_theirs, stock)] = ["rstheoradec n-threads=16", "theoradec"].map(|decoder| {
         let before = process::kilobytes();
         let players = [(); 50].map(|()| Run::new(&format!("{} ! {decoder}", demuxed(clip.to_str().unwrap()))).paused());
-        (players, process::kilobytes() - before, process::threads())
+        (players, process::kilobytes() - before)
     });
-    println!("{own} kB and {threads} threads, against {stock} kB");
-    assert!(2 * own <= 3 * stock && threads <= 120, "{own} kB and {threads} threads, against {stock} kB");
+    assert!(2 * own <= 3 * stock, "{own} kB against {stock} kB");
+    // The workers that helped with the preroll end, and each player keeps its streaming thread.
+    assert!(eventually(|| process::threads() <= 120), "{} threads", process::threads());
 }
 
 #[test]

@@ -3,6 +3,7 @@
 use gst::prelude::*;
 use gst::{ClockTime, SeekFlags};
 
+use crate::parts::*;
 use crate::support::*;
 
 const EXACT: SeekFlags = SeekFlags::FLUSH.union(SeekFlags::ACCURATE);
@@ -128,6 +129,10 @@ fn late_frames_are_dropped_and_later_ones_are_exact() {
         let (pad, caught_up) = (run.pad("sink", "sink"), times[3]);
         assert!(pad.push_event(gst::event::Qos::new(gst::QOSType::Underflow, 2.0, 0, Some(caught_up))));
         let sums = expected(name);
-        assert_eq!(run.play().sums(), [&sums[..1], &sums[4..]].concat(), "{name}");
+        assert_eq!(
+            run.play().sums(),
+            [&sums[..1], &sums[4 - usize::from(shows_half_late_picture(name))..]].concat(),
+            "{name}"
+        );
     }
 }

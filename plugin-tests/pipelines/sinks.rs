@@ -24,7 +24,7 @@ fn play_holding(name: &str, threads: u32, takes_meta: bool, pool_size: Option<u3
     let run = Run::new(&format!("{} n-threads={threads}", decoded(name)));
     let (pad, held) = (run.pad("sink", "sink"), Arc::<Mutex<Vec<_>>>::default());
     let holder = Arc::clone(&held);
-    Allocation { takes_meta, pool: pool_size.map(|size| (size, size)) }.answer_on(&pad);
+    Allocation { takes_meta, pool: pool_size.map(|size| (size, size)), ..Allocation::NONE }.answer_on(&pad);
     on_buffers(&pad, move |_, pad, buffer| holder.lock().unwrap().push((buffer.clone(), pad.current_caps().unwrap())));
     assert_eq!(run.play().sums(), expected(name), "{name}");
     let held: Vec<_> =
@@ -90,7 +90,7 @@ fn an_odd_height_is_padded_without_a_copy() {
     let run = Run::fed(&input, packets.iter().cloned().map(gst::Buffer::from_slice), "asv1dec");
     let (pad, right) = (run.pad("sink", "sink"), Counter::default());
     let counted = right.clone();
-    Allocation { takes_meta: true, pool: None }.answer_on(&pad);
+    Allocation { takes_meta: true, ..Allocation::NONE }.answer_on(&pad);
     on_buffers(&pad, move |_, _, buffer| {
         _ = (buffer.n_memory() == 4 && buffer.size() == 176 * 216).then(|| counted.add())
     });
@@ -128,7 +128,10 @@ fn the_padding_of_a_copy_is_zero() {
 fn a_tiny_pool_is_used_and_never_waited_for() {
     for name in STREAMS {
         let held = play_holding(name, 2, false, Some(1));
-        let is_pools = |buffer: &gst::Buffer| !buffer.peek_memory(0).flags().contains(gst::MemoryFlags::READONLY);
+        let is_pools = |buffer: &gst::Buffer| {
+            // SAFETY: the field is public, and does not change while the buffer is held.
+            !unsafe { (*buffer.as_ptr()).pool }.is_null()
+        };
         assert!(is_pools(&held[0].0) && !is_pools(&held[1].0), "{name}");
     }
 }

@@ -66,10 +66,10 @@ fn each_packet_gives_its_frame_before_the_next_is_sent() {
 #[test]
 fn no_frame_stays_inside_when_the_source_pauses() {
     for (name, properties) in with_settings(EACH_CODEC) {
-        let (mut fed, by_courier) = (HandFed::with(name, &properties), Counter::default());
-        let counted = by_courier.clone();
-        on_buffers(&fed.run.pad("decoder", "src"), move |_, _, _| _ = is_courier().then(|| counted.add()));
-        let sent = fed.send_bursts(|| !keeps_frames_in_flight(&properties) || by_courier.get() >= 3);
+        let (mut fed, by_output_thread) = (HandFed::with(name, &properties), Counter::default());
+        let counted = by_output_thread.clone();
+        on_buffers(&fed.run.pad("decoder", "src"), move |_, _, _| _ = is_output_thread().then(|| counted.add()));
+        let sent = fed.send_bursts(|| !keeps_frames_in_flight(&properties) || by_output_thread.get() >= 3);
         assert_eq!(fed.finish().sums(), looped(name, sent), "{name} with {properties}");
     }
 }
@@ -165,7 +165,7 @@ fn a_picture_that_a_sink_turns_away_while_the_input_stalls_is_offered_again() {
                 (HandFed::new(name, 2, IN_FLIGHT), Counter::default(), Counter::default());
             let (counted, seen) = (refused.clone(), settled.clone());
             fed.run.pad("sink", "sink").add_probe(PadProbeType::BUFFER, move |_, probe| {
-                if !is_courier() || counted.get() > 0 {
+                if !is_output_thread() || counted.get() > 0 {
                     seen.add();
                     return PadProbeReturn::Ok;
                 }
@@ -188,21 +188,21 @@ fn queued(name: &str, properties: &str) -> Run {
 }
 
 /// Seeks to the start from a probe behind the decoder, once, and gives the frames from then on.
-/// With frames in flight, the source stalls until the courier is the one to do it.
+/// With frames in flight, the source stalls until the output thread is the one to do it.
 fn seek_from_a_probe(name: &'static str, properties: &str, flags: SeekFlags) -> Option<Vec<String>> {
-    let (run, has_courier) = (queued(name, properties), keeps_frames_in_flight(properties));
+    let (run, has_output_thread) = (queued(name, properties), keeps_frames_in_flight(properties));
     let (count, seeks) = (expected(name).len(), Counter::default());
     let (arrived, stalls) = (Counter::of_buffers(&run.pad("decoder", "src")), seeks.clone());
     let release = arrived.clone();
     on_buffers(&run.pad("decoder", "sink"), move |number, _, _| {
         // The frame of the preroll has passed both pads already.
-        if number == count - 2 && stalls.get() == 0 {
+        if stalls.get() == 0 {
             assert!(arrived.reaches(number));
         }
     });
     let done = seeks.clone();
     on_buffers(&run.pad("decoder", "src"), move |number, pad, _| {
-        if done.get() == 0 && if has_courier { is_courier() } else { number == 3 } {
+        if done.get() == 0 && if has_output_thread { is_output_thread() } else { number == 3 } {
             done.add();
             (0..count).for_each(|_| _ = release.add());
             assert!(rewind_once_playing(pad, flags));
@@ -217,13 +217,13 @@ fn a_probe_behind_the_decoder_can_seek_from_either_thread() {
     for (name, properties) in with_settings(EACH_CODEC) {
         let own = properties.clone();
         let attempts = move || (0..500).find_map(|_| seek_from_a_probe(name, &own, SeekFlags::FLUSH));
-        let sums = without_hanging(name, attempts).expect("the courier never pushed a picture");
+        let sums = without_hanging(name, attempts).expect("the output thread never pushed a picture");
         assert_eq!(sums, expected(name), "{name} with {properties}");
     }
 }
 
 #[test]
-fn a_seek_without_a_flush_from_the_courier_does_not_deadlock() {
+fn a_seek_without_a_flush_from_the_output_thread_does_not_deadlock() {
     for name in EACH_CODEC {
         let attempts =
             move || (0..500).find_map(|_| seek_from_a_probe(name, "n-threads=2 max-frame-delay=0", SeekFlags::empty()));
@@ -256,16 +256,21 @@ fn a_handler_of_our_warning_can_seek() {
     for (name, properties) in with_settings(stock_codecs()) {
         let run = queued(name, &properties);
         let sums = without_hanging(name, move || {
-            let count = Counter::default();
+            let (count, warned) = (Counter::default(), Counter::default());
+            let gate = warned.clone();
             run.pad("decoder", "sink").add_probe(PadProbeType::BUFFER, move |_, probe| {
-                if count.add() == 2 {
-                    probe.buffer_mut().unwrap().make_mut().set_size(20);
+                match count.add() {
+                    2 => probe.buffer_mut().unwrap().make_mut().set_size(20),
+                    // A queue stops for good if it is flushed from within its own push of EOS.
+                    8 => assert!(gate.reaches(1)),
+                    _ => {}
                 }
                 PadProbeReturn::Ok
             });
             let pad = run.pad("decoder", "src");
             run.pipeline.bus().unwrap().set_sync_handler(move |_, message| {
                 if message.type_() == gst::MessageType::Warning {
+                    warned.add();
                     assert!(rewind_once_playing(&pad, SeekFlags::FLUSH));
                 }
                 gst::BusSyncReply::Pass

@@ -135,11 +135,21 @@ pub fn matches(picture: &Picture, line: &str) -> bool {
     line.starts_with(&format!("{:x}", md5::compute(samples)))
 }
 
+/// The kind and the stream time of a warning.
+pub type Report = (String, Option<ClockTime>);
+
+pub fn report_in(details: Option<&gst::StructureRef>) -> Report {
+    let details = details.filter(|details| details.has_name("rsvdec-warning")).expect("the message has our details");
+    (details.get("kind").unwrap(), details.get("stream-time").unwrap())
+}
+
 #[derive(Default, Debug)]
 pub struct Outcome {
     pub frames: Vec<Frame>,
     pub error: Option<String>,
     pub warnings: Vec<String>,
+    /// The details of the plugin's own warnings.
+    pub reports: Vec<Report>,
     pub tags: Vec<gst::TagList>,
 }
 
@@ -171,6 +181,13 @@ impl Run {
         init();
         let pipeline: gst::Bin = gst::parse::launch(&format!("{description} ! {SINK}")).unwrap().downcast().unwrap();
         Self::with_sink(&pipeline.by_name("sink").unwrap(), pipeline)
+    }
+
+    /// A whole pipeline with a sink of another kind. It records no frames.
+    pub fn without_sink(description: &str) -> Self {
+        init();
+        let pipeline: gst::Bin = gst::parse::launch(description).unwrap().downcast().unwrap();
+        Self { soup_guard: SoupGuard::on(&pipeline), pipeline, frames: Arc::default(), last_eos: Mutex::default() }
     }
 
     pub fn with_sink(sink: &gst::Element, pipeline: gst::Bin) -> Self {
@@ -241,7 +258,13 @@ impl Run {
                     outcome.error = Some(error.error().to_string());
                     break;
                 }
-                gst::MessageView::Warning(warning) => outcome.warnings.push(warning.error().to_string()),
+                gst::MessageView::Warning(warning) => {
+                    outcome.warnings.push(warning.error().to_string());
+                    let factory = warning.src().and_then(|source| source.downcast_ref::<gst::Element>()?.factory());
+                    if factory.and_then(|factory| factory.plugin_name()).as_deref() == Some("rsvdec") {
+                        outcome.reports.push(report_in(warning.details()));
+                    }
+                }
                 gst::MessageView::Tag(tag) => outcome.tags.push(tag.tags()),
                 _ => {}
             }

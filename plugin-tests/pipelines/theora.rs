@@ -104,6 +104,18 @@ fn a_stream_of_one_frame_or_of_none_ends_quietly() {
     assert!(feed_theora(&packets[..3]).frames().is_empty());
 }
 
+/// Section 4.4.4: chroma keeps its place in the frame, so at an odd offset it starts half a sample before the picture.
+#[test]
+fn at_an_odd_offset_the_chroma_site_is_the_nearest_one() {
+    // The picture is 70 x 50 in a frame of 80 x 64, and its offset is given from the bottom.
+    let (_, mut packets) = packets_of("theora/offset-odd.ogv");
+    for (left, bottom, site) in [(2, 8, "jpeg"), (3, 8, "mpeg2"), (2, 9, "v-cosited"), (3, 9, "cosited")] {
+        packets[0][20..22].copy_from_slice(&[left, bottom]);
+        let caps = feed_theora(&packets[..4]).frames().remove(0).caps;
+        assert_eq!(caps.structure(0).unwrap().get("chroma-site"), Ok(site), "{caps}");
+    }
+}
+
 #[test]
 fn the_containers_aspect_wins_unless_it_is_square() {
     let (_, mut packets) = packets_of(STREAM);

@@ -203,6 +203,12 @@ impl Decoder {
         self.engine_mut().report_loss();
     }
 
+    /// Says that the next packet is wrong, though it may look sound. Its picture is corrupted even if it is a key frame,
+    /// and so are those that are predicted from it.
+    pub fn report_corruption(&mut self) {
+        self.engine_mut().report_corruption();
+    }
+
     /// How many more packets it can take, at most, before a packet's picture comes out.
     pub fn delay(&self) -> usize {
         self.engine().delay()
@@ -247,6 +253,11 @@ impl Decoder {
     /// Whether the year is in doubt where a DSV2 [guess matters](Self::dsv2_guess_matters), and not just the month.
     pub(crate) fn dsv2_year_matters(&self) -> bool {
         matches!(&self.0, Kind::Dsv2(engine) if engine.codec.year_matters)
+    }
+
+    /// A Theora stream's tags, if a header has set them since the last call.
+    pub(crate) fn take_new_tags(&mut self) -> Option<&Tags> {
+        if let Kind::Theora(engine) = &mut self.0 { engine.codec.take_new_tags() } else { None }
     }
 
     /// How long the workers have worked since the last call.

@@ -38,6 +38,7 @@ pub struct Harness {
     /// How many frames of the stream, which loops, have been pushed.
     pub sent: usize,
     pub arrived: Counter,
+    pub bus: gst::Bus,
     output: Arc<Mutex<Vec<(Frame, ThreadId)>>>,
 }
 
@@ -62,9 +63,11 @@ impl Harness {
         source.link(&decoder.static_pad("sink").unwrap()).unwrap();
         decoder.static_pad("src").unwrap().link(&sink).unwrap();
         [&source, &sink].iter().for_each(|pad| pad.set_active(true).unwrap());
+        let bus = gst::Bus::new();
+        decoder.set_bus(Some(&bus));
         decoder.set_state(gst::State::Playing).unwrap();
         let (packets, period, time) = (packets.clone(), HandFed::PERIOD, ClockTime::ZERO);
-        let mut harness = Self { decoder, source, sink, packets, period, time, sent: 0, arrived, output };
+        let mut harness = Self { decoder, source, sink, packets, period, time, sent: 0, arrived, bus, output };
         harness.start_stream("first");
         harness
     }
@@ -83,12 +86,29 @@ impl Harness {
 
     /// Pushes `bytes` as the next frame.
     pub fn push_as(&mut self, bytes: Vec<u8>, flags: gst::BufferFlags) {
+        self.try_push_as(bytes, flags).unwrap();
+    }
+
+    pub fn try_push_as(&mut self, bytes: Vec<u8>, flags: gst::BufferFlags) -> Result<gst::FlowSuccess, gst::FlowError> {
         let mut buffer = gst::Buffer::from_slice(bytes);
         buffer.make_mut().set_pts(self.time);
         buffer.make_mut().set_duration(self.period);
         buffer.make_mut().set_flags(flags);
         (self.time, self.sent) = (self.time + self.period, self.sent + 1);
-        self.source.push(buffer).unwrap();
+        self.source.push(buffer)
+    }
+
+    pub fn send(&self, event: gst::Event) {
+        assert!(self.source.push_event(event));
+    }
+
+    /// The details of the warnings since the last call.
+    pub fn reports(&self) -> Vec<Report> {
+        let details = |message: gst::Message| match message.view() {
+            gst::MessageView::Warning(warning) => Some(report_in(warning.details())),
+            _ => None,
+        };
+        self.bus.iter().filter_map(details).collect()
     }
 
     pub fn next_packet(&self) -> Vec<u8> {

@@ -25,7 +25,12 @@ fn reports_on_one_stream_do_not_make_the_next_late() {
         assert!(harness.source.push_event(gst::event::CustomDownstream::new(gst::Structure::new_empty("mark"))));
         harness.report(HandFed::PERIOD * 15, 0);
         harness.push(10);
-        let wanted = [&looped(name, 30)[..], &looped(name, 10), &looped(name, 20)[15..]].concat();
+        let wanted = [
+            &looped(name, 30)[..],
+            &looped(name, 10),
+            &looped(name, 20)[15 - usize::from(shows_half_late_picture(name))..],
+        ]
+        .concat();
         assert_eq!(sums(&harness.finish()), wanted, "{name} with {properties}");
     }
 }
@@ -67,7 +72,7 @@ fn an_empty_asv_packet_after_a_late_one_shows_that_ones_picture() {
     for (name, properties) in with_settings(EACH_CODEC.into_iter().filter(|name| name.starts_with("asv"))) {
         let mut harness = Harness::new(&Packets::of(name), &properties, false);
         harness.push(1);
-        harness.report(HandFed::PERIOD * 4, 0);
+        harness.report(HandFed::PERIOD * (4 + u64::from(shows_half_late_picture(name))), 0);
         harness.push(2);
         (0..3).for_each(|_| harness.push_as(Vec::new(), BufferFlags::empty()));
         let (frames, pictures) = (harness.finish(), expected(name));

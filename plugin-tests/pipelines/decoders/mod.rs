@@ -1,7 +1,11 @@
 //! How the decoder elements use their threads, and what applications may do around them.
 
+mod allocation;
+pub mod allocator;
+mod damaged_files;
 mod harness;
 mod lateness;
+mod losses;
 #[cfg(target_os = "linux")]
 mod process;
 mod surgery;

@@ -4,6 +4,7 @@ use std::hint::black_box;
 use std::time::Duration;
 
 use gst::ClockTime;
+use gst::prelude::*;
 
 use super::harness::{Harness, Packets};
 use crate::parts::*;
@@ -17,6 +18,10 @@ fn threads_named(name: &str) -> Vec<i32> {
         status.split_once(&format!("({name}) "))?.1.split(' ').nth(16)?.parse().ok()
     };
     std::fs::read_dir("/proc/self/task").unwrap().filter_map(niceness).collect()
+}
+
+fn has_workers() -> bool {
+    !threads_named("rsvdec").is_empty()
 }
 
 /// Pushes frames until `is_done`, and gives whether that came about.
@@ -36,34 +41,70 @@ fn workers_start_in_a_batch_job_and_not_while_the_clock_paces_the_stream() {
     let start = |(name, threads)| Harness::new(&Packets::of(name), &format!("n-threads={threads}"), false);
     let mut players: Vec<_> = with_threads(streams).map(start).collect();
     // Like a player, they fill a short queue at once, and then get a packet in each period.
-    for number in 0..12 {
-        for player in &mut players {
-            player.period = ClockTime::from_mseconds(400);
-            player.push(if number == 0 { 5 } else { 1 });
-        }
-        assert_eq!((threads_named("rsvdec"), threads_named("rsvdec-courier")), (vec![], vec![]));
-        std::thread::sleep(Duration::from_millis(200));
+    for player in &mut players {
+        player.period = ClockTime::from_mseconds(400);
+        player.push(5);
     }
+    let mut play_one = || {
+        std::thread::sleep(Duration::from_millis(200));
+        players.iter_mut().for_each(|player| player.push(1));
+        threads_named("rsvdec").is_empty()
+    };
+    assert!(eventually(&mut play_one) && (0..10).all(|_| play_one()));
     let batch = players.last_mut().unwrap();
-    assert!(push_until(batch, |_| !threads_named("rsvdec").is_empty()));
-    assert_eq!(threads_named("rsvdec-courier").len(), 0);
+    assert!(push_until(batch, |_| has_workers()));
+    assert_eq!(threads_named("rsvdec-output").len(), 0);
 }
 
 #[test]
-fn workers_help_on_the_way_to_a_seeks_target() {
-    if !is_alone("decoders::process::workers_help_on_the_way_to_a_seeks_target") {
+fn workers_help_with_a_preroll_and_on_the_way_to_a_seeks_target() {
+    if !is_alone("decoders::process::workers_help_with_a_preroll_and_on_the_way_to_a_seeks_target") {
         return;
     }
-    let run = Run::new(&format!("{} n-threads=2", decoded("dsv2/2026-720p.dsv"))).paused();
-    assert_eq!(threads_named("rsvdec").len(), 0);
-    let (last_frame, seen) = (ClockTime::from_mseconds(82), Counter::default());
-    let counted = seen.clone();
-    on_buffers(&run.pad("decoder", "src"), move |_, _, _| {
-        _ = (!threads_named("rsvdec").is_empty()).then(|| counted.add())
-    });
-    run.seek(1.0, gst::SeekFlags::FLUSH | gst::SeekFlags::ACCURATE, last_frame, None);
+    let (run, helped) = (Run::new(&format!("{} n-threads=2", decoded("dsv2/2026-720p.dsv"))), Counter::default());
+    let counted = helped.clone();
+    on_buffers(&run.pad("decoder", "src"), move |_, _, _| _ = has_workers().then(|| counted.add()));
+    let run = run.paused();
+    assert_eq!(helped.get(), 1);
+    assert!(eventually(|| !has_workers()));
+    run.seek(1.0, gst::SeekFlags::FLUSH | gst::SeekFlags::ACCURATE, ClockTime::from_mseconds(82), None);
     run.settle();
-    assert_eq!(seen.get(), 1);
+    assert_eq!(helped.get(), 2);
+}
+
+#[test]
+fn a_pipeline_that_was_pinned_to_a_core_does_not_cost_a_later_one_its_workers() {
+    if !is_alone("decoders::process::a_pipeline_that_was_pinned_to_a_core_does_not_cost_a_later_one_its_workers") {
+        return;
+    }
+    assert!(std::thread::available_parallelism().unwrap().get() > 1, "this needs two cores");
+    let packets = Packets::of("dsv2/2026-720p.dsv");
+    let pinned = || {
+        // SAFETY: the set is plain data of the stated size, and the call concerns this thread alone.
+        unsafe {
+            let mut cores = std::mem::zeroed();
+            libc::CPU_SET(libc::sched_getcpu() as usize, &mut cores);
+            assert_eq!(libc::sched_setaffinity(0, size_of_val(&cores), &cores), 0);
+        }
+        Harness::new(&packets, "", false).push(20);
+    };
+    std::thread::scope(|scope| scope.spawn(pinned).join().unwrap());
+    assert!(!has_workers());
+    assert!(push_until(&mut Harness::new(&packets, "", false), |_| has_workers()));
+}
+
+#[test]
+fn the_plugin_can_be_built_in_after_an_installed_copy_has_loaded() {
+    if !is_alone("decoders::process::the_plugin_can_be_built_in_after_an_installed_copy_has_loaded") {
+        return;
+    }
+    gst::init().unwrap();
+    gst::Plugin::load_file(std::env::current_exe().unwrap().with_file_name("libgstrsvdec.so")).unwrap();
+    let installed = gst::ElementFactory::make("dsv2dec").build().unwrap();
+    for name in EACH_CODEC {
+        assert_eq!(play(&format!("filesrc location={:?} ! decodebin3", data(name))).sums(), expected(name));
+    }
+    assert_ne!(gst::ElementFactory::make("dsv2dec").build().unwrap().type_(), installed.type_());
 }
 
 #[test]
@@ -96,13 +137,13 @@ fn a_callback_has_the_stack_of_a_streaming_thread() {
         black_box(&mut [0u8; 3 * 1920 * 1080]);
     }
     for (name, properties) in with_settings(EACH_CODEC) {
-        let (mut fed, by_courier) = (HandFed::with(name, &properties), Counter::default());
-        let (counted, has_courier) = (by_courier.clone(), keeps_frames_in_flight(&properties));
+        let (mut fed, by_output_thread) = (HandFed::with(name, &properties), Counter::default());
+        let (counted, has_output_thread) = (by_output_thread.clone(), keeps_frames_in_flight(&properties));
         on_buffers(&fed.run.pad("decoder", "src"), move |number, _, _| {
-            (number == 0 || is_courier()).then(use_stack);
-            is_courier().then(|| counted.add());
+            (number == 0 || is_output_thread()).then(use_stack);
+            is_output_thread().then(|| counted.add());
         });
-        let sent = fed.send_bursts(|| !has_courier || by_courier.get() > 0);
+        let sent = fed.send_bursts(|| !has_output_thread || by_output_thread.get() > 0);
         assert_eq!(fed.finish().sums(), looped(name, sent), "{name} with {properties}");
     }
 }

@@ -81,19 +81,26 @@ fn no_frame_is_lost_while_the_input_is_held_and_the_branch_is_replaced() {
 fn a_loop_that_drops_eos_before_the_decoder_loses_no_frame() {
     const ROUNDS: usize = 6;
     for (name, threads) in with_threads(EACH_CODEC) {
-        let run =
-            Run::new(&format!("{} ! queue ! {} name=decoder n-threads={threads}", demuxed(name), decoder_for(name)));
+        let run = Run::new(&format!(
+            "{} ! queue ! {} name=decoder n-threads={threads} qos=false",
+            demuxed(name),
+            decoder_for(name)
+        ));
         let ends = Counter::default();
         let counted = ends.clone();
         run.pad("decoder", "sink").add_probe(PadProbeType::EVENT_DOWNSTREAM, move |_, probe| {
             let is_dropped = probe.event().unwrap().type_() == EventType::Eos && counted.add() < ROUNDS;
             if is_dropped { PadProbeReturn::Handled } else { PadProbeReturn::Ok }
         });
+        // Fast forward, with a sink that finds every picture late.
+        on_buffers(&run.pad("decoder", "src"), |_, pad, _| {
+            pad.send_event(gst::event::Qos::new(gst::QOSType::Underflow, 2.0, 1, Some(ClockTime::ZERO)));
+        });
         run.pipeline.set_state(State::Playing).unwrap();
         for round in 1..ROUNDS {
             assert!(ends.reaches(round));
             run.settle();
-            run.seek(1.0, SeekFlags::FLUSH, ClockTime::ZERO, None);
+            run.seek(100.0, SeekFlags::FLUSH, ClockTime::ZERO, None);
         }
         assert_eq!(run.play().sums(), looped(name, ROUNDS * expected(name).len()), "{name} on {threads} threads");
     }
@@ -150,5 +157,30 @@ fn a_callback_behind_the_decoder_can_send_eos_to_a_source_without_a_queue() {
             run.play().sums()
         });
         assert_eq!(sums, looped(name, LAST + 1), "{name} on {threads} threads");
+    }
+}
+
+/// `gst-validate` before 1.26 puts a function of its own in the place of a pad's, which frees that one's user data.
+#[test]
+fn a_tool_can_wrap_the_chain_function() {
+    use gst::ffi::{GstBuffer, GstFlowReturn, GstObject, GstPad, GstPadChainFunction};
+    static WRAPPED: Mutex<GstPadChainFunction> = Mutex::new(None);
+
+    unsafe extern "C" fn wrapper(pad: *mut GstPad, parent: *mut GstObject, buffer: *mut GstBuffer) -> GstFlowReturn {
+        let wrapped = WRAPPED.lock().unwrap().unwrap();
+        // SAFETY: it gets what GStreamer has given us.
+        unsafe { wrapped(pad, parent, buffer) }
+    }
+
+    for name in EACH_CODEC {
+        let run = Run::new(&decoded(name));
+        let pad = run.pad("decoder", "sink");
+        // SAFETY: the pipeline has not started.
+        unsafe {
+            assert!((*pad.as_ptr()).chaindata.is_null(), "{name}");
+            *WRAPPED.lock().unwrap() = (*pad.as_ptr()).chainfunc;
+            gst::ffi::gst_pad_set_chain_function_full(pad.as_ptr(), Some(wrapper), std::ptr::null_mut(), None);
+        }
+        assert_eq!(run.play().sums(), expected(name), "{name}");
     }
 }

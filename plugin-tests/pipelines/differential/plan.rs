@@ -39,8 +39,8 @@ pub struct Plan {
     pub delay: i32,
     queue_before: bool,
     after: &'static str,
-    allocation: Allocation,
-    /// Each packet is held up with this chance in 256, for long enough to bring the courier out.
+    pub allocation: Allocation,
+    /// Each packet is held up with this chance in 256, for long enough to bring the output thread out.
     hiccups: u8,
     /// This packet is held back until all frames before it have come out.
     stall: Option<usize>,
@@ -117,7 +117,12 @@ impl Plan {
             lateness: late_from.map(|number| (number, rng.u64(..300))),
             queue_before: clip.has_sound || rng.bool(),
             after,
-            allocation: Allocation { takes_meta: rng.bool(), pool: rng.bool().then_some((2, 0)) },
+            allocation: Allocation {
+                takes_meta: rng.bool(),
+                pool: rng.bool().then_some((2, 0)),
+                has_allocator: rng.u8(..4) == 0,
+                parameters: rng.choice([None, None, Some((15, 0, 0)), Some((4095, 0, 64))]).unwrap(),
+            },
             hiccups: rng.choice([0, 0, 20, 60]).unwrap(),
             // It would wait for pictures that are dropped for being late.
             stall: stall.filter(|_| late_from.is_none()),
@@ -166,12 +171,7 @@ impl Plan {
             }
         });
         if let Some((from, span)) = self.lateness {
-            report_lateness(
-                &run.pad("decoder", "src"),
-                from,
-                ClockTime::from_mseconds(span),
-                !decoder.starts_with(self.clip.decoder),
-            );
+            report_lateness(&run.pad("decoder", "src"), from, ClockTime::from_mseconds(span));
         }
         if let Some((refused, answer)) = self.refusal {
             let count = Counter::default();
@@ -188,7 +188,7 @@ impl Plan {
 
     pub fn follow(&self, decoder: &str, seed: u64) -> Record {
         let run = self.build(decoder, seed);
-        let stretches = record(&run.pad("sink", "sink"));
+        let stretches = record(&run.pad("sink", "sink"), self.allocation);
         let run = run.paused();
         let bus = run.pipeline.bus().unwrap();
         // Only seeks need it. A plan without any may be in the middle of relinking, and lose the query.
@@ -245,28 +245,18 @@ fn exchange_link(decoder: &gst::Element) {
     new.set_state(gst::State::Paused).unwrap();
 }
 
-/// When picture `from` comes out of `pad`, reports that those which start within `span` of it are late.
-///
-/// From GStreamer 1.26 on, `avdec_*` still push the picture within which that span ends, and so does
-/// `theoradec` if it is a repeat. We drop it, as all of them did before. So that one picture is taken out
-/// if the decoder `is_lenient`.
-fn report_lateness(pad: &gst::Pad, from: usize, span: ClockTime, is_lenient: bool) {
-    let (count, earliest, last_start) = (Counter::default(), Mutex::new(None), Mutex::new(None));
-    pad.add_probe(PadProbeType::BUFFER, move |pad, probe| {
+/// When picture `from` comes out of `pad`, reports it as late, by so much that those which start within `span` are too.
+fn report_lateness(pad: &gst::Pad, from: usize, span: ClockTime) {
+    let (count, last_start) = (Counter::default(), Mutex::new(None));
+    on_buffers(pad, move |_, pad, buffer| {
         let segment = pad.sticky_event::<gst::event::Segment>(0).unwrap();
-        let (buffer, mut earliest) = (probe.buffer().unwrap(), earliest.lock().unwrap());
-        let start = segment.segment().downcast_ref::<ClockTime>().unwrap().to_running_time(buffer.pts()).unwrap();
+        let start = segment.segment().downcast_ref::<ClockTime>().unwrap().to_running_time(buffer.pts());
         // With frames in flight, a picture that has met a missing link comes by again.
-        if last_start.lock().unwrap().replace(start) == Some(start) {
-            return PadProbeReturn::Ok;
+        let is_new = std::mem::replace(&mut *last_start.lock().unwrap(), start) != start;
+        if is_new && count.add() - 1 == from {
+            // The base class expects the next picture to be twice as late.
+            let lateness = (span / 2 + ClockTime::USECOND).nseconds() as i64;
+            pad.send_event(gst::event::Qos::new(gst::QOSType::Underflow, 2.0, lateness, start));
         }
-        if count.add() - 1 == from {
-            *earliest = Some(start + span + ClockTime::USECOND);
-            pad.send_event(gst::event::Qos::new(gst::QOSType::Underflow, 1.0, 0, *earliest));
-        } else if is_lenient && earliest.is_some_and(|time| start < time && time <= start + buffer.duration().unwrap())
-        {
-            return PadProbeReturn::Drop;
-        }
-        PadProbeReturn::Ok
     });
 }

@@ -6,13 +6,15 @@ use gst::prelude::*;
 use gst::{ClockTime, EventView, PadProbeReturn, PadProbeType};
 
 use super::plan::Plan;
+use crate::parts::*;
 use crate::support::*;
 
 #[derive(Debug)]
 pub enum Item {
     /// The rate; the start, the stop and the stream time.
     Segment(f64, [Option<ClockTime>; 3]),
-    Frame(Frame),
+    /// With whether its memory is as the sink has asked.
+    Frame(Frame, bool),
     End,
 }
 
@@ -23,7 +25,7 @@ fn is_near(ours: Option<ClockTime>, stock: Option<ClockTime>) -> bool {
 
 impl Item {
     fn is_sliver(&self) -> bool {
-        matches!(self, Self::Frame(frame) if frame.duration.is_some_and(|duration| duration < ClockTime::USECOND))
+        matches!(self, Self::Frame(frame, _) if frame.duration.is_some_and(|duration| duration < ClockTime::USECOND))
     }
 
     /// Our caps may say more, as `docs/elements.md` lists.
@@ -33,10 +35,14 @@ impl Item {
                 rate == stock_rate && ours.iter().zip(stock).all(|(&ours, &stock)| is_near(ours, stock))
             }
             (Self::End, Self::End) => true,
-            (Self::Frame(ours), Self::Frame(stock)) => {
+            (Self::Frame(ours, ours_fits), Self::Frame(stock, stock_fits)) => {
                 let end = |frame: &Frame| frame.time.opt_add(frame.duration);
                 let is_timely = is_near(ours.time, stock.time) && is_near(end(ours), end(stock));
-                is_timely && ours.sum == stock.sum && !ours.corrupted && ours.caps.is_subset(&stock.caps)
+                is_timely
+                    && ours_fits >= stock_fits
+                    && ours.sum == stock.sum
+                    && !ours.corrupted
+                    && ours.caps.is_subset(&stock.caps)
             }
             _ => false,
         }
@@ -59,8 +65,8 @@ impl Stretch {
     }
 
     fn take_frames(&mut self) -> Vec<Frame> {
-        let frames = self.items.extract_if(.., |item| matches!(item, Item::Frame(_)));
-        frames.filter_map(|item| if let Item::Frame(frame) = item { Some(frame) } else { None }).collect()
+        let frames = self.items.extract_if(.., |item| matches!(item, Item::Frame(..)));
+        frames.filter_map(|item| if let Item::Frame(frame, _) = item { Some(frame) } else { None }).collect()
     }
 
     /// Takes the frames out, and gives their sums.
@@ -74,14 +80,20 @@ pub struct Record {
     pub failed: bool,
 }
 
-pub fn record(pad: &gst::Pad) -> Arc<Mutex<Vec<Stretch>>> {
+pub fn record(pad: &gst::Pad, asked: Allocation) -> Arc<Mutex<Vec<Stretch>>> {
     let stretches = Arc::new(Mutex::new(vec![Stretch::default()]));
     let seen = Arc::clone(&stretches);
     pad.add_probe(PadProbeType::DATA_DOWNSTREAM | PadProbeType::EVENT_FLUSH, move |pad, probe| {
         let mut stretches = seen.lock().unwrap();
         let item = match (probe.buffer(), probe.event().map(|event| event.view())) {
             // The caps are gone if the pad is being stopped.
-            (Some(buffer), _) => pad.current_caps().map(|caps| Item::Frame(Frame::new(buffer, caps))),
+            (Some(buffer), _) => pad.current_caps().map(|caps| {
+                // Alignments up to that of `malloc` are met by chance as often as on purpose.
+                let parameters = asked.parameters.filter(|&(align, ..)| align > 15).unwrap_or_default();
+                let fits =
+                    has_parameters(buffer, parameters) && (!asked.has_allocator || is_from_test_allocator(buffer));
+                Item::Frame(Frame::new(buffer, caps), fits)
+            }),
             (_, Some(EventView::Segment(event))) => {
                 let segment = event.segment().downcast_ref::<ClockTime>().unwrap();
                 Some(Item::Segment(segment.rate(), [segment.start(), segment.stop(), segment.time()]))

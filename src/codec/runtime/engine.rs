@@ -87,6 +87,8 @@ struct Pending {
     coded_area: u64,
     /// A packet just before this one was lost, or the references were.
     after_loss: bool,
+    /// The caller has said that its packet is wrong.
+    is_distrusted: bool,
 }
 
 enum Origin {
@@ -104,6 +106,7 @@ pub(in crate::codec) struct Engine<C: Codec> {
     largest_area: u64,
     needs_key: bool,
     lost_packet: bool,
+    distrusts_packet: bool,
     /// The last picture, if it was passed over for being late. It is needed after all if the next
     /// packet repeats it. The mutex is never locked: it makes a job `Sync`.
     late_picture: Option<Mutex<(JobOf<C>, Role)>>,
@@ -124,6 +127,7 @@ impl<C: Codec> Engine<C> {
             largest_area: 0,
             needs_key: false,
             lost_packet: false,
+            distrusts_packet: false,
             late_picture: None,
             references_corrupted: true,
             last_picture: None,
@@ -136,16 +140,16 @@ impl<C: Codec> Engine<C> {
     }
 
     /// Adds the picture of the packet that has just been accepted to those that will come out.
-    fn promise(&mut self, origin: Origin, demand: Demand) {
-        let (token, coded_area) =
-            (if let Demand::Shown(token) = demand { token } else { None }, self.codec.coded_area());
+    fn promise(&mut self, origin: Origin, demand: Demand, is_distrusted: bool) {
+        let token = if let Demand::Shown(token) = demand { token } else { None };
+        let coded_area = self.codec.coded_area();
         // Only a short queue is searched, or sending far ahead would take quadratic time.
         if self.pending.len() <= self.frames_in_flight {
             self.largest_area = self.pending.iter().map(|pending| pending.coded_area).max().unwrap_or(0);
         }
         self.largest_area = self.largest_area.max(coded_area);
         let after_loss = std::mem::take(&mut self.lost_packet);
-        self.pending.push_back(Pending { origin, token, coded_area, after_loss });
+        self.pending.push_back(Pending { origin, token, coded_area, after_loss, is_distrusted });
     }
 
     /// What the codec makes of a packet, except that the repeat of a late picture is that picture.
@@ -158,8 +162,8 @@ impl<C: Codec> Engine<C> {
     }
 
     /// Marks a new picture as corrupted if it is, and passes that on to those predicted from it.
-    fn judge(&mut self, mut picture: Picture, role: Role) -> Picture {
-        picture.corrupted |= picture.damage.is_some() || (self.references_corrupted && !role.key);
+    fn judge(&mut self, mut picture: Picture, role: Role, is_distrusted: bool) -> Picture {
+        picture.corrupted |= is_distrusted || picture.damage.is_some() || (self.references_corrupted && !role.key);
         if role.reference {
             self.references_corrupted = picture.corrupted;
         }
@@ -186,6 +190,7 @@ pub(in crate::codec) trait AnyEngine: Send + Sync {
     fn flush(&mut self);
     fn skip_to_key_frame(&mut self);
     fn report_loss(&mut self);
+    fn report_corruption(&mut self);
     fn delay(&self) -> usize;
     fn format(&self) -> Option<Format>;
     fn is_key(&self, packet: &[u8]) -> bool;
@@ -193,6 +198,7 @@ pub(in crate::codec) trait AnyEngine: Send + Sync {
 
 impl<C: Codec> AnyEngine for Engine<C> {
     fn send(&mut self, packet: Packet, demand: Demand) -> Result<Sent, Error> {
+        let is_distrusted = std::mem::take(&mut self.distrusts_packet);
         match self.accept(packet).inspect_err(|_| self.report_loss())? {
             Accepted::Header => return Ok(Sent::Header),
             Accepted::NewStream => {
@@ -202,7 +208,7 @@ impl<C: Codec> AnyEngine for Engine<C> {
             Accepted::Orphan => return Ok(Sent::Skipped),
             Accepted::Repeat(_) if self.needs_key => return Ok(Sent::Skipped),
             Accepted::Repeat(damage) => {
-                self.promise(Origin::Repeat(damage), demand);
+                self.promise(Origin::Repeat(damage), demand, is_distrusted);
                 self.scheduler.wake();
             }
             Accepted::Picture(_, role) if self.needs_key && !role.key => {
@@ -210,13 +216,13 @@ impl<C: Codec> AnyEngine for Engine<C> {
                 self.lost_packet |= role.reference;
                 return Ok(Sent::Skipped);
             }
-            Accepted::Picture(job, role) if demand == Demand::Late && !role.reference => {
+            Accepted::Picture(job, role) if demand == Demand::Late && !role.reference && !is_distrusted => {
                 self.late_picture = Some(Mutex::new((job, role)));
                 return Ok(Sent::Skipped);
             }
             Accepted::Picture(job, role) => {
                 self.needs_key = false;
-                self.promise(Origin::Scheduled(role), demand);
+                self.promise(Origin::Scheduled(role), demand, is_distrusted);
                 self.scheduler.submit(job, self.limit());
             }
         }
@@ -225,13 +231,13 @@ impl<C: Codec> AnyEngine for Engine<C> {
 
     fn receive(&mut self, wait: Wait) -> Option<Result<Picture, Error>> {
         let must_wait = wait == Wait::Always || (wait == Wait::IfFull && self.pending.len() >= self.limit());
-        let Pending { ref origin, token, after_loss, .. } = *self.pending.front()?;
+        let Pending { ref origin, token, after_loss, is_distrusted, .. } = *self.pending.front()?;
         let picture = match *origin {
             Origin::Scheduled(role) => {
                 let (frame, planes) = self.scheduler.take(must_wait)?;
                 self.references_corrupted |= after_loss;
                 let picture = self.codec.present(&frame, planes);
-                Ok(self.judge(picture, role))
+                Ok(self.judge(picture, role, is_distrusted))
             }
             Origin::Repeat(ref damage) => {
                 self.references_corrupted |= after_loss;
@@ -271,6 +277,11 @@ impl<C: Codec> AnyEngine for Engine<C> {
     fn report_loss(&mut self) {
         self.lost_packet = true;
         self.late_picture = None;
+    }
+
+    fn report_corruption(&mut self) {
+        self.report_loss();
+        self.distrusts_packet = true;
     }
 
     fn delay(&self) -> usize {

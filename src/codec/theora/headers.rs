@@ -64,9 +64,12 @@ impl Identification {
             2 => Some(Primaries::Bt470Bg),
             _ => None,
         };
-        let format =
-            Format { frame_rate, pixel_aspect, primaries, ..Format::new(width, height, subsampling).in_bt601() };
         let origin = (left, coded_height - height - bottom);
+        // At an odd offset, the first chroma sample lies half a luma sample outside the picture (section 4.4.4).
+        let (across, down) = subsampling.shifts(1);
+        let cosited = (origin.0 & across == 1, origin.1 & down == 1);
+        let plain = Format::new(width, height, subsampling).in_bt601();
+        let format = Format { cosited, frame_rate, pixel_aspect, primaries, ..plain };
         let geometry = Geometry { format, macroblocks: (columns, rows), origin };
         Ok(Self { version, geometry, bitrate, granules: Granules::new(granule_shift, revision) })
     }

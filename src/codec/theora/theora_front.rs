@@ -20,10 +20,12 @@ pub(in crate::codec) struct Theora {
     processor: Processor,
     identification: Option<Identification>,
     tags: Option<Tags>,
+    has_new_tags: bool,
     /// The setup header in use, to know it when it comes again.
     setup: Vec<u8>,
     playback: Option<Playback>,
-    has_played: bool,
+    /// After a sound set of headers, one that is refused is more likely damaged than meant.
+    has_had_headers: bool,
 }
 
 impl Theora {
@@ -33,14 +35,19 @@ impl Theora {
             processor: Processor::detect(settings.max_simd),
             identification: None,
             tags: None,
+            has_new_tags: false,
             setup: Vec::new(),
             playback: None,
-            has_played: false,
+            has_had_headers: false,
         }
     }
 
     pub(in crate::codec) fn tags(&self) -> Option<&Tags> {
         self.tags.as_ref()
+    }
+
+    pub(in crate::codec) fn take_new_tags(&mut self) -> Option<&Tags> {
+        self.tags.as_ref().filter(|_| std::mem::take(&mut self.has_new_tags))
     }
 
     pub(in crate::codec) fn granules(&self) -> Option<Granules> {
@@ -52,21 +59,26 @@ impl Theora {
         match (kind, &self.identification) {
             (IDENTIFICATION, _) => {
                 let read = Identification::read(body, &self.limits);
-                // One that makes no sense is damage, and the frames after it are most likely this stream's.
-                let is_garbled = matches!(read, Err(Error::InvalidHeader(_)));
+                // One that makes no sense or names another version is damage, and the frames after it are most likely this stream's.
+                let is_garbled = matches!(read, Err(Error::InvalidHeader(_) | Error::Unsupported(_)));
                 if !is_garbled && read.as_ref().ok() != self.identification.as_ref() {
                     self.identification = read.as_ref().ok().copied();
                     self.tags = self.identification.as_ref().map(|header| Tags::read(header, &[]));
+                    self.has_new_tags = true;
                     self.playback = None;
                 }
                 read?;
             }
-            (COMMENT, Some(identification)) => self.tags = Some(Tags::read(identification, body)),
+            (COMMENT, Some(identification)) => {
+                self.tags = Some(Tags::read(identification, body));
+                self.has_new_tags = true;
+            }
             (SETUP, Some(identification)) if self.playback.is_none() || self.setup != body => {
                 let setup = Arc::new(Setup::read(body)?);
                 let workspace = Workspace::new(identification.geometry, setup, Runs::Long, self.processor);
                 self.playback = Some(Playback::new(workspace));
                 self.setup = body.to_vec();
+                self.has_had_headers = true;
                 return Ok(Accepted::NewStream);
             }
             _ => {}
@@ -82,10 +94,9 @@ impl Codec for Theora {
         if let [kind @ IDENTIFICATION..=u8::MAX, rest @ ..] = (*packet).as_ref()
             && let Some(body) = rest.strip_prefix(b"theora")
         {
-            return self.read_header(*kind, body).map_err(|error| error.into_damage_if(self.has_played));
+            return self.read_header(*kind, body).map_err(|error| error.into_damage_if(self.has_had_headers));
         }
         let playback = self.playback.as_mut().ok_or(Error::MissingHeaders)?;
-        self.has_played = true;
         playback.accept(packet, read_frame_header)
     }
 

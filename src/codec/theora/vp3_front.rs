@@ -26,10 +26,19 @@ pub(super) static SETUP: LazyLock<Arc<Setup>> = LazyLock::new(|| {
     })
 });
 
+/// What the key frames so far say of the stream's version.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Version {
+    Unknown,
+    /// The first has named another version. That may be one flipped bit, so the second decides.
+    Doubtful,
+    /// One was of VP3.1, so one of another version can only be damage.
+    Confirmed,
+}
+
 pub(in crate::codec) struct Vp3 {
     playback: Playback,
-    /// After a VP3.1 key frame, one of another version can only be damage.
-    confirmed: bool,
+    version: Version,
 }
 
 impl Vp3 {
@@ -42,7 +51,7 @@ impl Vp3 {
         };
         let workspace =
             Workspace::new(geometry, Arc::clone(&SETUP), Runs::LongAsInVp3, Processor::detect(settings.max_simd));
-        Ok(Self { playback: Playback::new(workspace), confirmed: false })
+        Ok(Self { playback: Playback::new(workspace), version: Version::Unknown })
     }
 }
 
@@ -50,11 +59,17 @@ impl Codec for Vp3 {
     type Stages = Core;
 
     fn accept(&mut self, packet: Packet) -> Result<Accepted<Job>, Error> {
-        self.playback.accept(packet, |packet| {
-            let header = read_frame_header(packet).map_err(|error| error.into_damage_if(self.confirmed))?;
-            self.confirmed |= header.key;
-            Ok(header)
-        })
+        match (self.version, read_frame_header((*packet).as_ref())) {
+            (_, Ok(header)) if header.key => self.version = Version::Confirmed,
+            (Version::Unknown, Err(error)) if error.is_fatal() => {
+                self.version = Version::Doubtful;
+                return Err(error.into_damage_if(true));
+            }
+            (Version::Doubtful, Err(error)) if error.is_fatal() => return Err(error),
+            (Version::Doubtful, _) => return Ok(Accepted::Orphan),
+            _ => {}
+        }
+        self.playback.accept(packet, |packet| read_frame_header(packet).map_err(|error| error.into_damage_if(true)))
     }
 
     fn is_key(packet: &[u8]) -> bool {

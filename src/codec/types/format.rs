@@ -76,6 +76,9 @@ pub struct Format {
     pub height: u32,
     /// The size of the chroma planes.
     pub subsampling: Subsampling,
+    /// Whether chroma is best taken to lie on the even luma samples, across and down. That is so where a Theora picture
+    /// starts at an odd offset. Otherwise it lies midway between the luma samples that it covers.
+    pub cosited: (bool, bool),
     /// Frames a second, as numerator and denominator, if the stream states it.
     pub frame_rate: Option<(u32, u32)>,
     /// The width and height of a sample as a ratio, if the stream states it.
@@ -94,6 +97,7 @@ impl Format {
             width,
             height,
             subsampling,
+            cosited: (false, false),
             frame_rate: None,
             pixel_aspect: None,
             primaries: None,

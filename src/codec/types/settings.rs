@@ -2,18 +2,12 @@
 
 use std::fmt;
 use std::num::NonZero;
-use std::sync::LazyLock;
 use std::thread;
 
 use crate::codec::{Error, SimdLevel};
 
 /// More threads than this find nothing to do in one decoder.
 const MAX_THREADS: usize = 16;
-
-fn cores() -> usize {
-    static CORES: LazyLock<usize> = LazyLock::new(|| thread::available_parallelism().map_or(1, NonZero::get));
-    *CORES
-}
 
 /// How a [`Decoder`](crate::codec::Decoder) works. Only the limits have any effect on its output.
 ///
@@ -65,6 +59,8 @@ impl Settings {
     }
 
     pub(crate) fn thread_count(&self) -> usize {
+        // The cores are counted each time, since they are those that the calling thread may run on.
+        let cores = || thread::available_parallelism().map_or(1, NonZero::get);
         let threads = if self.threads == 0 { cores() } else { self.threads as usize };
         threads.min(MAX_THREADS)
     }

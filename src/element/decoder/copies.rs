@@ -1,14 +1,16 @@
 //! Recycled copies of pictures, each one memory in the default layout.
 //!
-//! They go out read-only, so one that comes back still holds its picture, and only what has changed
-//! since is copied into it.
+//! A memory that is in two buffers is read-only, and each copy stays in a buffer here. So one that comes back still holds
+//! its picture, and only what has changed since is copied into it.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 
-use gst_video::VideoInfo;
+use gst_video::VideoFrameRef;
+use gst_video::prelude::*;
 
-use super::Conversion;
+use super::allocation::Allocation;
+use super::bindings::is_shared;
+use super::negotiation::Negotiated;
 use crate::codec::{Edition, Picture};
 
 /// Of the copies that downstream holds, this many are remembered, to be used again when they come back.
@@ -18,73 +20,61 @@ const MOST_TRACKED: usize = 64;
 const MOST_SPARE: usize = 4;
 
 struct PictureCopy {
-    bytes: Vec<u8>,
+    buffer: gst::Buffer,
     editions: [Edition; 3],
-}
-
-struct Shared(Arc<PictureCopy>);
-
-impl AsRef<[u8]> for Shared {
-    fn as_ref(&self) -> &[u8] {
-        &self.0.bytes
-    }
 }
 
 /// The copies, newest first. All have the layout of the current caps.
 #[derive(Default)]
-pub(super) struct Copies(VecDeque<Arc<PictureCopy>>);
+pub(super) struct Copies(VecDeque<PictureCopy>);
 
 impl Copies {
-    pub(super) fn newest(&self) -> Option<gst::Memory> {
-        self.0.front().map(|copy| gst::Memory::from_slice(Shared(Arc::clone(copy))))
+    pub(super) fn newest(&self) -> gst::Buffer {
+        self.0.front().into_iter().flat_map(|copy| copy.buffer.iter_memories_owned()).collect()
     }
 
     /// Copies `picture` into a spare or new copy, which becomes the newest.
     pub(super) fn add(
         &mut self,
         picture: &Picture,
-        info: &VideoInfo,
-        conversion: Option<Conversion>,
+        negotiated: &Negotiated,
+        allocation: &Allocation,
     ) -> Result<(), glib::BoolError> {
-        let mut copy = self.take_spare().map_or_else(|| PictureCopy::blank(info.size()), Ok)?;
-        write(picture, info, conversion, &mut copy.bytes, &mut copy.editions);
+        let mut copy = match self.take_spare() {
+            Some(spare) => spare,
+            None => PictureCopy { buffer: allocation.allocate(negotiated.info.size())?, editions: Default::default() },
+        };
+        write(picture, negotiated, copy.buffer.make_mut(), &mut copy.editions)?;
         self.0.truncate(MOST_TRACKED - 1);
-        self.0.push_front(Arc::new(copy));
+        self.0.push_front(copy);
         Ok(())
     }
 
     /// The newest copy that has come back, since it is the least out of date.
     fn take_spare(&mut self) -> Option<PictureCopy> {
-        let is_spare = |copy: &Arc<PictureCopy>| Arc::strong_count(copy) == 1;
+        let is_spare = |copy: &PictureCopy| !is_shared(copy.buffer.peek_memory(0));
         if self.0.iter().filter(|copy| is_spare(copy)).count() > MOST_SPARE {
             self.0.remove(self.0.iter().rposition(is_spare)?);
         }
-        Arc::into_inner(self.0.remove(self.0.iter().position(is_spare)?)?)
+        self.0.remove(self.0.iter().position(is_spare)?)
     }
 }
 
-impl PictureCopy {
-    /// The padding stays zero, or it would carry old heap bytes into raw files.
-    fn blank(size: usize) -> Result<Self, glib::BoolError> {
-        let mut bytes = Vec::new();
-        bytes.try_reserve_exact(size).map_err(|_| glib::bool_error!("there is no memory for {size} bytes"))?;
-        bytes.resize(size, 0);
-        Ok(Self { bytes, editions: Default::default() })
-    }
-}
-
-/// Writes a picture in the default layout over the one that `editions` names.
+/// Writes a picture over the one that `editions` names, in the layout of the buffer's meta or else the default one.
 pub(super) fn write(
     picture: &Picture,
-    info: &VideoInfo,
-    conversion: Option<Conversion>,
-    bytes: &mut [u8],
+    negotiated: &Negotiated,
+    buffer: &mut gst::BufferRef,
     editions: &mut [Edition; 3],
-) {
-    if let Some((_, convert)) = conversion {
-        return convert(picture, bytes, info.stride()[0] as usize);
+) -> Result<(), glib::BoolError> {
+    let mut frame = VideoFrameRef::from_buffer_ref_writable(buffer, &negotiated.info)?;
+    for (index, held) in editions.iter_mut().enumerate().take(frame.n_planes() as usize) {
+        let stride = frame.plane_stride()[index] as usize;
+        let target = frame.plane_data_mut(index as u32)?;
+        match negotiated.conversion {
+            Some((_, convert)) => convert(picture, target, stride),
+            None => picture.planes()[index].copy_to(target, stride, held),
+        }
     }
-    for (index, (plane, held)) in picture.planes().iter().zip(editions).enumerate() {
-        plane.copy_to(&mut bytes[info.offset()[index]..], info.stride()[index] as usize, held);
-    }
+    Ok(())
 }

@@ -1,30 +1,61 @@
-//! The virtual methods that GStreamer calls, and the taking of turns around them.
+//! The main path: a packet comes in, and its picture has gone downstream when `chain` returns.
 
-use std::sync::{Arc, Mutex};
+use std::collections::VecDeque;
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::{Mutex, MutexGuard};
+use std::time::{Duration, Instant};
 
 use gst::subclass::prelude::*;
-use gst::{EventType, EventView};
+use gst::{ClockTime, EventView};
 use gst_video::prelude::*;
 use gst_video::subclass::prelude::*;
 use gst_video::video_codec_state::Readable;
-use gst_video::{VideoCodecFrame, VideoCodecState};
+use gst_video::{VideoCodecFrame, VideoCodecFrameFlags, VideoCodecState};
 
-use super::courier::Courier;
-use super::flight::Patience;
-use super::properties::Properties;
-use super::qos::{Reports, blank_report};
-use super::stream::{State, Stream};
-use super::turn::{Turn, Turns};
-use super::{Declared, Flavour, Flow, Screening, bindings};
-use crate::element::{AUTHOR, CAT, loss, pad_templates};
+use super::allocation::Allocation;
+use super::breaks::Finding;
+use super::class::Properties;
+use super::damage::Faults;
+use super::load::Load;
+use super::negotiation::{Negotiated, frame_rate};
+use super::output::{Output, field_flags};
+use super::qos::Qos;
+use super::timing::{Timeline, length_of, stream_time};
+use super::{Declared, Flavour, Flow, bindings, in_flight};
+use crate::codec::{Decoder, Error, Picture, Sent};
+use crate::element::{CAT, loss};
+
+/// A frame of the base class whose packet the core has had.
+pub(super) struct Pending {
+    pub(super) number: i32,
+    pub(super) sent: Result<Sent, Error>,
+    pub(super) stream_time: Option<ClockTime>,
+    shown_for: Duration,
+    pub(super) finding: Finding,
+}
+
+/// The core's picture for a frame, or why it has none. A header or a skipped packet has neither.
+pub(super) type Decoded = (Pending, Option<Result<Picture, Error>>);
+
+#[derive(Default)]
+pub(super) struct State {
+    pub(super) decoder: Option<Decoder>,
+    pub(super) input: Option<VideoCodecState<'static, Readable>>,
+    /// One frame at a time, or a group of pictures in reverse play.
+    pub(super) pending: VecDeque<Pending>,
+    pub(super) negotiated: Option<Negotiated>,
+    pub(super) timeline: Timeline,
+    pub(super) load: Load,
+    pub(super) faults: Faults,
+    output: Output,
+}
 
 #[derive(Default)]
 pub(in crate::element) struct VideoDecoder<F> {
-    flavour: F,
-    properties: Mutex<Properties>,
-    turns: Arc<Turns>,
-    courier: Mutex<Courier>,
-    reports: Reports,
+    pub(super) flavour: F,
+    pub(super) properties: Mutex<Properties>,
+    pub(super) qos: Qos,
+    pub(super) in_flight: in_flight::Slot,
     state: Mutex<State>,
 }
 
@@ -32,132 +63,172 @@ impl<F: Flavour> VideoDecoder<F>
 where
     Self: Declared<F>,
 {
-    fn with_stream<T>(&self, action: impl FnOnce(&Stream<F>) -> T) -> T {
-        let element = self.obj();
-        action(&Stream {
-            element: element.upcast_ref(),
-            flavour: &self.flavour,
-            turns: &self.turns,
-            reports: &self.reports,
-            state: &self.state,
-        })
+    /// The lock is never held across a push or a message, since those can come back here with a flush.
+    pub(super) fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap()
     }
 
-    fn chain(&self, buffer: gst::Buffer, pass: &dyn Fn(gst::Buffer) -> Flow) -> Flow {
-        let _turn = self.turns.take().ok_or(gst::FlowError::Flushing)?;
-        match self.flavour.screen(&buffer) {
-            Screening::Pass => {}
-            Screening::Drop(reason) => {
-                gst::debug!(CAT, imp = self, "dropping the packet at {}: {reason}", buffer.pts().display());
-                return Ok(gst::FlowSuccess::Ok);
-            }
-            Screening::PassAfter(event) => {
-                gst::debug!(CAT, imp = self, "inserting {event:?}");
-                self.sink_event(event);
+    /// Pictures are pushed here, and not from `handle_frame`. A flush in answer to a push there would come while the
+    /// base class still counts the frame as its current one, and it would free that twice.
+    pub(super) fn chain(&self, buffer: gst::Buffer) -> Flow {
+        if let Some(in_flight) = self.in_flight() {
+            return in_flight.chain(buffer);
+        }
+        self.take_in(buffer)?;
+        self.push_pictures()
+    }
+
+    /// Gives a buffer to the base class, which calls `handle_frame`.
+    pub(super) fn take_in(&self, buffer: gst::Buffer) -> Flow {
+        self.check_failure()?;
+        if !self.flavour.admits(&buffer, |event| _ = self.sink_event(event)) {
+            return Ok(gst::FlowSuccess::Ok);
+        }
+        bindings::parent_chain(self.obj().upcast_ref(), buffer)
+    }
+
+    /// Sends a frame's packet to the core. `None` if there is no core to take it.
+    fn send(&self, frame: &mut VideoCodecFrame, state: &mut State) -> Option<Pending> {
+        let decoder = state.decoder.as_mut()?;
+        let segment = self.obj().input_segment();
+        let buffer = frame.input_buffer_owned().unwrap_or_default();
+
+        let period = length_of(1, frame_rate(decoder.format(), state.input.as_ref()?));
+        let succession = state.timeline.stamp(frame, period);
+        let finding = self.find_loss(frame, &buffer, &succession, decoder);
+        if segment.flags().contains(gst::SegmentFlags::TRICKMODE_KEY_UNITS) {
+            decoder.skip_to_key_frame();
+        }
+        decoder.set_effort(state.load.effort());
+        self.flavour.before_packet(decoder, &buffer);
+
+        self.set_deadline(frame, state.timeline.end(), &buffer, &segment);
+        let sent = state.load.time(|| match buffer.into_mapped_buffer_readable() {
+            Ok(packet) if self.is_late(frame) => decoder.send_late(packet),
+            Ok(packet) => decoder.send(packet),
+            Err(_) => Err(Error::Damaged("a buffer cannot be read".into())),
+        });
+        state.timeline.note_sent(sent == Ok(Sent::Header));
+        let number = frame.system_frame_number() as i32;
+        gst::log!(CAT, imp = self, "packet {number}: {sent:?}");
+        let shown_for = state.timeline.shown_for(segment.rate());
+        Some(Pending { number, sent, stream_time: stream_time(&segment, frame.pts()), shown_for, finding })
+    }
+
+    /// Decodes the pending frames and pushes them in order.
+    fn push_pictures(&self) -> Flow {
+        while let Some(decoded) = self.receive(Decoder::drain) {
+            if let Some(frame) = self.fill_frame(&self.obj(), decoded)? {
+                self.push(frame)?;
             }
         }
-        self.with_stream(|stream| stream.chain(|| pass(buffer), || self.start_courier()))
+        Ok(gst::FlowSuccess::Ok)
     }
 
-    fn start_courier(&self) -> bool {
-        let element = self.obj().upcast_ref::<gst::Object>().downgrade();
-        self.courier.lock().unwrap().start(&self.turns, move |turn| {
-            if let Some(element) = element.upgrade() {
-                Self::catch_panic_pad_function(Some(&element), || (), |this| this.run_courier(turn));
-            }
-        })
-    }
-
-    fn run_courier(&self, turn: Turn) {
-        self.with_stream(|stream| stream.deliver_without_input());
-        drop(turn);
-        let held_back = std::mem::take(&mut self.courier.lock().unwrap().held_back);
-        for event in held_back {
-            self.parent_src_event(event);
-        }
-    }
-
-    /// Delivers the frames in flight before an event. The base class would let some events overtake them,
-    /// and would judge them by a new segment.
-    fn before_serialised(&self, event: &gst::Event) {
-        self.with_stream(|stream| {
-            stream.catch_up();
-            match event.view() {
-                EventView::Eos(_) => stream.post_unreported(),
-                // What was past the end of one segment says nothing of the next.
-                EventView::Segment(_) | EventView::StreamStart(_) => {
-                    stream.state().unreported.take_if(|flow| *flow == gst::FlowError::Eos);
+    /// The oldest pending frame, with the picture that `take` gets from the core.
+    pub(super) fn receive(&self, take: fn(&mut Decoder) -> Option<Result<Picture, Error>>) -> Option<Decoded> {
+        let state = &mut *self.state();
+        let pending = state.pending.front()?;
+        let picture = match &pending.sent {
+            Ok(Sent::Picture) => {
+                let decoder = state.decoder.as_mut()?;
+                let picture = state.load.time(|| take(decoder))?;
+                if state.load.record(Instant::now(), decoder.take_worked_time(), pending.shown_for) {
+                    gst::debug!(CAT, imp = self, "use of threads: {:?}", state.load.effort());
                 }
-                EventView::Gap(gap) => stream.prepare_for_gap(gap),
-                _ => {}
+                Some(picture.inspect(|picture| state.output.follow(picture)))
             }
-        });
-        if event.type_() == EventType::StreamStart && self.reports.start_stream() {
-            gst::debug!(CAT, imp = self, "a new stream: forgetting how late the last one was");
-            self.parent_src_event(blank_report());
+            Ok(_) => None,
+            Err(error) => Some(Err(error.clone())),
+        };
+        Some((state.pending.pop_front()?, picture))
+    }
+
+    /// Gives the frame with its output buffer, or drops it.
+    pub(super) fn fill_frame<'a>(
+        &self,
+        element: &'a F::Element,
+        decoded: Decoded,
+    ) -> Result<Option<VideoCodecFrame<'a>>, gst::FlowError> {
+        // The application may answer a message or the caps with a seek, which takes the frame away.
+        let announced = self.announce(&decoded);
+        let (pending, picture) = decoded;
+        let Some(mut frame) = element.frame(pending.number) else { return Ok(None) };
+        if announced.is_err() || pending.sent == Ok(Sent::Header) {
+            element.release_frame(frame);
+            return announced.map(|_| None);
+        }
+        let Some(picture) = picture.and_then(Result::ok).filter(|_| !self.is_late(&frame)) else {
+            gst::debug!(CAT, imp = self, "dropping the frame at {}: late or not decodable", frame.pts().display());
+            let gap = frame.pts().map(|time| gst::event::Gap::new(time, frame.duration()));
+            element.drop_frame(frame)?;
+            // The next key frame may be so far off that the sound fills its queue first, unless the sink prerolls.
+            if let Some(gap) = gap.filter(|_| self.state().faults.is_damaged_from_start()) {
+                self.handle_event(gap);
+            }
+            return Ok(None);
+        };
+        if picture.is_corrupted() || pending.finding == Finding::Suspicion {
+            gst::debug!(CAT, imp = self, "the frame at {} is corrupted", frame.pts().display());
+            frame.set_flags(VideoCodecFrameFlags::CORRUPTED);
+        }
+        frame.set_output_buffer(self.output_buffer(&picture, &frame)?);
+        Ok(Some(frame))
+    }
+
+    /// Posts the warnings and sends the caps and tags that must come before a frame.
+    fn announce(&self, decoded: &Decoded) -> Flow {
+        self.report(decoded)?;
+        match decoded {
+            (_, Some(Ok(picture))) => self.negotiate_for(picture.format()),
+            (Pending { sent: Ok(Sent::Header), .. }, _) => {
+                self.update_tags();
+                // `decodebin` waits for the caps, and the first picture may be far off.
+                self.negotiate_early()
+            }
+            _ => Ok(gst::FlowSuccess::Ok),
         }
     }
 
-    fn apply_report(&self, report: gst::Event, stream: u64) -> bool {
-        let is_handled = self.parent_src_event(report);
-        // A new stream may have started on the streaming thread just before the base class stored it.
-        if self.reports.stream() != stream {
-            self.parent_src_event(blank_report());
+    fn output_buffer(&self, picture: &Picture, frame: &VideoCodecFrame) -> Result<gst::Buffer, gst::FlowError> {
+        let mut state = self.state();
+        let State { output, negotiated: Some(negotiated), .. } = &mut *state else {
+            return Err(gst::FlowError::NotNegotiated);
+        };
+        let flags = field_flags(&negotiated.info, frame.input_buffer());
+        let buffer = output.buffer_for(self.obj().upcast_ref(), picture, negotiated);
+        drop(state);
+        let mut buffer = buffer.map_err(|error| {
+            gst::element_imp_error!(self, gst::ResourceError::Failed, ("Cannot make an output buffer: {}.", error));
+            gst::FlowError::Error
+        })?;
+        buffer.make_mut().set_video_flags(flags);
+        Ok(buffer)
+    }
+
+    pub(super) fn push(&self, frame: VideoCodecFrame) -> Flow {
+        let flow = self.obj().finish_frame(frame);
+        self.qos.has_pushed.store(true, SeqCst);
+        flow
+    }
+
+    pub(super) fn handle_event(&self, event: gst::Event) -> bool {
+        if let Some(cause) = loss::cause_in(&event) {
+            self.count_parsers_loss(cause);
+            return true;
         }
-        is_handled
-    }
-}
-
-// A generic function has no static of its own, so what each class asks for once is leaked.
-impl<F: Flavour> ObjectImpl for VideoDecoder<F>
-where
-    Self: Declared<F>,
-{
-    fn properties() -> &'static [glib::ParamSpec] {
-        [Properties::specs(), F::properties()].concat().leak()
-    }
-
-    fn set_property(&self, _id: usize, value: &glib::Value, spec: &glib::ParamSpec) {
-        if !self.properties.lock().unwrap().set(spec.name(), value) {
-            self.flavour.set_property(spec.name(), value);
+        match event.view() {
+            EventView::StreamStart(_) => self.forget_lateness(),
+            EventView::Segment(_) => self.state().timeline.expect_jump(),
+            EventView::Gap(gap) => {
+                self.state().timeline.note_gap(gap);
+                // Without caps, the base class would make some up. If ours are refused, it finds that out itself.
+                let _ = self.negotiate_early();
+            }
+            _ => {}
         }
-    }
-
-    fn property(&self, _id: usize, spec: &glib::ParamSpec) -> glib::Value {
-        self.properties.lock().unwrap().get(spec.name()).unwrap_or_else(|| self.flavour.property(spec.name()))
-    }
-
-    fn constructed(&self) {
-        self.parent_constructed();
-        let element = self.obj();
-        element.set_needs_format(true);
-        element.set_use_default_pad_acceptcaps(true);
-        element.sink_pad().set_pad_flags(gst::PadFlags::ACCEPT_TEMPLATE);
-        bindings::wrap_chain(element.sink_pad(), |parent, buffer, pass| {
-            Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), |this| this.chain(buffer, pass))
-        });
-    }
-}
-
-impl<F: Flavour> GstObjectImpl for VideoDecoder<F> where Self: Declared<F> {}
-
-impl<F: Flavour> ElementImpl for VideoDecoder<F>
-where
-    Self: Declared<F>,
-{
-    fn metadata() -> Option<&'static gst::subclass::ElementMetadata> {
-        let name = format!("{} video decoder", F::NAME);
-        Some(Box::leak(Box::new(gst::subclass::ElementMetadata::new(
-            &name,
-            "Codec/Decoder/Video",
-            F::DESCRIPTION,
-            AUTHOR,
-        ))))
-    }
-
-    fn pad_templates() -> &'static [gst::PadTemplate] {
-        let source = gst_video::VideoCapsBuilder::new().format_list(F::FORMATS.iter().copied()).build();
-        pad_templates(&F::sink_caps(), &source).leak()
+        self.flavour.observe(&event);
+        self.parent_sink_event(event)
     }
 }
 
@@ -165,16 +236,9 @@ impl<F: Flavour> VideoDecoderImpl for VideoDecoder<F>
 where
     Self: Declared<F>,
 {
-    fn start(&self) -> Result<(), gst::ErrorMessage> {
-        self.turns.open();
-        self.reports.start_stream();
-        self.parent_start()
-    }
-
     fn stop(&self) -> Result<(), gst::ErrorMessage> {
-        let courier = std::mem::take(&mut *self.courier.lock().unwrap());
-        drop(courier);
-        let state = std::mem::take(&mut *self.state.lock().unwrap());
+        self.in_flight.disable();
+        let state = std::mem::take(&mut *self.state());
         drop(state);
         self.flavour.stop();
         self.parent_stop()
@@ -182,78 +246,90 @@ where
 
     /// Caps that cannot be decoded are accepted all the same. The error then names the cause,
     /// where a refusal would only say "not negotiated".
-    fn set_format(&self, state: &VideoCodecState<'static, Readable>) -> Result<(), gst::LoggableError> {
-        let properties = *self.properties.lock().unwrap();
-        self.with_stream(|stream| stream.set_format(state, properties));
-        self.parent_set_format(state)
+    fn set_format(&self, input: &VideoCodecState<'static, Readable>) -> Result<(), gst::LoggableError> {
+        let caps = input.caps().and_then(|caps| caps.structure(0)).ok_or(gst::loggable_error!(CAT, "no caps"))?;
+        let mut summary = caps.to_owned();
+        summary.remove_fields(["streamheader", "codec_data"]);
+        gst::info!(CAT, imp = self, "input caps {summary}");
+
+        let settings = self.properties.lock().unwrap().settings();
+        let current = self.state().decoder.take();
+        let mut opened = self.flavour.open(caps, current, &settings);
+        let delay = opened.as_ref().map_or(0, Decoder::delay);
+        gst::info!(CAT, imp = self, "up to {} threads, and a delay of {delay} frames", settings.thread_count());
+        if let (Ok(decoder), 1..) = (&mut opened, delay) {
+            self.in_flight.enable(decoder);
+        }
+
+        let mut state = self.state();
+        state.input = Some(input.clone());
+        state.negotiated = None;
+        state.faults.bad_caps = opened.as_ref().err().cloned();
+        state.decoder = opened.ok();
+        drop(state);
+        self.update_tags();
+        self.parent_set_format(input)
     }
 
-    fn handle_frame(&self, frame: VideoCodecFrame) -> Flow {
-        self.with_stream(|stream| stream.take_in(frame))
+    fn handle_frame(&self, mut frame: VideoCodecFrame) -> Flow {
+        let mut state = self.state();
+        let pending = self.send(&mut frame, &mut state).ok_or(gst::FlowError::NotNegotiated)?;
+        state.pending.push_back(pending);
+        Ok(gst::FlowSuccess::Ok)
     }
 
     fn drain(&self) -> Flow {
-        self.with_stream(|stream| stream.deliver(Patience::All))
+        self.push_pictures()
     }
 
     fn finish(&self) -> Flow {
-        self.with_stream(|stream| stream.finish())
+        self.push_pictures()?;
+        self.check_ending()?;
+        // After any other answer, the base class would take a stream of headers alone for an error.
+        Err(gst::FlowError::Eos)
     }
 
+    /// The base class also calls this between the groups of pictures in reverse play.
     fn flush(&self) -> bool {
-        self.with_stream(|stream| stream.flush());
+        let mut state = self.state();
+        gst::debug!(CAT, imp = self, "flush: discarding {} pending frames", state.pending.len());
+        state.decoder.iter_mut().for_each(Decoder::flush);
+        state.pending.clear();
+        state.timeline = Timeline::default();
+        state.load.restart();
+        state.faults.restart();
         true
     }
 
     fn sink_event(&self, event: gst::Event) -> bool {
-        let turn = match event.type_() {
-            EventType::FlushStart => {
-                self.turns.start_flush();
-                return self.parent_sink_event(event);
-            }
-            _ if !event.is_serialized() => return self.parent_sink_event(event),
-            EventType::FlushStop => self.turns.take_after_flush(),
-            _ => self.turns.take().inspect(|_| self.before_serialised(&event)),
-        };
-        if let (Some(_), Some(cause)) = (&turn, loss::cause_in(&event)) {
-            self.with_stream(|stream| stream.count_loss(cause));
-            return true;
+        match self.in_flight() {
+            Some(in_flight) => in_flight.sink_event(event),
+            None => self.handle_event(event),
         }
-        self.flavour.observe(&event);
-        turn.is_some() && self.parent_sink_event(event)
     }
 
     fn sink_query(&self, query: &mut gst::QueryRef) -> bool {
-        if !query.is_serialized() {
-            return self.parent_sink_query(query);
+        match self.in_flight() {
+            Some(in_flight) => in_flight.sink_query(query),
+            None => self.parent_sink_query(query),
         }
-        let Some(_turn) = self.turns.take() else { return false };
-        self.with_stream(|stream| stream.catch_up());
-        self.parent_sink_query(query)
     }
 
     fn src_event(&self, event: gst::Event) -> bool {
-        if let EventView::Qos(report) = event.view() {
-            return match self.reports.admit(report, self.obj().upcast_ref()) {
-                Some(stream) => self.apply_report(event, stream),
-                None => self.obj().sink_pad().push_event(event),
-            };
-        }
-        if let EventView::Seek(seek) = event.view() {
-            gst::debug!(CAT, imp = self, "seek {:?}", seek.get());
-            self.flavour.observe(&event);
-            // Without a flush, upstream waits for its streaming thread, which may wait for the turn.
-            let mut courier = self.courier.lock().unwrap();
-            if courier.is_current_thread() && !seek.get().1.contains(gst::SeekFlags::FLUSH) {
-                courier.held_back.push(event);
-                return true;
+        match event.view() {
+            EventView::Qos(_) => self.handle_qos(event),
+            EventView::Seek(seek) => {
+                gst::debug!(CAT, imp = self, "seek {:?}", seek.get());
+                self.flavour.observe(&event);
+                self.in_flight().is_some_and(|in_flight| in_flight.defers(seek)) || self.parent_src_event(event)
             }
+            _ => self.parent_src_event(event),
         }
-        self.parent_src_event(event)
     }
 
     fn decide_allocation(&self, query: &mut gst::query::Allocation) -> Result<(), gst::LoggableError> {
-        self.state.lock().unwrap().downstream.learn(query);
+        let output = Output::new(Allocation::decide(query));
+        self.state().output = output;
         self.parent_decide_allocation(query)
     }
 }

@@ -1,70 +1,78 @@
-//! Whether the pipeline waits for the decoder. Only then is a second thread worth its processor time.
+//! Whether the pipeline waits for the decoder. Only then are more threads worth their processor time.
 
 use std::time::{Duration, Instant};
 
-/// So many pictures must follow one another without a pause before the pipeline counts as unpaced. A
-/// player that starts takes about six that way, to preroll its sink and fill a short queue.
-const UNBROKEN_PICTURES: u32 = 8;
+use crate::codec::Effort;
 
-/// The averages follow about this many pictures, so that one key frame does not decide.
-const AVERAGED_PICTURES: u32 = 8;
+/// The averages follow about this many pictures, so that one key frame does not decide. After a pause, as many must come
+/// without one before the pipeline counts as running flat out again.
+const WINDOW: u32 = 8;
 
-/// A pipeline that runs flat out counts as waiting for the decoder, unless its other work takes this many times as
-/// long as decoding.
-const DOMINANT_REST: u32 = 3;
+/// Threads that share a picture save only a part of its time, so decoding must take a quarter of the streaming thread's.
+const WORTH_SHARING: u32 = 4;
 
-/// What one picture has cost.
-pub(super) struct Cost {
-    /// When the streaming thread began and ended to decode it, or to wait for it.
-    pub(super) start: Instant,
-    pub(super) end: Instant,
-    /// How long the workers have worked since the picture before.
-    pub(super) workers: Duration,
-    /// How long the picture is shown, at the rate of play.
-    pub(super) period: Duration,
-}
+/// Frames in flight hide all of that time, so a twentieth is enough.
+const WORTH_HIDING: u32 = 20;
 
 #[derive(Default)]
 pub(super) struct Load {
+    pub(super) allows_frames_in_flight: bool,
     /// The average time that a picture takes, on all threads together.
     work: Duration,
     /// The average time that the streaming thread spends outside the core between two pictures.
     rest: Duration,
     /// The average time for which a picture is shown.
     period: Duration,
-    /// How many pictures have come since the streaming thread last paused for half a period.
-    unbroken: u32,
-    last_end: Option<Instant>,
+    /// For how many more pictures the last pause counts. A pause shows that a clock or an application sets the pace.
+    paced_for: u32,
+    last_picture: Option<Instant>,
+    /// How long the streaming thread has been in the core since then.
+    in_core: Duration,
 }
 
 impl Load {
-    pub(super) fn record(&mut self, cost: &Cost) {
-        let average = |old: Duration, new: Duration| old - old / AVERAGED_PICTURES + new / AVERAGED_PICTURES;
-        let Some(last_end) = self.last_end.replace(cost.end) else {
+    /// Runs a call of the core.
+    pub(super) fn time<T>(&mut self, call: impl FnOnce() -> T) -> T {
+        let start = Instant::now();
+        let result = call();
+        self.in_core += start.elapsed();
+        result
+    }
+
+    /// Takes note of a picture that has come out `now` and is shown for `period`, and of how long the `workers` have
+    /// worked since the one before. Gives whether the effort changes.
+    pub(super) fn record(&mut self, now: Instant, workers: Duration, period: Duration) -> bool {
+        let in_core = std::mem::take(&mut self.in_core);
+        let Some(last_picture) = self.last_picture.replace(now) else {
             // The first picture pays for memory and tables, and says nothing of the others.
-            self.period = cost.period;
-            return;
+            self.period = period;
+            return false;
         };
-        let (rest, pause) = (cost.start.saturating_duration_since(last_end), cost.period / 2);
-        self.work = average(self.work, cost.end - cost.start + cost.workers);
-        self.rest = average(self.rest, rest.min(pause));
-        self.period = average(self.period, cost.period);
-        self.unbroken = if rest < pause { self.unbroken.saturating_add(1) } else { 0 };
+        let before = self.effort();
+        let average = |old: Duration, new: Duration| old - old / WINDOW + new / WINDOW;
+        let rest = (now - last_picture).saturating_sub(in_core);
+        self.work = average(self.work, in_core + workers);
+        self.rest = average(self.rest, rest.min(period / 2));
+        self.period = average(self.period, period);
+        self.paced_for = if rest < period / 2 { self.paced_for.saturating_sub(1) } else { WINDOW };
+        self.effort() != before
     }
 
-    /// Counts a seek as a pause. The sink prerolls again after it, as at the start.
-    pub(super) fn pause(&mut self) {
-        self.unbroken = 0;
+    /// After a seek, as at the start, the sink waits for its preroll.
+    pub(super) fn restart(&mut self) {
+        *self = Self { allows_frames_in_flight: self.allows_frames_in_flight, ..Self::default() };
     }
 
-    /// Whether decoding takes over half of the frame period, as on a weak machine.
-    pub(super) fn is_heavy(&self) -> bool {
-        self.work > self.period / 2
-    }
-
-    /// Whether faster decoding would make the pipeline faster, or keep it in time.
-    pub(super) fn is_waited_for(&self) -> bool {
-        self.is_heavy() || (self.unbroken >= UNBROKEN_PICTURES && self.work * DOMINANT_REST >= self.rest)
+    /// How the core is to use its threads for the next picture.
+    pub(super) fn effort(&self) -> Effort {
+        let (effort, part) = if self.allows_frames_in_flight {
+            (Effort::Ahead, WORTH_HIDING)
+        } else {
+            (Effort::Together, WORTH_SHARING)
+        };
+        let may_fall_behind = self.work > self.period / 2;
+        let holds_up_a_batch_job = self.paced_for == 0 && self.work * part >= self.work + self.rest;
+        if may_fall_behind || holds_up_a_batch_job { effort } else { Effort::Alone }
     }
 }
 
@@ -72,38 +80,34 @@ impl Load {
 mod tests {
     use super::*;
 
-    /// Pictures at 25 a second, given as a count and the milliseconds of rest, own work and workers'
-    /// work. Gives a letter for each: `H` if heavy, else `w` if waited for, else `.`.
-    fn story(stretches: &[(usize, [u64; 3])]) -> String {
-        let (mut load, mut now) = (Load::default(), Instant::now());
+    /// Pictures at 25 a second, given as a count and the milliseconds of rest, own work and workers' work. Gives a letter
+    /// for each: `A` for ahead, `t` for together, and `.` for alone.
+    fn story(allows_frames_in_flight: bool, stretches: &[(usize, [u64; 3])]) -> String {
+        let (mut load, mut now) = (Load { allows_frames_in_flight, ..Load::default() }, Instant::now());
         let pictures = stretches.iter().flat_map(|&(count, times)| std::iter::repeat_n(times, count));
         let letter = |times: [u64; 3]| {
+            let effort = load.effort();
             let [rest, own, workers] = times.map(Duration::from_millis);
             now += rest + own;
-            load.record(&Cost { start: now - own, end: now, workers, period: Duration::from_millis(40) });
-            ['.', 'w', 'H'][usize::from(load.is_waited_for()) + usize::from(load.is_heavy())]
+            load.in_core = own;
+            load.record(now, workers, Duration::from_millis(40));
+            ['.', 't', 'A'][effort as usize]
         };
         pictures.map(letter).collect()
     }
 
     #[test]
-    fn a_player_in_time_is_never_waited_for_even_while_it_fills_its_queue() {
-        assert_eq!(story(&[(1, [0, 60, 0]), (5, [0, 12, 0]), (30, [28, 12, 0])]), ".".repeat(36));
+    fn a_player_has_help_until_its_first_pause_and_when_it_runs_flat_out_again() {
+        assert_eq!(story(false, &[(3, [0, 12, 0]), (3, [28, 12, 0]), (10, [0, 12, 0])]), "tttt..........tt");
     }
 
     #[test]
-    fn a_batch_job_is_until_it_pauses() {
-        assert_eq!(story(&[(10, [0, 2, 0]), (2, [1, 1, 1]), (2, [38, 2, 0])]), "........wwww..");
+    fn beside_a_slow_encoder_only_frames_in_flight_pay() {
+        assert_eq!([false, true].map(|allows| story(allows, &[(6, [10, 1, 0])])), ["tt....", "AAAAAA"]);
     }
 
     #[test]
-    fn one_that_a_slow_encoder_paces_is_not() {
-        assert_eq!(story(&[(40, [10, 1, 0])]), ".".repeat(40));
-    }
-
-    #[test]
-    fn a_weak_machine_stays_heavy_when_threads_have_brought_it_in_time() {
-        let letters = story(&[(6, [0, 50, 0]), (30, [25, 15, 35])]);
-        assert_eq!(letters, format!("....{}", "H".repeat(32)));
+    fn a_weak_machine_keeps_its_threads_when_they_have_brought_it_in_time() {
+        assert_eq!(story(false, &[(6, [0, 50, 0]), (30, [25, 15, 35])]), "t".repeat(36));
     }
 }

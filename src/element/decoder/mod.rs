@@ -1,33 +1,24 @@
 //! What all the decoder elements do alike.
 //!
-//! An element is [`VideoDecoder`] with its own [`Flavour`], which says what it accepts and how its
-//! core is set up. Packets take the `intake`, and pictures the `delivery`. By default both happen within
-//! a packet's push, and the `load` decides whether workers help.
-//!
-//! Frames stay in `flight` only where the application asks for that, or in an `overload`. The `pace`
-//! then says how many. When the streaming thread stays away, the `courier` takes its `turn` and
-//! delivers what is finished.
+//! An element is [`VideoDecoder`] with its own [`Flavour`], which says what it accepts and how its core is set up.
+//! Start at `imp`, which follows a packet in and its picture out. `in_flight` is entered only where the application
+//! has set `max-frame-delay`.
 
+mod allocation;
 mod bindings;
+mod breaks;
+mod class;
 mod copies;
-mod courier;
-mod delivery;
-mod flight;
+mod damage;
 mod imp;
-mod intake;
+mod in_flight;
 mod load;
 mod negotiation;
 mod output;
-mod overload;
-mod pace;
-mod properties;
 mod qos;
-mod stream;
-mod sync;
 mod timing;
-mod turn;
-mod turned_away;
 
+pub(super) use breaks::{Arrival, Finding};
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 use gst_video::{VideoColorimetry, VideoFormat};
@@ -39,13 +30,6 @@ type Flow = Result<gst::FlowSuccess, gst::FlowError>;
 
 /// A packed format, and what writes a picture in it into bytes with a stride.
 pub(super) type Conversion = (VideoFormat, fn(&Picture, &mut [u8], usize));
-
-/// What to do with a buffer before the base class sees it.
-pub(super) enum Screening {
-    Pass,
-    PassAfter(gst::Event),
-    Drop(&'static str),
-}
 
 /// What sets one decoder element apart.
 pub(super) trait Flavour: Default + Send + Sync + 'static {
@@ -60,11 +44,22 @@ pub(super) trait Flavour: Default + Send + Sync + 'static {
 
     fn sink_caps() -> gst::Caps;
 
-    /// Sees the serialised events from upstream, and the seeks from downstream.
+    /// Sees the events from upstream, and the seeks from downstream.
     fn observe(&self, _event: &gst::Event) {}
 
-    fn screen(&self, _buffer: &gst::Buffer) -> Screening {
-        Screening::Pass
+    /// Whether the base class is to have a buffer. An event that must come before it goes to `insert`.
+    fn admits(&self, _buffer: &gst::Buffer, _insert: impl FnOnce(gst::Event)) -> bool {
+        true
+    }
+
+    /// Says whether packets are missing before this one, and tells the core what it cannot trust.
+    fn find_loss(&self, arrival: &Arrival, decoder: &mut Decoder) -> Finding {
+        arrival.break_as_loss(decoder)
+    }
+
+    /// Whether the packet's picture is late as soon as its start is. If not, the base class decides.
+    fn is_late_from_start(_packet: &gst::Buffer) -> bool {
+        false
     }
 
     /// Forgets the stream.
@@ -86,9 +81,9 @@ pub(super) trait Flavour: Default + Send + Sync + 'static {
         None
     }
 
-    /// Tags beyond the format's name.
-    fn tags(_decoder: &Decoder) -> gst::TagList {
-        gst::TagList::new()
+    /// Tags beyond the format's name. `None` if they are the same as when last asked for.
+    fn new_tags(_decoder: &mut Decoder) -> Option<gst::TagList> {
+        Some(gst::TagList::new())
     }
 
     /// The colours, given those that the caps name, if any. `None` leaves them to GStreamer's
@@ -124,6 +119,8 @@ macro_rules! decoder_element {
             #[glib::object_subclass]
             impl gst::subclass::prelude::ObjectSubclass for Implementation {
                 const NAME: &str = $type_name;
+                // The plugin can be in a process twice, once linked in and once loaded.
+                const ALLOW_NAME_CONFLICT: bool = true;
                 type Type = $element;
                 type ParentType = gst_video::VideoDecoder;
             }

@@ -1,26 +1,23 @@
-//! The output caps and the latency.
+//! The output caps, the tags and the latency.
 
 use gst::ClockTime;
 use gst::prelude::*;
+use gst::subclass::prelude::*;
 use gst_video::prelude::*;
 use gst_video::video_codec_state::Readable;
 use gst_video::{VideoChromaSite, VideoCodecState, VideoFormat, VideoInfo, VideoInterlaceMode};
 
-use super::Flavour;
 use super::timing::length_of;
-use crate::codec::Format;
-use crate::element::CAT;
+use super::{Conversion, Declared, Flavour, Flow, VideoDecoder};
+use crate::codec::{Decoder, Format};
 use crate::element::caps::{FALLBACK_RATE, fraction, video_format};
+use crate::element::{CAT, is_live};
 
-/// What the output caps are made from.
-#[derive(Clone)]
-pub(super) struct Offer {
-    pub(super) input: VideoCodecState<'static, Readable>,
-    pub(super) format: Format,
-    /// The format that pictures are converted to, if they are.
-    pub(super) converted: Option<VideoFormat>,
-    /// The latency to report, in frames.
-    pub(super) latency: usize,
+/// What downstream has agreed to, and for pictures of which format.
+pub(super) struct Negotiated {
+    format: Format,
+    pub(super) conversion: Option<Conversion>,
+    pub(super) info: VideoInfo,
 }
 
 /// The stream's frame rate wins over the container's.
@@ -28,28 +25,76 @@ pub(super) fn frame_rate(format: Option<Format>, input: &VideoCodecState<Readabl
     format.and_then(|format| format.frame_rate).map_or(input.info().fps().max(0.into()), fraction)
 }
 
-impl Offer {
-    pub(super) fn negotiate<F: Flavour>(&self, element: &gst_video::VideoDecoder) -> Result<VideoInfo, gst::FlowError> {
-        let info = self.describe::<F>().map_err(|_| gst::FlowError::NotNegotiated)?;
-        let caps = self.caps_for::<F>(&info, element.src_pad()).map_err(|_| gst::FlowError::NotNegotiated)?;
-        let latency = length_of(self.latency, info.fps()).or(length_of(self.latency, fraction(FALLBACK_RATE)));
-        // The length was rounded down, and a latency must not be too small.
-        let latency = latency.unwrap_or_default() + ClockTime::from_nseconds((self.latency > 0).into());
-        gst::info!(CAT, obj = element, "output caps {caps}, with a latency of {latency}");
-        // The first call posts a message even for zero. `decodebin3` then queues less than it does for `theoradec`,
-        // too little for some files to preroll.
-        if element.latency().0 != latency {
-            element.set_latency(latency, latency);
-        }
-
-        let mut state = element.set_output_state(info.format(), info.width(), info.height(), Some(&self.input))?;
-        state.set_info(info.clone());
-        state.set_caps(&caps);
-        let is_flushing = || element.src_pad().pad_flags().contains(gst::PadFlags::FLUSHING);
-        element.negotiate(state).map_err(|flow| if is_flushing() { gst::FlowError::Flushing } else { flow })?;
-        Ok(info)
+impl<F: Flavour> VideoDecoder<F>
+where
+    Self: Declared<F>,
+{
+    /// Negotiates ahead of any picture, if the format is known.
+    pub(super) fn negotiate_early(&self) -> Flow {
+        let format = self.state().decoder.as_ref().and_then(Decoder::format);
+        format.map_or(Ok(gst::FlowSuccess::Ok), |format| self.negotiate_for(format))
     }
 
+    /// Negotiates if the format is new or downstream asks for it. That comes before a buffer is
+    /// made, since its memory depends on the answer.
+    pub(super) fn negotiate_for(&self, format: Format) -> Flow {
+        let element = self.obj();
+        let conversion = self.flavour.conversion(&format);
+        let mut state = self.state();
+        let still_holds = |old: &Negotiated| old.format == format && old.conversion.is_some() == conversion.is_some();
+        if state.negotiated.as_ref().is_some_and(still_holds) && !element.src_pad().needs_reconfigure() {
+            return Ok(gst::FlowSuccess::Ok);
+        }
+        state.negotiated = None;
+        let input = state.input.clone().ok_or(gst::FlowError::NotNegotiated)?;
+        let delay = state.decoder.as_ref().map_or(0, Decoder::delay);
+        drop(state);
+
+        let offer = Offer { input, format, converted: conversion.map(|(format, _)| format) };
+        let info = offer.describe::<F>().map_err(|_| gst::FlowError::NotNegotiated)?;
+        let caps = offer.caps_for::<F>(&info, element.src_pad()).map_err(|_| gst::FlowError::NotNegotiated)?;
+        gst::info!(CAT, imp = self, "output caps {caps}");
+        self.update_latency(delay, info.fps());
+        let mut output = element.set_output_state(info.format(), info.width(), info.height(), Some(&offer.input))?;
+        output.set_info(info.clone());
+        output.set_caps(&caps);
+        let is_flushing = || element.src_pad().pad_flags().contains(gst::PadFlags::FLUSHING);
+        element.negotiate(output).map_err(|flow| if is_flushing() { gst::FlowError::Flushing } else { flow })?;
+        self.state().negotiated = Some(Negotiated { format, conversion, info });
+        Ok(gst::FlowSuccess::Ok)
+    }
+
+    /// No picture waits for a later packet, so a stream that is not live has no latency. In a live stream, the latency is
+    /// the time that the application has granted for decoding.
+    fn update_latency(&self, delay: usize, rate: gst::Fraction) {
+        let frames = if delay > 0 && is_live(self.obj().sink_pad()) { delay } else { 0 };
+        let length = length_of(frames, rate).or(length_of(frames, fraction(FALLBACK_RATE)));
+        // The length was rounded down, and a latency must not be too small.
+        let latency = length.unwrap_or_default() + ClockTime::from_nseconds((frames > 0).into());
+        // The first call posts a message even for zero. `decodebin3` then queues less than it does for `theoradec`,
+        // too little for some files to preroll.
+        if self.obj().latency().0 != latency {
+            gst::info!(CAT, imp = self, "a latency of {latency}");
+            self.obj().set_latency(latency, latency);
+        }
+    }
+
+    pub(super) fn update_tags(&self) {
+        let Some(mut tags) = self.state().decoder.as_mut().and_then(F::new_tags) else { return };
+        tags.make_mut().add::<gst::tags::VideoCodec>(&F::NAME, gst::TagMergeMode::Replace);
+        self.obj().merge_tags(Some(&tags), gst::TagMergeMode::Replace);
+    }
+}
+
+/// What the output caps are made from.
+struct Offer {
+    input: VideoCodecState<'static, Readable>,
+    format: Format,
+    /// The format that pictures are converted to, if they are.
+    converted: Option<VideoFormat>,
+}
+
+impl Offer {
     fn container_names(&self, field: &str) -> bool {
         self.input.caps().and_then(|caps| caps.structure(0)).is_some_and(|caps| caps.has_field(field))
     }
@@ -79,9 +124,8 @@ impl Offer {
             return info.build();
         }
         let colours = F::colours(format, self.container_names("colorimetry").then(|| container.colorimetry()));
-        // All five formats put chroma midway between luma samples.
         let takes_site = !F::STATES_COLOURS && self.container_names("chroma-site");
-        let site = if takes_site { container.chroma_site() } else { VideoChromaSite::JPEG };
+        let site = if takes_site { container.chroma_site() } else { chroma_site(format) };
         info.chroma_site(site).colorimetry_if_some(colours.as_ref()).build()
     }
 
@@ -100,5 +144,15 @@ impl Offer {
             caps = modest;
         }
         Ok(caps)
+    }
+}
+
+/// All five formats put chroma midway between luma samples, but a picture may start at an odd one.
+fn chroma_site(format: &Format) -> VideoChromaSite {
+    match format.cosited {
+        (false, false) => VideoChromaSite::JPEG,
+        (true, false) => VideoChromaSite::H_COSITED,
+        (false, true) => VideoChromaSite::V_COSITED,
+        (true, true) => VideoChromaSite::COSITED,
     }
 }

@@ -1,4 +1,4 @@
-//! Turns pictures into buffers. Mapped whole, each has the default layout of its caps.
+//! Turns pictures into buffers. Mapped whole, each has the default layout of its caps, unless downstream's pool has its own.
 //!
 //! Some elements ask for `GstVideoMeta` and then ignore it, and a `tee` can gain a branch that never
 //! asked. So the meta only decides whether a buffer may be several memories.
@@ -10,41 +10,28 @@ use gst::prelude::*;
 use gst_video::prelude::*;
 use gst_video::{VideoBufferFlags, VideoFieldOrder, VideoFrameFlags, VideoInfo, VideoInterlaceMode, VideoMeta};
 
-use super::Conversion;
+use super::allocation::Allocation;
 use super::copies::{self, Copies};
+use super::negotiation::Negotiated;
 use crate::codec::Picture;
 use crate::element::CAT;
 
 /// Zeros to put behind a plane. For an odd height, GStreamer's default layout has one row more than the picture.
 static PADDING: [u8; 1 << 15] = [0; _];
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-/// How pictures get into buffers. A copy has its reason, for the log.
-enum Path {
-    Planes,
-    Copy(&'static str),
-    Pool,
-}
-
 #[derive(Default)]
-pub(super) struct Downstream {
-    takes_meta: bool,
-    offers_pool: bool,
-    path: Option<Path>,
+pub(super) struct Output {
+    allocation: Allocation,
+    /// Why the last picture was copied, as it stands in the log.
+    logged: Option<Option<&'static str>>,
     copies: Copies,
     /// Whether the newest of the copies is the core's last picture.
     has_last_picture: bool,
 }
 
-impl Downstream {
-    pub(super) fn learn(&mut self, query: &mut gst::query::Allocation) {
-        let takes_meta = query.find_allocation_meta::<VideoMeta>().is_some();
-        let offers_pool = query.allocation_pools().next().is_some_and(|(pool, ..)| pool.is_some());
-        *self = Self { takes_meta, offers_pool, ..Self::default() };
-        // An active pool allocates its least number of buffers, which would never be used.
-        while (takes_meta || !offers_pool) && query.allocation_pools().next().is_some() {
-            query.remove_nth_allocation_pool(0);
-        }
+impl Output {
+    pub(super) fn new(allocation: Allocation) -> Self {
+        Self { allocation, ..Self::default() }
     }
 
     /// To be called for every picture, shown or not, so that a repeat never reuses the copy of an older one.
@@ -56,29 +43,26 @@ impl Downstream {
         &mut self,
         element: &gst_video::VideoDecoder,
         picture: &Picture,
-        info: &VideoInfo,
-        conversion: Option<Conversion>,
+        negotiated: &Negotiated,
     ) -> Result<gst::Buffer, glib::BoolError> {
-        let planes = (self.takes_meta && conversion.is_none()).then(|| wrap(picture, info)).flatten();
-        let path = match planes {
-            Some(_) => Path::Planes,
-            None if conversion.is_some() && self.takes_meta => Path::Copy("the colours are converted"),
-            None if self.takes_meta => Path::Copy("the planes' strides are not the default ones"),
-            None if self.offers_pool => Path::Pool,
-            None => Path::Copy("downstream takes no GstVideoMeta"),
-        };
-        if self.path.replace(path) != Some(path) {
-            log(element, path);
+        let info = &negotiated.info;
+        let converted = negotiated.conversion.map(|_| "the colours are converted");
+        let objection = converted.or_else(|| self.allocation.objection_to_planes(picture, info));
+        if self.logged.replace(objection) != Some(objection) {
+            let target = if self.allocation.uses_pool { "downstream's pool" } else { "one recycled memory" };
+            let path = objection.map_or("uncopied".into(), |reason| format!("{target}, since {reason}"));
+            gst::info!(CAT, obj = element, "output path: {path}");
         }
-        // Repeats share one copy, and not the pool's: a buffer that is kept here could starve it.
-        let pool = (path == Path::Pool && !picture.is_repeat()).then(|| element.buffer_pool()).flatten();
-        let pooled = pool.map(|pool| spare_buffer(&pool, info)).transpose()?.flatten();
-        let mut buffer = match (planes, pooled) {
-            (Some(planes), _) => planes,
-            (None, Some(pooled)) => fill(pooled, picture, info, conversion)?,
-            (None, None) => self.copy(picture, info, conversion)?,
+        let mut buffer = if objection.is_none() {
+            wrap(picture, info)
+        } else if let Some(pooled) = self.pooled_buffer(element, info)? {
+            fill(pooled, picture, negotiated)?
+        } else if self.allocation.allocator.is_some() {
+            fill(self.allocation.allocate(info.size())?, picture, negotiated)?
+        } else {
+            self.copy(picture, negotiated)?
         };
-        if self.takes_meta {
+        if self.allocation.takes_meta && buffer.meta::<VideoMeta>().is_none() {
             let (format, width, height) = (info.format(), info.width(), info.height());
             let flags = VideoFrameFlags::empty();
             VideoMeta::add_full(buffer.make_mut(), flags, format, width, height, info.offset(), info.stride())?;
@@ -86,72 +70,59 @@ impl Downstream {
         Ok(buffer)
     }
 
-    fn copy(
-        &mut self,
-        picture: &Picture,
+    /// `None` if the pool is not used, or has no buffer to spare in a layout that downstream can read.
+    fn pooled_buffer(
+        &self,
+        element: &gst_video::VideoDecoder,
         info: &VideoInfo,
-        conversion: Option<Conversion>,
-    ) -> Result<gst::Buffer, glib::BoolError> {
+    ) -> Result<Option<gst::Buffer>, glib::BoolError> {
+        let Some(pool) = self.allocation.uses_pool.then(|| element.buffer_pool()).flatten() else { return Ok(None) };
+        // Waiting for a small pool would hang where frames are queued, as in reverse play.
+        let at_once = gst::BufferPoolAcquireParams::with_flags(gst::BufferPoolAcquireFlags::DONTWAIT);
+        let buffer = match pool.acquire_buffer(Some(&at_once)) {
+            Ok(buffer) => buffer,
+            Err(gst::FlowError::Eos | gst::FlowError::Flushing) => return Ok(None),
+            Err(flow) => return Err(glib::bool_error!("downstream's pool answers {flow:?}")),
+        };
+        let fits = match buffer.meta::<VideoMeta>() {
+            Some(meta) => {
+                self.allocation.takes_meta || (meta.stride(), meta.offset()) == (info.stride(), info.offset())
+            }
+            None => buffer.size() >= info.size(),
+        };
+        Ok(fits.then_some(buffer))
+    }
+
+    fn copy(&mut self, picture: &Picture, negotiated: &Negotiated) -> Result<gst::Buffer, glib::BoolError> {
         if !self.has_last_picture {
-            self.copies.add(picture, info, conversion)?;
+            self.copies.add(picture, negotiated, &self.allocation)?;
             self.has_last_picture = true;
         }
-        Ok(self.copies.newest().into_iter().collect())
+        Ok(self.copies.newest())
     }
 }
 
-fn log(element: &gst_video::VideoDecoder, path: Path) {
-    match path {
-        Path::Planes => gst::info!(CAT, obj = element, "output path: uncopied, since downstream takes GstVideoMeta"),
-        Path::Copy(reason) => gst::info!(CAT, obj = element, "output path: one recycled memory, since {reason}"),
-        Path::Pool => gst::info!(CAT, obj = element, "output path: downstream's pool, since it takes no GstVideoMeta"),
-    }
-}
-
-/// The planes themselves, if they make up the default layout.
-fn wrap(picture: &Picture, info: &VideoInfo) -> Option<gst::Buffer> {
-    if picture.planes().iter().zip(info.stride()).any(|(plane, &stride)| plane.stride() != stride as usize) {
-        return None;
-    }
+/// The planes themselves, which must have the default strides.
+fn wrap(picture: &Picture, info: &VideoInfo) -> gst::Buffer {
     let mut buffer = gst::Buffer::new();
     let memories = buffer.make_mut();
     for (plane, end) in picture.planes().iter().zip([info.offset()[1], info.offset()[2], info.size()]) {
         memories.append_memory(gst::Memory::from_slice(plane.clone()));
-        let padding = PADDING.get(..end.checked_sub(memories.size())?)?;
+        let padding = &PADDING[..end - memories.size()];
         if !padding.is_empty() {
             memories.append_memory(gst::Memory::from_slice(padding));
         }
     }
-    Some(buffer)
+    buffer
 }
 
-/// A buffer from the pool. `None` if it has none in the default layout to spare.
-fn spare_buffer(pool: &gst::BufferPool, info: &VideoInfo) -> Result<Option<gst::Buffer>, glib::BoolError> {
-    // Waiting for a small pool would hang where frames are queued, as in reverse play.
-    let at_once = gst::BufferPoolAcquireParams::with_flags(gst::BufferPoolAcquireFlags::DONTWAIT);
-    let buffer = match pool.acquire_buffer(Some(&at_once)) {
-        Ok(buffer) => buffer,
-        Err(gst::FlowError::Eos | gst::FlowError::Flushing) => return Ok(None),
-        Err(flow) => return Err(glib::bool_error!("downstream's pool answers {flow:?}")),
-    };
-    let is_default = |meta: &VideoMeta| meta.stride() == info.stride() && meta.offset() == info.offset();
-    let fits = buffer.size() >= info.size() && buffer.meta::<VideoMeta>().is_none_or(|meta| is_default(&meta));
-    Ok(fits.then_some(buffer))
-}
-
-fn fill(
-    mut buffer: gst::Buffer,
-    picture: &Picture,
-    info: &VideoInfo,
-    conversion: Option<Conversion>,
-) -> Result<gst::Buffer, glib::BoolError> {
-    let mut bytes = buffer.make_mut().map_writable()?;
-    // Padding would otherwise carry old heap bytes into raw files.
-    if bytes.len() > picture.planes().iter().map(|plane| plane.width() * plane.height()).sum::<usize>() {
-        bytes.fill(0);
+fn fill(mut buffer: gst::Buffer, picture: &Picture, negotiated: &Negotiated) -> Result<gst::Buffer, glib::BoolError> {
+    // Without the meta the buffer is read whole, and padding would carry old heap bytes into raw files.
+    let samples: usize = picture.planes().iter().map(|plane| plane.width() * plane.height()).sum();
+    if buffer.meta::<VideoMeta>().is_none() && buffer.size() > samples {
+        buffer.make_mut().map_writable()?.fill(0);
     }
-    copies::write(picture, info, conversion, &mut bytes, &mut Default::default());
-    drop(bytes);
+    copies::write(picture, negotiated, buffer.make_mut(), &mut Default::default())?;
     Ok(buffer)
 }
 

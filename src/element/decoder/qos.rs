@@ -1,61 +1,73 @@
-//! Downstream's reports of how late the pictures are.
+//! Which pictures are too late to be shown, by downstream's QoS events.
 //!
 //! In gapless play the sink still reports on the last file while the decoder starts on the next, whose
 //! times begin again at zero. The base class would take all of the new file's pictures for late. So while
-//! the pipeline plays, it is given no report before a picture of the present stream has gone downstream.
+//! the pipeline plays, it is given no QoS event before a picture of the present stream has gone downstream.
 
-use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
+use gst::ClockTime;
 use gst::prelude::*;
+use gst::subclass::prelude::*;
+use gst_video::VideoCodecFrame;
+use gst_video::prelude::*;
+use gst_video::subclass::prelude::*;
+
+use super::{Declared, Flavour, VideoDecoder, bindings};
+use crate::element::CAT;
 
 #[derive(Default)]
-struct State {
-    /// How many streams have started.
-    stream: u64,
-    /// A picture of the present stream has gone downstream, so that a report may be about it.
-    has_shown: bool,
-    /// The base class has been given a report, and remembers it.
-    has_reported: bool,
-    /// A report has said that a picture was late, since that was last asked for.
-    is_late: bool,
+pub(super) struct Qos {
+    /// A picture of the present stream has gone downstream, so that an event may be about it.
+    pub(super) has_pushed: AtomicBool,
+    /// The base class has been given an event, and remembers it.
+    has_event: AtomicBool,
 }
 
-#[derive(Default)]
-pub(super) struct Reports(Mutex<State>);
-
-impl Reports {
-    /// Takes note of a report to `element`. If the base class is to have it, gives the number of the
-    /// stream that it is about.
-    pub(super) fn admit(&self, report: &gst::event::Qos, element: &gst::Element) -> Option<u64> {
-        let (is_playing, mut state) = (is_pipeline_playing(element), self.0.lock().unwrap());
-        if is_playing && !state.has_shown {
-            return None;
+impl<F: Flavour> VideoDecoder<F>
+where
+    Self: Declared<F>,
+{
+    pub(super) fn handle_qos(&self, event: gst::Event) -> bool {
+        let had_pushed = self.qos.has_pushed.load(SeqCst);
+        if !had_pushed && is_pipeline_playing(self.obj().upcast_ref()) {
+            return self.obj().sink_pad().push_event(event);
         }
-        let (kind, _, lateness, _) = report.get();
-        state.has_reported = true;
-        // A throttling sink gives the time between the pictures that it wants, in place of a lateness.
-        state.is_late |= lateness > 0 && kind != gst::QOSType::Throttle;
-        Some(state.stream)
+        let is_handled = self.parent_src_event(event);
+        self.qos.has_event.store(true, SeqCst);
+        // A new stream may have started on the streaming thread meanwhile.
+        if had_pushed && !self.qos.has_pushed.load(SeqCst) {
+            self.forget_lateness();
+        }
+        is_handled
     }
 
-    pub(super) fn stream(&self) -> u64 {
-        self.0.lock().unwrap().stream
+    pub(super) fn forget_lateness(&self) {
+        self.qos.has_pushed.store(false, SeqCst);
+        if self.qos.has_event.swap(false, SeqCst) {
+            gst::debug!(CAT, imp = self, "a new stream: forgetting how late the last one was");
+            self.parent_src_event(gst::event::Qos::new(gst::QOSType::Overflow, 1.0, 0, Some(ClockTime::ZERO)));
+        }
     }
 
-    pub(super) fn note_shown(&self) {
-        self.0.lock().unwrap().has_shown = true;
+    /// The base class goes by the packet's own time, which AVI and RTP may leave out. In a push it drops a picture whose
+    /// start is late, or from 1.26 on one whose end is. We drop no more than both would, and leave the rest to it.
+    pub(super) fn set_deadline(
+        &self,
+        frame: &mut VideoCodecFrame,
+        end: Option<ClockTime>,
+        packet: &gst::Buffer,
+        segment: &gst::Segment,
+    ) {
+        let running_time = |time| segment.downcast_ref::<ClockTime>()?.to_running_time(time);
+        let start = running_time(frame.pts());
+        let end = running_time(end);
+        let deadline = if F::is_late_from_start(packet) { start } else { start.opt_max(end) };
+        bindings::set_deadline(frame, deadline);
     }
 
-    /// Whether a picture has been reported late since the last call.
-    pub(super) fn take_late(&self) -> bool {
-        std::mem::take(&mut self.0.lock().unwrap().is_late)
-    }
-
-    /// Gives whether the base class remembers a report on the stream before.
-    pub(super) fn start_stream(&self) -> bool {
-        let mut state = self.0.lock().unwrap();
-        let next = State { stream: state.stream + 1, ..State::default() };
-        std::mem::replace(&mut *state, next).has_reported
+    pub(super) fn is_late(&self, frame: &VideoCodecFrame) -> bool {
+        self.obj().max_decode_time(frame) < 0 && self.obj().is_qos()
     }
 }
 
@@ -63,9 +75,4 @@ impl Reports {
 fn is_pipeline_playing(element: &gst::Element) -> bool {
     let family = std::iter::successors(Some(element.clone()), |element| element.parent().and_downcast());
     family.last().is_some_and(|pipeline| pipeline.current_state() == gst::State::Playing)
-}
-
-/// A report by which nothing is late. It makes the base class forget the one before.
-pub(super) fn blank_report() -> gst::Event {
-    gst::event::Qos::new(gst::QOSType::Overflow, 1.0, 0, Some(gst::ClockTime::ZERO))
 }

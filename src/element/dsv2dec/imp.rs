@@ -15,7 +15,7 @@ const POST_SHARPEN: &str = "post-sharpen";
 const CONVERT_BC2: &str = "convert-bc2";
 
 #[derive(Clone, Copy, Default, glib::Enum)]
-#[enum_type(name = "GstDsv2DecRevision")]
+#[enum_type(name = "GstDsv2DecRevision", allow_name_conflict)]
 enum RevisionChoice {
     #[default]
     #[enum_value(name = "As the stream shows, or else September 2025", nick = "auto")]
@@ -129,7 +129,7 @@ impl Flavour for Dsv2 {
         vec![
             glib::ParamSpecEnum::builder::<RevisionChoice>(REVISION)
                 .nick("Revision")
-                .blurb("Revision of bitstream 2.8 to force, for streams that give no evidence of theirs")
+                .blurb("Revision of bitstream 2.8 to decode as, whatever the stream shows")
                 .mutable_playing()
                 .build(),
             glib::ParamSpecBoolean::builder(POST_SHARPEN)

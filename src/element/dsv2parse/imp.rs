@@ -14,6 +14,8 @@ use crate::element::{AUTHOR, CAT, pad_templates};
 #[glib::object_subclass]
 impl ObjectSubclass for Dsv2Parse {
     const NAME: &str = "GstDsv2Parse";
+    // The plugin can be in a process twice, once linked in and once loaded.
+    const ALLOW_NAME_CONFLICT: bool = true;
     type Type = super::Dsv2Parse;
     type ParentType = gst::Element;
 

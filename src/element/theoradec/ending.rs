@@ -7,8 +7,6 @@
 
 use gst::{ClockTime, EventView, FormattedSegment, Seqnum};
 
-use crate::element::decoder::Screening;
-
 #[derive(Default)]
 pub(super) struct Ending {
     segment: Option<(FormattedSegment<ClockTime>, Seqnum)>,
@@ -41,17 +39,14 @@ impl Ending {
         }
     }
 
-    pub(super) fn screen(&mut self, buffer: &gst::Buffer) -> Screening {
+    /// Whether it is the empty packet that closes the stream, past the file's length.
+    pub(super) fn only_closes(&mut self, buffer: &gst::Buffer) -> bool {
         let is_frame = !buffer.flags().contains(gst::BufferFlags::HEADER);
         let position =
             Some(buffer.offset_end()).filter(|&position| is_frame && position != gst::format::Buffers::OFFSET_NONE);
         let stands_still = position.is_some() && std::mem::replace(&mut self.granule_position, position) == position;
         let is_closing = stands_still && buffer.size() == 0 && buffer.duration() == Some(ClockTime::ZERO);
-        match buffer.pts() {
-            Some(time) if is_closing && self.is_past_length(time) => Screening::Drop("it only closes the stream"),
-            Some(time) => self.open_for(time).map_or(Screening::Pass, Screening::PassAfter),
-            None => Screening::Pass,
-        }
+        is_closing && buffer.pts().is_some_and(|time| self.is_past_length(time))
     }
 
     fn is_past_length(&self, time: ClockTime) -> bool {
@@ -60,7 +55,7 @@ impl Ending {
     }
 
     /// The segment without its stop, if `time` is past that and it is the file's end, not a seek's.
-    fn open_for(&self, time: ClockTime) -> Option<gst::Event> {
+    pub(super) fn open_for(&self, time: ClockTime) -> Option<gst::Event> {
         let (segment, seqnum) = self.segment.as_ref()?;
         let stop = segment.stop().filter(|&stop| time >= stop && segment.rate() > 0.0)?;
         let is_end = segment.to_stream_time(stop)? == segment.duration()?;

@@ -6,12 +6,22 @@ use gst_video::{
 };
 
 use super::ending::Ending;
+use super::pages::Pages;
 use crate::codec::{Decoder, Error, Format, Primaries, Settings, Tags};
+use crate::element::CAT;
 use crate::element::caps::{bytes_of, codec_data_in};
-use crate::element::decoder::{Flavour, Screening};
+use crate::element::decoder::{Arrival, Finding, Flavour};
 
 #[derive(Default)]
-pub(in crate::element) struct Theora(Mutex<Ending>);
+struct State {
+    ending: Ending,
+    pages: Pages,
+    /// The caps have no headers, as those of `rtptheoradepay`.
+    may_be_rtp: bool,
+}
+
+#[derive(Default)]
+pub(in crate::element) struct Theora(Mutex<State>);
 
 impl Flavour for Theora {
     type Element = super::TheoraDec;
@@ -26,15 +36,44 @@ impl Flavour for Theora {
     }
 
     fn observe(&self, event: &gst::Event) {
-        self.0.lock().unwrap().observe(event);
+        self.0.lock().unwrap().ending.observe(event);
     }
 
-    fn screen(&self, buffer: &gst::Buffer) -> Screening {
-        self.0.lock().unwrap().screen(buffer)
+    fn admits(&self, buffer: &gst::Buffer, insert: impl FnOnce(gst::Event)) -> bool {
+        let mut state = self.0.lock().unwrap();
+        if state.ending.only_closes(buffer) {
+            gst::debug!(CAT, "dropping the packet at {}, which only closes the stream", buffer.pts().display());
+            return false;
+        }
+        let segment = buffer.pts().and_then(|time| state.ending.open_for(time));
+        drop(state);
+        if let Some(segment) = segment {
+            gst::debug!(CAT, "past the measured length: inserting {segment:?}");
+            insert(segment);
+        }
+        true
+    }
+
+    fn find_loss(&self, arrival: &Arrival, decoder: &mut Decoder) -> Finding {
+        let mut state = self.0.lock().unwrap();
+        if has_granule_position(arrival.buffer) {
+            state.pages.find_loss(arrival, decoder)
+        } else if arrival.follows_break && state.may_be_rtp {
+            // The depayloader joins the fragments that it has, so the hole may be within this very packet.
+            decoder.report_corruption();
+            Finding::Loss(arrival.due)
+        } else {
+            arrival.break_as_loss(decoder)
+        }
+    }
+
+    /// `theoradec` has this rule of its own, but does not know the time of a repeat.
+    fn is_late_from_start(packet: &gst::Buffer) -> bool {
+        packet.size() > 0
     }
 
     fn stop(&self) {
-        *self.0.lock().unwrap() = Ending::default();
+        *self.0.lock().unwrap() = State::default();
     }
 
     /// The core carries on through new caps, since it tells repeated headers from new ones itself.
@@ -42,7 +81,9 @@ impl Flavour for Theora {
         let mut decoder = current.unwrap_or_else(|| Decoder::theora(settings));
         // The core would take anything in the caps that is no header for a frame.
         let is_header = |packet: &Vec<u8>| matches!(packet[..], [0x80..=0xff, b't', b'h', b'e', b'o', b'r', b'a', ..]);
-        for header in headers_in(caps).into_iter().filter(is_header) {
+        let headers = headers_in(caps);
+        self.0.lock().unwrap().may_be_rtp = headers.is_empty();
+        for header in headers.into_iter().filter(is_header) {
             if let Err(error) = decoder.send(header)
                 && error.is_fatal()
             {
@@ -52,8 +93,8 @@ impl Flavour for Theora {
         Ok(decoder)
     }
 
-    fn tags(decoder: &Decoder) -> gst::TagList {
-        decoder.tags().map(tag_list).unwrap_or_default()
+    fn new_tags(decoder: &mut Decoder) -> Option<gst::TagList> {
+        decoder.take_new_tags().map(tag_list)
     }
 
     fn colours(format: &Format, _named: Option<VideoColorimetry>) -> Option<VideoColorimetry> {
@@ -69,6 +110,11 @@ impl Flavour for Theora {
             primaries,
         ))
     }
+}
+
+/// `oggdemux` gives it as the end offset.
+fn has_granule_position(buffer: &gst::Buffer) -> bool {
+    buffer.offset_end() != gst::format::Buffers::OFFSET_NONE
 }
 
 /// The header packets in `streamheader`, and in `codec_data`, where each is behind a 16-bit length.

@@ -6,6 +6,7 @@
 
 mod ending;
 mod imp;
+mod pages;
 
 use gst::prelude::*;
 

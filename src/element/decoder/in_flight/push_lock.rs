@@ -1,8 +1,8 @@
-//! Which thread may drive the base class and push: the streaming thread, or the courier.
+//! Which thread may drive the base class and push: the streaming thread, or the output thread.
 //!
-//! With one at a time, the base class sees a synchronous decoder, so frames, events and queries
-//! keep their order. Unlike a lock, the turn can be taken again by its holder, and a flush ends the
-//! wait for it. Whatever downstream does in a push can therefore come back into the element.
+//! With one at a time, the base class sees a synchronous decoder, so frames, events and queries keep their order. The
+//! lock can be taken again by its holder, and a flush ends the wait for it. Whatever downstream does in a push can
+//! therefore come back into the element.
 
 use std::sync::Arc;
 use std::task::Wake;
@@ -17,47 +17,48 @@ const GRACE: Duration = Duration::from_millis(1);
 #[derive(Default)]
 struct State {
     holder: Option<ThreadId>,
-    /// When the turn was last given up.
+    /// When the lock was last given up.
     left: Option<Instant>,
-    /// Threads that wait for the turn, the courier aside.
+    /// Threads that wait for the lock, the output thread aside.
     queue: usize,
     flushing: bool,
     /// A picture may be finished that nobody has looked for since.
     picture_due: bool,
-    /// The courier sleeps with no time set.
-    courier_idles: bool,
+    /// The output thread sleeps with no time set.
+    output_idles: bool,
     closed: bool,
 }
 
 #[derive(Default)]
-pub(super) struct Turns {
+pub(super) struct PushLock {
     state: Mutex<State>,
     freed: Condvar,
-    courier_called: Condvar,
+    output_called: Condvar,
 }
 
-/// Gives the turn up when dropped, unless the thread had it already.
-pub(super) struct Turn<'a>(Option<&'a Turns>);
+/// Gives the lock up when dropped, unless the thread had it already.
+pub(super) struct Guard<'a>(Option<&'a PushLock>);
 
-impl Turns {
+impl PushLock {
     fn state(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap()
     }
 
-    /// Waits for the turn. `None` if a flush has ended the wait.
-    pub(super) fn take(&self) -> Option<Turn<'_>> {
+    /// Waits for the lock. `None` if a flush has ended the wait.
+    pub(super) fn take(&self) -> Option<Guard<'_>> {
         self.take_unless(|state| state.flushing)
     }
 
-    /// Waits for the turn in order to end a flush.
-    pub(super) fn take_after_flush(&self) -> Option<Turn<'_>> {
+    /// Waits for the lock in order to end a flush.
+    pub(super) fn take_after_flush(&self) -> Option<Guard<'_>> {
         self.take_unless(|_| false).inspect(|_| self.state().flushing = false)
     }
 
-    fn take_unless(&self, gives_up: fn(&State) -> bool) -> Option<Turn<'_>> {
-        let (mut state, own) = (self.state(), Some(current_thread()));
+    fn take_unless(&self, gives_up: fn(&State) -> bool) -> Option<Guard<'_>> {
+        let own = Some(current_thread());
+        let mut state = self.state();
         if state.holder == own {
-            return Some(Turn(None));
+            return Some(Guard(None));
         }
         state.queue += 1;
         while state.holder.is_some() && !gives_up(&state) {
@@ -68,23 +69,23 @@ impl Turns {
             return None;
         }
         state.holder = own;
-        Some(Turn(Some(self)))
+        Some(Guard(Some(self)))
     }
 
     /// Waits until a picture is due and the streaming thread stays away. `None` once closed.
-    pub(super) fn take_for_courier(&self) -> Option<Turn<'_>> {
+    pub(super) fn take_for_output(&self) -> Option<Guard<'_>> {
         let mut state = self.state();
         while !state.closed {
             let grace = state.left.map_or(Duration::ZERO, |left| GRACE.saturating_sub(left.elapsed()));
-            if !state.needs_courier() {
-                state.courier_idles = true;
-                state = self.courier_called.wait(state).unwrap();
-                state.courier_idles = false;
+            if !state.needs_output() {
+                state.output_idles = true;
+                state = self.output_called.wait(state).unwrap();
+                state.output_idles = false;
             } else if !grace.is_zero() {
-                state = self.courier_called.wait_timeout(state, grace).unwrap().0;
+                state = self.output_called.wait_timeout(state, grace).unwrap().0;
             } else {
                 state.holder = Some(current_thread());
-                return Some(Turn(Some(self)));
+                return Some(Guard(Some(self)));
             }
         }
         None
@@ -100,45 +101,42 @@ impl Turns {
         self.freed.notify_all();
     }
 
-    pub(super) fn open(&self) {
-        *self.state() = State::default();
-    }
-
     pub(super) fn close(&self) {
         self.state().closed = true;
-        self.courier_called.notify_one();
+        self.output_called.notify_one();
     }
 
-    fn call_courier(&self, state: &State) {
-        if state.courier_idles && state.needs_courier() {
-            self.courier_called.notify_one();
+    fn call_output(&self, state: &State) {
+        if state.output_idles && state.needs_output() {
+            self.output_called.notify_one();
         }
     }
 }
 
 impl State {
-    fn needs_courier(&self) -> bool {
+    fn needs_output(&self) -> bool {
         self.picture_due && self.holder.is_none() && self.queue == 0 && !self.flushing
     }
 }
 
-/// The core wakes the turns when a worker has finished a picture.
-impl Wake for Turns {
+/// The core wakes the lock when a worker has finished a picture.
+impl Wake for PushLock {
     fn wake(self: Arc<Self>) {
         let mut state = self.state();
         state.picture_due = true;
-        self.call_courier(&state);
+        self.call_output(&state);
     }
 }
 
-impl Drop for Turn<'_> {
+impl Drop for Guard<'_> {
     fn drop(&mut self) {
-        let Some(turns) = self.0 else { return };
-        let mut state = turns.state();
-        (state.holder, state.left) = (None, Some(Instant::now()));
+        let Some(lock) = self.0 else { return };
+        let mut state = lock.state();
+        state.holder = None;
+        state.left = Some(Instant::now());
         if state.queue > 0 {
-            turns.freed.notify_all();
+            lock.freed.notify_all();
         }
-        turns.call_courier(&state);
+        lock.call_output(&state);
     }
 }

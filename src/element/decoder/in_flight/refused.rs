@@ -1,24 +1,23 @@
-//! A picture that downstream has refused from the courier.
+//! A picture that downstream has refused from the output thread.
 //!
-//! An application that has stopped the decoder's input believes that nothing flows, and may end, unlink
-//! or replace what is behind the decoder. The courier's pictures then meet a branch that is out of
-//! service. Such an answer says nothing about the stream, and the picture is offered again when the
-//! input resumes, which is when a synchronous decoder would have pushed it.
+//! An application that has stopped the decoder's input believes that nothing flows, and may end, unlink or replace what
+//! is behind the decoder. Pictures then meet a branch that is out of service. Such an answer says nothing about the
+//! stream, so the picture is offered again when the input resumes, which is when a synchronous decoder would push it.
 
 use gst::prelude::*;
 use gst_video::prelude::*;
 use gst_video::{VideoCodecFrame, VideoCodecFrameFlags};
 
-use super::Flow;
+use crate::element::decoder::Flow;
 
-pub(super) struct TurnedAway {
+pub(super) struct Refused {
     /// A second buffer of the picture. `None` if it lies outside the segment, and would not have gone downstream.
     spare: Option<gst::Buffer>,
     answer: gst::FlowError,
     was_out_of_service: bool,
 }
 
-impl TurnedAway {
+impl Refused {
     /// To be called right after `pad` has got the `answer`.
     pub(super) fn new(spare: Option<gst::Buffer>, answer: gst::FlowError, pad: &gst::Pad) -> Self {
         let is_passing = matches!(answer, gst::FlowError::NotLinked | gst::FlowError::Flushing);
@@ -37,12 +36,10 @@ impl TurnedAway {
 
 /// A second buffer on the same memory, as the base class is about to push it for `frame`. The base class
 /// gives nothing back when a push fails.
-pub(super) fn spare_of(
-    buffer: &gst::Buffer,
-    frame: &VideoCodecFrame,
-    element: &gst_video::VideoDecoder,
-) -> Option<gst::Buffer> {
-    let (mut start, mut end) = (frame.pts(), frame.pts().opt_saturating_add(frame.duration()));
+pub(super) fn spare_of(frame: &VideoCodecFrame, element: &gst_video::VideoDecoder) -> Option<gst::Buffer> {
+    let buffer = frame.output_buffer()?;
+    let mut start = frame.pts();
+    let mut end = start.opt_saturating_add(frame.duration());
     if let Some(segment) = element.input_segment().downcast_ref::<gst::ClockTime>().filter(|_| end.is_some()) {
         (start, end) = segment.clip(start, end)?;
     }

@@ -1,0 +1,95 @@
+//! The GObject class: properties, pads and metadata.
+
+use gst::prelude::*;
+use gst::subclass::prelude::*;
+use gst_video::prelude::*;
+
+use super::{Declared, Flavour, VideoDecoder, bindings};
+use crate::codec::Settings;
+use crate::element::{AUTHOR, pad_templates};
+
+const THREADS: &str = "n-threads";
+const MAX_FRAME_DELAY: &str = "max-frame-delay";
+
+#[derive(Default)]
+pub(super) struct Properties {
+    threads: u32,
+    /// `None` stands for the default, -1.
+    max_frame_delay: Option<u32>,
+}
+
+impl Properties {
+    pub(super) fn settings(&self) -> Settings {
+        Settings::default().with_threads(self.threads).with_max_frame_delay(self.max_frame_delay.unwrap_or(1))
+    }
+}
+
+// A generic function has no static of its own, so what each class asks for once is leaked.
+impl<F: Flavour> ObjectImpl for VideoDecoder<F>
+where
+    Self: Declared<F>,
+{
+    fn properties() -> &'static [glib::ParamSpec] {
+        let threads = glib::ParamSpecUInt::builder(THREADS)
+            .nick("Number of threads")
+            .blurb("Most threads to decode with, the streaming thread included (0 = one for each core). At most 16 are used")
+            .mutable_ready()
+            .build();
+        let max_frame_delay = glib::ParamSpecInt64::builder(MAX_FRAME_DELAY)
+            .nick("Maximum frame delay")
+            .blurb("Most frames in flight (-1 or 1 = no delay, 0 = as many as suit the threads, for batch jobs). Never more than with 0")
+            .minimum(-1)
+            .maximum(u32::MAX.into())
+            .default_value(-1)
+            .mutable_ready()
+            .build();
+        [vec![threads, max_frame_delay], F::properties()].concat().leak()
+    }
+
+    fn set_property(&self, _id: usize, value: &glib::Value, spec: &glib::ParamSpec) {
+        let mut properties = self.properties.lock().unwrap();
+        match spec.name() {
+            THREADS => properties.threads = value.get().expect("GObject checked the type"),
+            MAX_FRAME_DELAY => {
+                properties.max_frame_delay = value.get::<i64>().expect("GObject checked the type").try_into().ok();
+            }
+            name => self.flavour.set_property(name, value),
+        }
+    }
+
+    fn property(&self, _id: usize, spec: &glib::ParamSpec) -> glib::Value {
+        let properties = self.properties.lock().unwrap();
+        match spec.name() {
+            THREADS => properties.threads.to_value(),
+            MAX_FRAME_DELAY => properties.max_frame_delay.map_or(-1, i64::from).to_value(),
+            name => self.flavour.property(name),
+        }
+    }
+
+    fn constructed(&self) {
+        self.parent_constructed();
+        let element = self.obj();
+        element.set_needs_format(true);
+        element.set_use_default_pad_acceptcaps(true);
+        element.sink_pad().set_pad_flags(gst::PadFlags::ACCEPT_TEMPLATE);
+        bindings::override_chain::<F>(element.sink_pad());
+    }
+}
+
+impl<F: Flavour> GstObjectImpl for VideoDecoder<F> where Self: Declared<F> {}
+
+impl<F: Flavour> ElementImpl for VideoDecoder<F>
+where
+    Self: Declared<F>,
+{
+    fn metadata() -> Option<&'static gst::subclass::ElementMetadata> {
+        let name = format!("{} video decoder", F::NAME);
+        let metadata = gst::subclass::ElementMetadata::new(&name, "Codec/Decoder/Video", F::DESCRIPTION, AUTHOR);
+        Some(Box::leak(Box::new(metadata)))
+    }
+
+    fn pad_templates() -> &'static [gst::PadTemplate] {
+        let source = gst_video::VideoCapsBuilder::new().format_list(F::FORMATS.iter().copied()).build();
+        pad_templates(&F::sink_caps(), &source).leak()
+    }
+}
