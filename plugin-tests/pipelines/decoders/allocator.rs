@@ -25,7 +25,7 @@ impl GstObjectImpl for Implementation {}
 // SAFETY: the memory is the default allocator's, which also frees it.
 unsafe impl AllocatorImpl for Implementation {
     unsafe fn alloc(&self, size: usize, parameters: &gst::AllocationParams) -> *mut gst::ffi::GstMemory {
-        let mut marked = parameters.clone();
+        let mut marked = *parameters;
         marked.set_padding(parameters.padding() + MARK);
         gst::Allocator::find(None).unwrap().alloc(size, Some(&marked)).unwrap().into_glib_ptr()
     }

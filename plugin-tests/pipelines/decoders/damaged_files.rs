@@ -49,6 +49,15 @@ impl Original {
                     .push((bytes, buffer.flags().intersects(BufferFlags::DISCONT | BufferFlags::CORRUPTED)));
             }
         });
+        // `dsv2parse` signals a loss with an event too.
+        let (parsers_signs, seen) = (Arc::<Mutex<Vec<usize>>>::default(), Arc::clone(&arrived));
+        let places = Arc::clone(&parsers_signs);
+        run.pad("decoder", "sink").add_probe(PadProbeType::EVENT_DOWNSTREAM, move |_, probe| {
+            if probe.event().unwrap().has_name("GstRsvdecLoss") {
+                places.lock().unwrap().push(seen.lock().unwrap().len());
+            }
+            PadProbeReturn::Ok
+        });
         let outcome = run.play();
         let arrived = arrived.lock().unwrap();
         let differs =
@@ -57,7 +66,9 @@ impl Original {
             assert_eq!(sums(&outcome.frames), self.sums[..outcome.frames.len()], "{what}");
             return "no picture is wrong, though the end may be missing";
         };
-        let Some(sign) = (first_wrong.max(1)..arrived.len()).find(|&number| arrived[number].1) else {
+        let is_signed =
+            |&number: &usize| (number > 0 && arrived[number].1) || parsers_signs.lock().unwrap().contains(&number);
+        let Some(sign) = (first_wrong..arrived.len()).find(is_signed) else {
             return if outcome.reports.is_empty() { "no sign, and unnoticed" } else { "no sign, but noticed" };
         };
         // A stretch of damage that starts within a packet changes that one, and the sign comes only behind it.

@@ -54,7 +54,7 @@ impl Allocation {
     /// A buffer of zeros. Its padding would otherwise carry old heap bytes into raw files.
     pub(super) fn allocate(&self, size: usize) -> Result<gst::Buffer, glib::BoolError> {
         let allocator = self.allocator.clone().or_else(|| gst::Allocator::find(None));
-        let mut parameters = self.parameters.clone();
+        let mut parameters = self.parameters;
         parameters.set_align(parameters.align() | (PLANE_ALIGNMENT - 1));
         let mut memory = allocator.expect("GStreamer has a default allocator").alloc(size, Some(&parameters))?;
         memory.make_mut().map_writable()?.fill(0);

@@ -3,7 +3,8 @@ use std::sync::Mutex;
 use gst::prelude::*;
 use gst_video::{VideoColorMatrix, VideoColorRange, VideoColorimetry, VideoFormat, VideoInfo};
 
-use crate::codec::dsv2::{Options, Revision, bc2_to_rgb};
+use super::revision::RevisionChoice;
+use crate::codec::dsv2::{Options, bc2_to_rgb};
 use crate::codec::{Decoder, Error, Format, Matrix, SampleRange, Settings};
 use crate::element::caps::{DSV2, video_format};
 use crate::element::decoder::{Conversion, Flavour};
@@ -13,22 +14,6 @@ use crate::element::warning::Kind;
 const REVISION: &str = "revision";
 const POST_SHARPEN: &str = "post-sharpen";
 const CONVERT_BC2: &str = "convert-bc2";
-
-#[derive(Clone, Copy, Default, glib::Enum)]
-#[enum_type(name = "GstDsv2DecRevision", allow_name_conflict)]
-enum RevisionChoice {
-    #[default]
-    #[enum_value(name = "As the stream shows, or else September 2025", nick = "auto")]
-    Auto,
-    #[enum_value(name = "June 2025", nick = "2025-06")]
-    June2025,
-    #[enum_value(name = "September 2025", nick = "2025-09")]
-    September2025,
-    #[enum_value(name = "August 2026", nick = "2026-08")]
-    August2026,
-    #[enum_value(name = "12 to 22 September 2025", nick = "2025-09-12")]
-    MidSeptember2025,
-}
 
 #[derive(Default)]
 struct Choices {
@@ -70,14 +55,7 @@ impl Flavour for Dsv2 {
             decoder.preview(packet);
         }
         let choices = self.0.lock().unwrap();
-        let revision = match choices.revision {
-            RevisionChoice::Auto => None,
-            RevisionChoice::June2025 => Some(Revision::June2025),
-            RevisionChoice::MidSeptember2025 => Some(Revision::MidSeptember2025),
-            RevisionChoice::September2025 => Some(Revision::September2025),
-            RevisionChoice::August2026 => Some(Revision::August2026),
-        };
-        decoder.set_dsv2_options(&Options { revision, post_sharpen: choices.post_sharpen });
+        decoder.set_dsv2_options(&Options { revision: choices.revision.forced(), post_sharpen: choices.post_sharpen });
     }
 
     fn notice(&self, decoder: &mut Decoder) -> Option<(Kind, String)> {

@@ -5,6 +5,7 @@
 //! ```
 
 mod imp;
+mod revision;
 
 use gst::prelude::*;
 

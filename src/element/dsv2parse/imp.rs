@@ -63,7 +63,7 @@ impl GstObjectImpl for Dsv2Parse {}
 impl ElementImpl for Dsv2Parse {
     fn metadata() -> Option<&'static gst::subclass::ElementMetadata> {
         static METADATA: Lazy<gst::subclass::ElementMetadata> = Lazy::new(|| {
-            let description = "Cuts a Digital Subband Video 2 stream into timed pictures, and seeks in it";
+            let description = "Cuts a Digital Subband Video 2 stream (.dsv) into timed pictures, and seeks in it";
             gst::subclass::ElementMetadata::new("DSV2 parser", "Codec/Parser/Video", description, AUTHOR)
         });
         Some(&METADATA)
