@@ -23,6 +23,11 @@ pub(super) fn fraction((numerator, denominator): (u32, u32)) -> gst::Fraction {
     gst::Fraction::new((numerator >> shift).max(1) as i32, (denominator >> shift).max(1) as i32)
 }
 
+pub(super) fn frame_rate_in(caps: &gst::StructureRef) -> Option<(u32, u32)> {
+    let rate = caps.get::<gst::Fraction>("framerate").ok().filter(|rate| rate.numer() > 0)?;
+    Some((rate.numer().unsigned_abs(), rate.denom().unsigned_abs()))
+}
+
 /// The picture size of a format that leaves it to the container.
 pub(super) fn size_in(caps: &gst::StructureRef) -> Result<(u32, u32), Error> {
     let side = |name| caps.get::<i32>(name).ok().and_then(|side| u32::try_from(side).ok());

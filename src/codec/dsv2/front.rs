@@ -34,6 +34,8 @@ pub struct Options {
     pub revision: Option<Revision>,
     /// Sharpens the luma of every picture, for display only.
     pub post_sharpen: bool,
+    /// It takes the place of the stream's own.
+    pub(crate) frame_rate: Option<(u32, u32)>,
 }
 
 impl Options {
@@ -150,8 +152,8 @@ impl Dsv2 {
         error.into_damage_if(self.has_played || !is_sure)
     }
 
-    /// Reads up to a picture, and gives its kind, whether it follows a loss, and where its body starts. The picture takes all
-    /// that follows, whatever its size field says.
+    /// Reads up to a picture, and gives its kind, whether it follows a loss, and where its body starts. The picture
+    /// takes all that follows, whatever its size field says.
     fn find_picture(&mut self, bytes: &[u8]) -> Result<Option<(PictureKind, bool, usize)>, Error> {
         let mut start = 0;
         while start < bytes.len() {
@@ -207,6 +209,7 @@ impl Dsv2 {
         if self.revision().year() == Year::Of2025 {
             (metadata.format.matrix, metadata.format.range) = (None, None);
         }
+        metadata.format.frame_rate = self.options.frame_rate.or(metadata.format.frame_rate);
         Some((metadata, workspace))
     }
 }

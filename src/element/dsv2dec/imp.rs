@@ -6,7 +6,7 @@ use gst_video::{VideoColorMatrix, VideoColorRange, VideoColorimetry, VideoFormat
 use super::revision::RevisionChoice;
 use crate::codec::dsv2::{Options, bc2_to_rgb};
 use crate::codec::{Decoder, Error, Format, Matrix, SampleRange, Settings};
-use crate::element::caps::{DSV2, video_format};
+use crate::element::caps::{DSV2, frame_rate_in, video_format};
 use crate::element::decoder::{Conversion, Flavour};
 use crate::element::preview;
 use crate::element::warning::Kind;
@@ -20,6 +20,8 @@ struct Choices {
     revision: RevisionChoice,
     post_sharpen: bool,
     keeps_bc2: bool,
+    /// The parser has timed the pictures by the rate in the caps, which upstream may have set.
+    frame_rate: Option<(u32, u32)>,
     has_warned: bool,
 }
 
@@ -45,8 +47,10 @@ impl Flavour for Dsv2 {
     }
 
     /// The core carries on through new caps, since the stream's own metadata tells it what changes.
-    fn open(&self, _caps: &gst::StructureRef, current: Option<Decoder>, settings: &Settings) -> Result<Decoder, Error> {
-        self.0.lock().unwrap().has_warned &= current.is_some();
+    fn open(&self, caps: &gst::StructureRef, current: Option<Decoder>, settings: &Settings) -> Result<Decoder, Error> {
+        let mut choices = self.0.lock().unwrap();
+        choices.frame_rate = frame_rate_in(caps);
+        choices.has_warned &= current.is_some();
         Ok(current.unwrap_or_else(|| Decoder::dsv2(&Options::default(), settings)))
     }
 
@@ -55,15 +59,16 @@ impl Flavour for Dsv2 {
             decoder.preview(packet);
         }
         let choices = self.0.lock().unwrap();
-        decoder.set_dsv2_options(&Options { revision: choices.revision.forced(), post_sharpen: choices.post_sharpen });
+        let Choices { post_sharpen, frame_rate, .. } = *choices;
+        decoder.set_dsv2_options(&Options { revision: choices.revision.forced(), post_sharpen, frame_rate });
     }
 
     fn notice(&self, decoder: &mut Decoder) -> Option<(Kind, String)> {
         if let Some(revision) = decoder.take_dsv2_correction() {
             let name = revision.name();
             let text = format!(
-                "This DSV2 stream has turned out to be of the revision {name}, so its pictures are wrong from its start \
-                 to the next key picture. To avoid that, set the property `{REVISION}` of dsv2dec to {name}."
+                "This DSV2 stream has turned out to be of the revision {name}, so its pictures are wrong from its \
+                 start to the next key picture. To avoid that, set the property `{REVISION}` of dsv2dec to {name}."
             );
             return Some((Kind::WrongRevision, text));
         }

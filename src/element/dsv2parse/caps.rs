@@ -4,7 +4,7 @@ use crate::codec::dsv2::Revision;
 use crate::codec::dsv2::file::evidence::Certainty;
 use crate::codec::dsv2::file::packing::Description;
 use crate::codec::dsv2::file::walker::Given;
-use crate::element::caps::{DSV2, FALLBACK_RATE, fraction};
+use crate::element::caps::{DSV2, FALLBACK_RATE, fraction, frame_rate_in};
 
 /// These are `true` while the year, or only the month, is a guess. Otherwise they are left out.
 const YEAR_GUESSED: &str = "revision-guessed";
@@ -27,11 +27,7 @@ pub(super) fn fields_to_pass_on(upstream: &gst::StructureRef) -> gst::Structure 
 pub(super) fn given_in(upstream: &gst::StructureRef) -> Given {
     let is_guess = [YEAR_GUESSED, MONTH_GUESSED].iter().any(|field| upstream.get(*field) == Ok(true));
     let name = upstream.get::<&str>("revision").ok().filter(|_| !is_guess);
-    let rate = upstream.get::<gst::Fraction>("framerate").ok().filter(|rate| rate.numer() > 0);
-    Given {
-        revision: name.and_then(|name| Revision::named(name.as_bytes())),
-        rate: rate.map(|rate| (rate.numer().unsigned_abs(), rate.denom().unsigned_abs())),
-    }
+    Given { revision: name.and_then(|name| Revision::named(name.as_bytes())), rate: frame_rate_in(upstream) }
 }
 
 /// There is no `description` for a gap that comes before the stream's metadata.

@@ -6,7 +6,7 @@ use super::playback::{Phase, Playback};
 use super::seek::{Seek, Segment};
 use crate::codec::dsv2::file::walker::Access;
 
-/// A seek in bytes that the parser makes for itself, as for a look at the end of the file. Nothing of it goes downstream.
+/// A seek in bytes that the parser makes for itself, as for a look at the end of the file. It stays upstream.
 pub(super) struct Jump {
     pub(super) destination: u64,
     /// Upstream has flushed for it, so what comes now is from there.

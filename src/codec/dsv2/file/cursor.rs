@@ -78,8 +78,14 @@ pub(crate) struct Cursor {
     after_gap: bool,
     /// The stream ends within the packet that was last begun.
     is_cut_off: bool,
-    /// What stood at `offset` when the cursor was last there.
-    known_header: Option<[u8; HEADER_LENGTH]>,
+    revisit: Option<Revisit>,
+}
+
+/// What a cursor knows of a key picture that it is to find again. Its clock and continuity have allowed for that.
+#[derive(Clone, Copy)]
+struct Revisit {
+    header: Option<[u8; HEADER_LENGTH]>,
+    is_spliced: bool,
 }
 
 impl Cursor {
@@ -95,7 +101,7 @@ impl Cursor {
             condition: Condition::Starting(None),
             after_gap: true,
             is_cut_off: false,
-            known_header: None,
+            revisit: None,
         }
     }
 
@@ -114,6 +120,7 @@ impl Cursor {
     /// Prepares for input that goes on from anywhere. The jump is no loss.
     pub(super) fn expect_any_picture(&mut self) {
         self.continuity = Continuity::default();
+        self.revisit = None;
         if !self.is_starting() {
             self.condition = Condition::Jumped;
         }
@@ -127,7 +134,7 @@ impl Cursor {
         losses: &mut Vec<Loss>,
     ) -> Result<Option<Found>, Halt> {
         let start = window.require(self.offset, HEADER_LENGTH)?.first_chunk().copied();
-        if start.is_some() && self.known_header.take().is_some_and(|known| Some(known) != start) {
+        if start.is_some() && self.revisit.is_some_and(|revisit| revisit.header != start) {
             let cause = "the file has been replaced, or a ring buffer has overwritten them";
             return Err(Halt::Failure(Error::Read(format!(
                 "the bytes at offset {} have changed: {cause}",
@@ -153,13 +160,16 @@ impl Cursor {
             return Ok(None);
         };
         let is_decodable = matches!(piece, Piece::Picture);
-        let is_spliced = self.arrive_at_picture(&header, number, packet.clone(), window, losses)?;
+        let is_spliced = match self.revisit.take() {
+            Some(revisit) => revisit.is_spliced,
+            None => self.arrive_at_picture(&header, number, packet.clone(), window, losses)?,
+        };
         // After an intra picture that is no reference, inter pictures still need the reference before it.
         let is_key = is_decodable && !kind.inter && (kind.reference || !self.run.has_reference);
         if is_decodable {
             self.run.pass_picture(packet.start, given.revision);
         }
-        let key = is_key.then(|| self.for_restart(start));
+        let key = is_key.then(|| self.for_restart(Revisit { header: start, is_spliced }));
         self.framer = framer;
         self.offset = packet.end;
         if !is_decodable {
@@ -192,6 +202,7 @@ impl Cursor {
     fn pass_other(&mut self, piece: &Piece, header: Option<PacketHeader>, packet: Range<u64>, window: &Window) {
         let length = (packet.end - packet.start) as usize;
         self.offset = packet.end;
+        self.revisit = None;
         if window.has_discont_in(packet.clone()) {
             self.continuity.pass_discont();
         }
@@ -270,9 +281,8 @@ impl Cursor {
     }
 
     /// The cursor that finds the key picture at hand again, and none of the defects before it.
-    fn for_restart(&self, known_header: Option<[u8; HEADER_LENGTH]>) -> Box<Self> {
-        let continuity = Continuity::default();
-        let mut cursor = Box::new(Self { known_header, continuity, condition: Condition::Jumped, ..self.clone() });
+    fn for_restart(&self, revisit: Revisit) -> Box<Self> {
+        let mut cursor = Box::new(Self { revisit: Some(revisit), condition: Condition::Jumped, ..self.clone() });
         cursor.mark_jump();
         cursor
     }

@@ -12,6 +12,9 @@ use crate::codec::{Error, Limits};
 
 pub(super) const LONGEST_METADATA: usize = 256;
 
+/// No more than this is read to check a size that another header contradicts.
+const LONGEST_WAIT: usize = 16 << 20;
+
 /// How much is searched for a header at a time.
 const SEARCH_CHUNK: usize = 1 << 16;
 
@@ -19,6 +22,11 @@ const SEARCH_CHUNK: usize = 1 << 16;
 pub(super) trait Source {
     /// Up to `length` bytes; fewer only where those at hand end.
     fn read(&self, offset: usize, length: usize) -> &[u8];
+
+    /// Whether more bytes can be had at once.
+    fn is_local(&self) -> bool {
+        false
+    }
 }
 
 /// A stretch of the stream.
@@ -210,7 +218,10 @@ fn measure(
     }
     if let Some(size) = claimed {
         if let Search::HeaderAt(next) = find_header(source, size) {
-            return Extent::Size(next);
+            // A link back would outweigh it. A seek must find the same packets as play, whatever each has at hand.
+            let is_unchecked = !at_end && source.read(size, HEADER_LENGTH).len() < HEADER_LENGTH;
+            let may_wait = source.is_local() && size <= LONGEST_WAIT;
+            return if is_unchecked && may_wait { Extent::Need(size + HEADER_LENGTH) } else { Extent::Size(next) };
         }
         if ends_well(source, header.kind, size) {
             return Extent::Size(size);

@@ -120,14 +120,9 @@ impl Index {
         }
     }
 
-    /// Gives whether the stream has grown since its end was seen.
-    pub(super) fn note_size(&mut self, size: Option<u64>) -> bool {
-        let has_grown = self.is_complete && size > self.size;
-        if has_grown || !self.is_complete {
-            self.size = size;
-            self.is_complete = false;
-        }
-        has_grown
+    pub(super) fn note_size(&mut self, size: Option<u64>) {
+        self.size = size;
+        self.is_complete = false;
     }
 
     /// The last entry up to `time`.

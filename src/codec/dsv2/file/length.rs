@@ -129,7 +129,9 @@ impl Sampler {
             self.samples.insert(self.samples.partition_point(|own| own.bytes.start < bytes.start), sample);
         }
         let most = if self.pictures_in_one_run().is_some() { self.budget.one_run } else { self.budget.joined };
-        let Some(last) = self.samples.last().filter(|_| self.visits < most) else { return };
+        let Some(last) = self.samples.last().filter(|_| self.visits < most && self.bytes_read < self.size) else {
+            return;
+        };
         let bytes = if last.bytes.end < self.size {
             // The last picture is seldom larger than twice the first. If it is, the next try goes further back.
             let length = if end < self.size { SAMPLE_LENGTH.max(2 * largest_packet) } else { 8 * length };

@@ -8,7 +8,7 @@ use crate::codec::dsv2::Revision;
 /// In the place of a picture's link to the packet before, this says that the picture may be wrong for a loss.
 pub(crate) const LOSS_MARK: usize = u32::MAX as usize;
 
-/// How a note behind the fields of a metadata packet starts. The zero keeps a decoder from taking it for optional fields.
+/// How a note behind the fields of a metadata packet starts. The zero tells it from optional fields.
 const STARTS: [(Certainty, &[u8]); 3] = [
     (Certainty::Known, b"\0revision="),
     (Certainty::MonthGuessed, b"\0month-guess="),

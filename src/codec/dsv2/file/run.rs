@@ -1,7 +1,8 @@
 //! The revision of each run in a stream.
 //!
 //! A *run* is what one encoder wrote in one go. Files are joined with `cat`, so there may be many. Runs that
-//! follow each other with the same metadata are pieces of one *film*, and one that shows nothing takes after the others.
+//! follow each other with the same metadata are pieces of one *film*, and one that shows nothing takes after
+//! the others.
 
 use std::ops::Range;
 

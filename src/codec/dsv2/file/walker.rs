@@ -145,9 +145,10 @@ impl Walker {
 
     /// An error means that the stream cannot be decoded at all, or has changed since it was indexed.
     pub(crate) fn step(&mut self) -> Result<Step, Error> {
+        self.window.is_local = self.access == Access::Local;
         for _ in 0..PACKETS_IN_A_STEP {
             if let Some(missing) = self.window.missing(&self.wanted) {
-                let goes_on = self.access == Access::Local && missing.start == self.window.end();
+                let goes_on = self.window.is_local && missing.start == self.window.end();
                 let least = if goes_on { LARGE_READ } else { SMALL_READ };
                 return Ok(Step::Need(missing.start..missing.end.max(missing.start + least)));
             }
@@ -312,11 +313,17 @@ impl Walker {
 
     /// Takes the size of the stream in bytes, which may have grown.
     pub(crate) fn give_size(&mut self, size: Option<u64>) {
-        if self.index.note_size(size) {
+        let is_local = self.access == Access::Local;
+        let is_larger = size > self.index.size;
+        let was_complete = self.index.exact_duration().is_some();
+        if is_larger || !was_complete {
+            self.index.note_size(size);
+        }
+        if is_larger && (is_local || was_complete) {
             self.window.is_last = false;
-            if self.access == Access::Local {
-                self.measure(Budget::LOCAL);
-            }
+        }
+        if is_larger && is_local && was_complete {
+            self.measure(Budget::LOCAL);
         }
     }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use super::framing::Source;
-use super::packet::{HEADER_LENGTH, Kind, NUMBER_END, PacketHeader};
+use super::packet::{HEADER_LENGTH, Kind, MAGIC, NUMBER_END, PacketHeader};
 
 /// Fewer bytes than this are cheaper to read than to hop over.
 const SHORTEST_HOP: u64 = 16 << 10;
@@ -22,6 +22,7 @@ pub(super) struct Window {
     pub(super) disconts: BTreeSet<u64>,
     /// No more bytes will come: the stream ends where the window does.
     pub(super) is_last: bool,
+    pub(super) is_local: bool,
 }
 
 impl Window {
@@ -102,6 +103,10 @@ impl Window {
         if next < self.end() + SHORTEST_HOP || self.hopped == Some((offset, head)) {
             return None;
         }
+        // Another header within it makes the size doubtful, and a hop that fails loses the bytes at hand.
+        if memchr::memmem::find(self.read(offset + 1, usize::MAX), MAGIC).is_some() {
+            return None;
+        }
         self.hopped = Some((offset, head));
         Some(next..next + HEADER_LENGTH as u64)
     }
@@ -122,5 +127,9 @@ pub(super) struct Onward<'a>(pub(super) &'a Window, pub(super) u64);
 impl Source for Onward<'_> {
     fn read(&self, offset: usize, length: usize) -> &[u8] {
         self.0.read(self.1 + offset as u64, length)
+    }
+
+    fn is_local(&self) -> bool {
+        self.0.is_local
     }
 }
