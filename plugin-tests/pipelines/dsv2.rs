@@ -139,3 +139,39 @@ fn a_packet_without_an_end_is_given_up() {
     assert_eq!(frames.len(), 2 + expected(STREAM).len());
     assert!(frames.iter().all(|frame| frame.bytes.len() < file.len()));
 }
+
+#[test]
+fn a_file_that_is_cut_just_after_a_plane_shows_only_whole_pictures() {
+    let file = read(STREAM);
+    let offsets = picture_offsets(&file);
+    // Each plane ends with this byte.
+    let cuts = Vec::from_iter((offsets[3] + 18..offsets[4]).filter(|&end| file[end - 1] == 0x55));
+    assert!(cuts.len() >= 2);
+    for end in cuts {
+        assert_eq!(sums(&play_file(&file[..end])), expected(STREAM)[..3], "cut at {end}");
+    }
+    let mut whole = file[..offsets[4]].to_vec();
+    whole[offsets[3] + 12] ^= 0x40;
+    assert_eq!(sums(&play_file(&whole)), expected(STREAM)[..4], "with a false size");
+}
+
+#[test]
+fn one_damaged_metadata_packet_does_not_condemn_the_stream() {
+    let mut only_metadata = read(STREAM);
+    only_metadata[4] ^= 1;
+    assert_eq!(sound_sums(play_file(&only_metadata)), expected(STREAM));
+
+    // Whatever becomes of the first group of pictures, the second has its own metadata.
+    let name = "dsv2/size-18x22.dsv";
+    let sound = read(name).repeat(2);
+    let too_large = [&metadata_packet([60_000, 22, 5]), &sound[picture_offsets(&sound)[0]..]].concat();
+    let flipped = (0..8 * picture_offsets(&sound)[0]).map(|bit| {
+        let mut file = sound.clone();
+        file[bit / 8] ^= 1 << (bit % 8);
+        file
+    });
+    for (number, file) in flipped.chain([too_large]).enumerate() {
+        let frames = piped(&file, 777, "dsv2parse ! dsv2dec").play().frames();
+        assert!(sound_sums(frames).ends_with(&expected(name)), "case {number}");
+    }
+}

@@ -252,3 +252,30 @@ fn a_damaged_first_picture_is_shown_and_marked() {
         assert!(frames.iter().enumerate().all(|(number, frame)| frame.corrupted == (number < key)), "{name}");
     }
 }
+
+#[test]
+fn a_stream_of_mid_september_is_exact_once_it_is_named() {
+    const NAME: &str = "pipelines/mid-september.dsv";
+    let file = read(NAME);
+    assert_ne!(piped(&file, 4096, "dsv2parse ! dsv2dec").play().sums(), expected(NAME));
+    assert_eq!(piped(&file, 4096, "dsv2parse ! dsv2dec revision=2025-09-12").play().sums(), expected(NAME));
+
+    // The parser writes the name in upstream's caps into the stream.
+    let parsed = feed(&caps("video/x-dsv2, revision=(string)2025-09-12"), &[file], "dsv2parse").frames();
+    let written = Vec::from_iter(parsed.into_iter().flat_map(|frame| frame.bytes));
+    assert_eq!(sums(&play_file(&written)), expected(NAME));
+    assert_eq!(Revision::detect(&written), Some(Revision::MidSeptember2025));
+}
+
+#[test]
+fn the_cores_alone_go_by_the_parsers_note() {
+    let written = packets_of(JUNE).1.concat();
+    assert_eq!(wrong_pictures(&decode(&written, false).0, &expected(JUNE)), [0; 0]);
+}
+
+#[test]
+fn the_cores_alone_flag_a_june_stream_from_its_sign_to_its_next_key() {
+    let key = key_frames(JUNE)[1];
+    let pictures = decode(&read(JUNE), false).0;
+    assert!(pictures.iter().enumerate().all(|(number, picture)| picture.is_corrupted() == (1..key).contains(&number)));
+}

@@ -28,6 +28,10 @@ pub fn metadata_packet(fields: [u32; 3]) -> Vec<u8> {
     packet(0, 0, &bits.bytes)
 }
 
+pub fn end_packet(previous_size: usize) -> Vec<u8> {
+    [&packet(0x10, previous_size, &[])[..10], &[0; 4]].concat()
+}
+
 /// A run of one unfiltered intra picture of 64 x 64, which has nothing but a mean term of luma.
 pub fn flat_run(luma_mean: u32) -> Vec<u8> {
     let no_flags = numbers([16]).bytes;
@@ -96,7 +100,13 @@ pub fn is_picture(packet: &[u8]) -> bool {
 pub fn one_run(name: &str, times: usize) -> Vec<Vec<u8>> {
     let mut packets = split(&read(name));
     packets.retain(|packet| packet[5] != 0x10);
-    let (mut packets, mut numbers, mut previous_size) = (vec![packets; times].concat(), 0u32.., 0u32);
+    as_one_run(vec![packets; times].concat())
+}
+
+/// Numbers and links the packets anew.
+pub fn as_one_run(mut packets: Vec<Vec<u8>>) -> Vec<Vec<u8>> {
+    let mut numbers = 0u32..;
+    let mut previous_size = 0u32;
     for packet in &mut packets {
         packet[6..10].copy_from_slice(&previous_size.to_be_bytes());
         previous_size = packet.len() as u32;

@@ -2,7 +2,7 @@
 
 use std::io::{BufRead, BufReader, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Condvar, Mutex};
 use std::thread::JoinHandle;
 use std::time::Duration;
@@ -65,6 +65,7 @@ struct Site {
     link: Mutex<Link>,
     link_changed: Condvar,
     is_closed: AtomicBool,
+    requests: AtomicUsize,
 }
 
 pub struct Server {
@@ -77,8 +78,8 @@ impl Server {
     pub fn new(file: Repeated, service: Service) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let address = listener.local_addr().unwrap();
-        let (link, link_changed, is_closed) = Default::default();
-        let site = Arc::new(Site { file, service, link, link_changed, is_closed });
+        let (link, link_changed, is_closed, requests) = Default::default();
+        let site = Arc::new(Site { file, service, link, link_changed, is_closed, requests });
         let served = Arc::clone(&site);
         let listening = std::thread::spawn(move || {
             for client in listener.incoming().take_while(|_| !served.is_closed.load(Ordering::SeqCst)) {
@@ -97,6 +98,10 @@ impl Server {
     /// The start of a pipeline.
     pub fn source(&self) -> String {
         format!("souphttpsrc name=source proxy=\"\" timeout=0 location={}", self.uri())
+    }
+
+    pub fn requests(&self) -> usize {
+        self.site.requests.load(Ordering::SeqCst)
     }
 
     pub fn withhold_from(&self, offset: Option<u64>) {
@@ -135,6 +140,7 @@ impl Site {
     fn answer(&self, mut client: &TcpStream) -> std::io::Result<()> {
         let lines = BufReader::new(client).lines().map_while(Result::ok).take_while(|line| !line.is_empty());
         let request: Vec<_> = lines.map(|line| line.to_lowercase()).collect();
+        self.requests.fetch_add(usize::from(!request.is_empty()), Ordering::SeqCst);
         let has_ranges = matches!(self.service, Service::Ranges | Service::Slow);
         let range = request.iter().find_map(|line| line.strip_prefix("range: bytes=")?.split_once('-'));
         let start: Option<u64> = range.filter(|_| has_ranges).map(|(start, _)| start.parse().unwrap());

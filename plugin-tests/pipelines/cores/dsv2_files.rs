@@ -1,5 +1,8 @@
-//! A `.dsv` file in memory, through the cores alone.
+//! A `.dsv` file or stream, through the cores alone.
 
+use std::cell::Cell;
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::net::{TcpListener, TcpStream};
 use std::time::Duration;
 
 use gstrsvdec::codec::dsv2::{Options, Reader, Revision};
@@ -7,6 +10,7 @@ use gstrsvdec::codec::{Decoder, Error, Limits, Picture, Settings};
 
 use super::{assert_exact, drained};
 use crate::dsv2_support::*;
+use crate::http::Repeated;
 use crate::support::*;
 
 const JUNE: &str = "dsv2/june-420.dsv";
@@ -129,4 +133,106 @@ fn a_second_picture_in_a_later_packet_is_reported_as_damage() {
     assert!(matches(&pictures[0], &sums[0]) && !pictures[0].is_corrupted());
     assert!(matches(&pictures[1], &sums[1]) && pictures[2].is_corrupted());
     assert!(pictures[1].damage().unwrap().to_string().contains("more than one picture"));
+}
+
+#[test]
+fn one_header_of_another_version_is_damage_and_two_are_a_refusal() {
+    let packets = split(&read("unsupported/version-2.7.dsv"));
+    let mut refusing = decoder();
+    let errors = [0, 1].map(|number| refusing.send(packets[number].clone()).unwrap_err());
+    assert!(matches!(errors, [Error::Damaged(_), Error::Unsupported(_)]), "{errors:?}");
+}
+
+/// It counts what is read, and fails from an offset on.
+struct Disk<'a> {
+    file: &'a Repeated,
+    offset: u64,
+    bytes_read: &'a Cell<usize>,
+    bad_from: u64,
+}
+
+impl Read for Disk<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.offset >= self.bad_from {
+            return Err(io::Error::other("a bad sector"));
+        }
+        let length = self.file.read(self.offset, buffer.len()).as_slice().read(buffer)?;
+        self.offset += length as u64;
+        self.bytes_read.set(self.bytes_read.get() + length);
+        Ok(length)
+    }
+}
+
+impl Seek for Disk<'_> {
+    fn seek(&mut self, place: SeekFrom) -> io::Result<u64> {
+        self.offset = if let SeekFrom::Start(offset) = place { offset } else { self.file.size };
+        Ok(self.offset)
+    }
+}
+
+#[test]
+fn a_reader_gives_the_length_and_keeps_its_place() {
+    let file = [JUNE, SEPTEMBER, "dsv2/ntsc-anamorphic.dsv"];
+    let exact = file.map(|name| Duration::from(time_in(name, expected(name).len()))).into_iter().sum::<Duration>();
+    let mut reader = Reader::from_file(io::Cursor::new(file.map(read).concat()), Limits::default()).unwrap();
+    reader.nth(2);
+    assert!(reader.duration().unwrap().abs_diff(exact) < Duration::from_nanos(5));
+    assert_eq!(reader.next().unwrap().unwrap().time(), time_in(JUNE, 3).into());
+}
+
+#[test]
+fn a_reader_takes_little_of_a_huge_file_for_its_length_and_first_picture() {
+    let file = Repeated::new(&read(SEPTEMBER), 100_000);
+    let bytes_read = &Cell::new(0);
+    let disk = Disk { file: &file, offset: 0, bytes_read, bad_from: u64::MAX };
+    let mut reader = Reader::from_file(disk, Limits::default()).unwrap();
+    let exact = Duration::from(time_in(SEPTEMBER, 100_000 * expected(SEPTEMBER).len()));
+    assert!(reader.duration().unwrap().abs_diff(exact) < exact / 10);
+    assert_eq!(reader.next().unwrap().unwrap().time(), Duration::ZERO);
+    assert!(bytes_read.get() < 17 << 20, "{bytes_read:?}");
+}
+
+#[test]
+fn a_failed_read_is_a_readers_last_item() {
+    let file = Repeated::new(&read(SEPTEMBER), 10);
+    let disk = Disk { file: &file, offset: 0, bytes_read: &Cell::new(0), bad_from: 200_000 };
+    let mut items = Vec::from_iter(Reader::from_stream(disk, Limits::default()));
+    assert!(matches!(items.pop(), Some(Err(Error::Read(text))) if text.contains("a bad sector")));
+    assert!(items.len() > 40 && items.iter().all(Result::is_ok));
+}
+
+#[test]
+fn a_reader_gives_the_pictures_from_a_socket_before_it_is_closed() {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let socket = TcpStream::connect(listener.local_addr().unwrap()).unwrap();
+    socket.set_read_timeout(Some(PATIENCE.into())).unwrap();
+    let mut sender = listener.accept().unwrap().0;
+    let sending = std::thread::spawn(move || sender.write_all(&read(JUNE)).map(|()| sender));
+
+    let mut reader = Reader::from_stream(socket, Limits::default());
+    let mut decoder = decoder();
+    for packet in reader.by_ref().take(expected(JUNE).len()) {
+        decoder.send(packet.unwrap()).unwrap();
+    }
+    assert_exact(&drained(&mut decoder), &expected(JUNE), "from a socket");
+    assert_eq!(reader.duration(), None);
+    drop(sending.join().unwrap().unwrap());
+    assert!(reader.next().is_none());
+    assert_eq!(reader.duration(), Some(time_in(JUNE, expected(JUNE).len()).into()));
+}
+
+#[test]
+fn a_seek_and_play_agree_on_a_packet_that_has_a_header_within_it() {
+    let mut file = read(SEPTEMBER).repeat(3);
+    let offsets = picture_offsets(&file);
+    // The header of a later picture overwrites some bytes near the start of each key picture.
+    for key in key_frames(SEPTEMBER).into_iter().flat_map(|key| [key, key + 20, key + 40]) {
+        file.copy_within(offsets[19]..offsets[19] + 18, offsets[key] + 100);
+    }
+    let mut reader = reader(&file);
+    let times = Vec::from_iter(reader.by_ref().map(|packet| packet.unwrap().time()));
+    assert_eq!(times, Vec::from_iter((0..60).map(|number| Duration::from(time_in(SEPTEMBER, number)))));
+    for &time in times.iter().rev() {
+        assert_eq!(reader.seek(time), time);
+    }
 }

@@ -7,13 +7,13 @@ use fastrand::Rng;
 use gst::prelude::*;
 use gst::{ClockTime, SeekFlags};
 
-use crate::dsv2_support::{frame_rate, is_about_the_month};
+use crate::dsv2_support::{frame_rate, is_about_the_month, picture_offsets};
 use crate::dsv2parse::support::Origin;
 use crate::http::{Repeated, Service};
 use crate::parts::THREADS;
 use crate::support::*;
 
-const PARTS: [&str; 12] = [
+pub const PARTS: [&str; 12] = [
     "dsv2/2026-420-mid.dsv",
     "dsv2/2026-422.dsv",
     "dsv2/2026-black-lead-in.dsv",
@@ -204,11 +204,15 @@ fn a_seek_in_a_damaged_file_gives_the_buffers_and_times_of_plain_play() {
             run.seek(1.0, SeekFlags::FLUSH, plain[target].0.unwrap(), None);
             let played: Vec<_> = buffers(&run).collect();
             assert!((plain.len() - target..=plain.len()).contains(&played.len()), "seed {seed} from {origin}");
-            // The first may have gained its metadata, and a new link back in its first ten bytes.
+            // The metadata and the link back in a packet's first ten bytes depend on what has gone before.
             for (played, plain) in played.iter().rev().zip(plain.iter().rev()) {
                 let what = format!("seed {seed} from {origin}, {} bytes for {}", played.1.len(), plain.1.len());
                 assert_eq!(played.0, plain.0, "{what}");
-                assert!(played.1.ends_with(&plain.1[10..]), "{what} at {}", plain.0.display());
+                assert!(
+                    played.1.ends_with(&plain.1[picture_offsets(&plain.1)[0] + 10..]),
+                    "{what} at {}",
+                    plain.0.display()
+                );
             }
         }
     }

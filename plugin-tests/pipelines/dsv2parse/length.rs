@@ -167,3 +167,30 @@ fn a_seek_during_the_look_at_the_end_is_done_after_it() {
     server.withhold_from(None);
     assert_eq!(run.play().sums(), sums[200..]);
 }
+
+#[test]
+fn the_first_frame_takes_at_most_five_requests_and_one_for_a_small_file() {
+    let cases = [
+        (Repeated::new(&read(STREAM), 1), 1),
+        (Repeated::new(&one_run(STREAM, 300).concat(), 1), 5),
+        (Repeated::new(&[read(RICH), read(POOR)].concat(), 300), 5),
+    ];
+    for (file, most) in cases {
+        for flags in ["video+native-video", "video+native-video+download"] {
+            let server = Server::new(file.clone(), Service::Ranges);
+            let run = player(&server, flags, 0).paused();
+            assert!(run.pipeline.query_duration::<ClockTime>().is_some());
+            assert!(server.requests() <= most, "{} requests for {} bytes, {flags}", server.requests(), file.size);
+        }
+    }
+}
+
+#[test]
+fn a_remote_file_of_many_runs_is_not_taken_for_one() {
+    for runs in [20, 100, 1000] {
+        let (file, sums) = film(runs);
+        let duration = length_at_preroll(&Origin::web(&file, Service::Ranges, "")).0;
+        let exact = time_of(sums.len());
+        assert!((exact / 2..exact * 2).contains(&duration), "{duration} and not {exact}");
+    }
+}

@@ -215,3 +215,16 @@ fn through_a_lossy_channel_every_picture_is_exact_or_flagged_and_on_time() {
         assert!(exact.iter().all(|number| sound.contains(number)), "{what}: {sound:?}, and not {exact:?}");
     }
 }
+
+#[test]
+fn a_seek_to_a_key_whose_number_is_damaged_keeps_the_times() {
+    let mut packets = one_run(STREAM, 1);
+    // Picture 15 says that it is picture 7.
+    packets[16][17] ^= 0x08;
+    for origin in Origin::each(&Repeated::new(&packets.concat(), 1)) {
+        let run = origin.decoded().paused();
+        run.seek(1.0, EXACT, time_of(15), None);
+        let frames = run.play().frames();
+        assert_eq!(sound_numbers(&frames, STREAM, (ClockTime::ZERO, 0), "seek"), Vec::from_iter(15..20), "{origin}");
+    }
+}

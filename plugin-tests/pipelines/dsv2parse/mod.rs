@@ -1,6 +1,9 @@
 //! The element `dsv2parse`.
 
+mod agreement;
 mod differential;
+mod events;
+mod hostile;
 mod length;
 mod losses;
 mod reading;

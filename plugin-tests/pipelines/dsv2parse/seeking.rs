@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use gst::prelude::*;
 use gst::{ClockTime, SeekFlags, SeekType};
 
-use crate::dsv2_support::time_in;
+use crate::dsv2_support::{as_one_run, one_run, time_in};
 use crate::dsv2parse::support::*;
 use crate::http::{Repeated, Server, Service};
 use crate::parts::{Counter, on_buffers};
@@ -301,4 +301,26 @@ fn a_key_unit_seek_plays_from_its_target_if_the_key_would_leave_nothing() {
     }
     run.seek(1.0, by_keys | SeekFlags::SNAP_AFTER, time_of(2), Some(time_of(5)));
     assert_eq!(run.play().sums(), sums[2..5]);
+}
+
+#[test]
+fn an_intra_picture_that_is_no_reference_is_no_key_among_inter_pictures() {
+    // Copies of pictures 7 and 8 go in as pictures 3 and 4. Two leave the later numbers as odd or even as they were.
+    let mut packets = one_run(STREAM, 1);
+    let lone = [8, 9].map(|place| [&packets[place][..5], &[0x04], &packets[place][6..]].concat());
+    packets.splice(4..4, lone);
+    let file = Repeated::new(&as_one_run(packets).concat(), 1);
+    let own = expected(STREAM);
+    let sums = [&own[..3], &own[7..9], &own[3..]].concat();
+    for origin in Origin::each(&file) {
+        let run = origin.decoded().paused();
+        for first in 3..7 {
+            run.seek(1.0, EXACT, time_of(first), None);
+            assert_eq!(run.play().sums(), sums[first..], "{origin} from frame {first}");
+        }
+    }
+    let origin = Origin::disk(&file, "");
+    let run = origin.decoded().paused();
+    run.seek(-1.0, EXACT, ClockTime::ZERO, None);
+    assert!(run.play().sums().iter().eq(sums.iter().rev()));
 }

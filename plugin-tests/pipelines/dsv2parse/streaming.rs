@@ -235,3 +235,14 @@ fn the_log_tells_the_story_of_a_run() {
         }
     }
 }
+
+#[test]
+fn the_output_has_an_end_packet_at_its_end_and_nowhere_else() {
+    let file = Repeated::new(&[read(JUNE_STREAM), read(STREAM)].concat(), 1);
+    let from_files = Origin::each(&file).map(|origin| origin.parsed().play().frames());
+    for frames in from_files.into_iter().chain([parsed(&file.read(0, usize::MAX))]) {
+        let packets = split(&Vec::from_iter(frames.into_iter().flat_map(|frame| frame.bytes)));
+        assert_eq!(packets.iter().position(|packet| packet[5] == 0x10), Some(packets.len() - 1));
+        assert_eq!(packets[packets.len() - 1], end_packet(packets[packets.len() - 2].len()));
+    }
+}

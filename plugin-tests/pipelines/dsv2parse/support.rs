@@ -231,9 +231,19 @@ impl RandomAccess {
     /// Feeds until the pipeline has prerolled or ended, or up to a read from `limit` on. That read
     /// is left outstanding. Gives whether there is one.
     pub fn feed_up_to(&self, limit: u64) -> bool {
+        self.feed_until(|offset| offset >= limit)
+    }
+
+    /// The same, up to the read after so many.
+    pub fn feed_reads(&self, count: usize) -> bool {
+        let mut reads = 0..count;
+        self.feed_until(|_| reads.next().is_none())
+    }
+
+    fn feed_until(&self, mut is_left: impl FnMut(u64) -> bool) -> bool {
         let source: gst_app::AppSrc = self.run.element("source").downcast().unwrap();
         while let Some((offset, length)) = self.wishes.recv_timeout(PATIENCE.into()).expect("the pipeline hangs") {
-            if offset >= limit {
+            if is_left(offset) {
                 return true;
             }
             source.push_buffer(gst::Buffer::from_slice(self.file.read(offset, length))).unwrap();
