@@ -2,6 +2,8 @@
 //!
 //! `cargo run --release --no-default-features --example recipes -- FILE.dsv`
 
+use std::fs::File;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::task::{Context, Poll, Wake};
 use std::thread::{self, Thread};
@@ -10,7 +12,10 @@ use std::time::Duration;
 use gstrsvdec::codec::{Decoder, Edition, Error, Limits, Picture, Sent, Settings, dsv2};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let file = std::fs::read(std::env::args_os().nth(1).ok_or("usage: recipes FILE.dsv")?)?;
+    let path = PathBuf::from(std::env::args_os().nth(1).ok_or("usage: recipes FILE.dsv")?);
+    println!("{} packets on disk", open_dsv(&path)?.count());
+
+    let file = std::fs::read(path)?;
     let (mut count, mut textures) = (0, <[Texture; 3]>::default());
     play_dsv(&file, |picture| {
         count += 1;
@@ -32,6 +37,14 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut player = Player { decoder: new_decoder(), packets: packets.into_iter(), in_flight: 0 };
     println!("{} awaited", std::iter::from_fn(|| block_on(player.next_picture())).flatten().count());
     Ok(())
+}
+
+fn open_dsv(path: &Path) -> Result<dsv2::Reader<File>, Box<dyn std::error::Error>> {
+    let mut reader = dsv2::Reader::from_file(File::open(path)?, Limits::default())?;
+    if let Some(duration) = reader.duration() {
+        println!("it plays for {duration:.1?}");
+    }
+    Ok(reader)
 }
 
 pub(crate) fn play<P: AsRef<[u8]> + Send + 'static>(
