@@ -5,7 +5,7 @@ use std::process::Command;
 use std::sync::{Arc, Condvar, Mutex};
 
 use gst::prelude::*;
-use gst::{ClockTime, PadProbeReturn, PadProbeType};
+use gst::{PadProbeReturn, PadProbeType};
 use gst_video::{VideoInfo, VideoMeta};
 
 pub use crate::decoders::allocator::{TestAllocator, is_from_test_allocator};
@@ -184,69 +184,6 @@ impl Counter {
     pub fn reaches(&self, wanted: usize) -> bool {
         let count = self.0.0.lock().unwrap();
         !self.0.1.wait_timeout_while(count, PATIENCE.into(), |count| *count < wanted).unwrap().1.timed_out()
-    }
-}
-
-/// A decoder that the test feeds by hand, as an application with its own demuxer does.
-pub struct HandFed {
-    pub run: Run,
-    pub source: gst_app::AppSrc,
-    /// The packets of the frames, without headers.
-    packets: Vec<Vec<u8>>,
-    sent: usize,
-}
-
-impl HandFed {
-    pub const PERIOD: ClockTime = ClockTime::from_mseconds(40);
-
-    /// It is playing, and has had the headers.
-    pub fn new(name: &str, threads: u32, after: &str) -> Self {
-        Self::with(name, &format!("n-threads={threads} {after}"))
-    }
-
-    /// `rest` has the decoder's properties, and then any elements behind it.
-    pub fn with(name: &str, rest: &str) -> Self {
-        let (caps, mut packets) = packets_of(name);
-        let decoder = format!("{} name=decoder {rest}", decoder_for(name));
-        let run = Run::new(&format!("appsrc name=source format=time max-bytes=0 ! {decoder}"));
-        let source: gst_app::AppSrc = run.element("source").downcast().unwrap();
-        source.set_caps(Some(&caps));
-        run.pipeline.set_state(gst::State::Playing).unwrap();
-        for header in packets.drain(..packets.len() - expected(name).len()) {
-            source.push_buffer(gst::Buffer::from_slice(header)).unwrap();
-        }
-        Self { run, source, packets, sent: 0 }
-    }
-
-    /// Sends more frames, looping the stream, and gives how many have been sent in all.
-    pub fn send(&mut self, count: usize) -> usize {
-        for number in self.sent..self.sent + count {
-            let mut buffer = gst::Buffer::from_slice(self.packets[number % self.packets.len()].clone());
-            buffer.make_mut().set_pts(Self::PERIOD * number as u64);
-            buffer.make_mut().set_duration(Self::PERIOD);
-            // It is refused once the stream has stopped, which some tests bring about.
-            let _ = self.source.push_buffer(buffer);
-        }
-        self.sent += count;
-        self.sent
-    }
-
-    /// Sends bursts of packets, with a stall after each, until `is_done`. Gives how many were sent in all.
-    pub fn send_bursts(&mut self, is_done: impl Fn() -> bool) -> usize {
-        let arrived = Counter::of_buffers(&self.run.pad("decoder", "src"));
-        for burst in (1..2000).map(|round| 30 + round % 7) {
-            let sent = self.send(burst);
-            assert!(arrived.reaches(sent), "{} of {sent} frames have come out", arrived.get());
-            if is_done() {
-                return sent;
-            }
-        }
-        panic!("the output thread never pushed a picture");
-    }
-
-    pub fn finish(&self) -> Outcome {
-        let _ = self.source.end_of_stream();
-        self.run.play()
     }
 }
 

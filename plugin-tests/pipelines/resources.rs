@@ -12,7 +12,7 @@ use crate::support::*;
 
 #[test]
 fn a_thousand_starts_and_stops_leak_no_memory_and_no_threads() {
-    if !is_alone("resources::a_thousand_starts_and_stops_leak_no_memory_and_no_threads") {
+    if !is_alone() {
         return;
     }
     let cycle = |count| {
@@ -29,7 +29,7 @@ fn a_thousand_starts_and_stops_leak_no_memory_and_no_threads() {
 
 #[test]
 fn memory_does_not_grow_with_the_stream() {
-    if !is_alone("resources::memory_does_not_grow_with_the_stream") {
+    if !is_alone() {
         return;
     }
     for name in EACH_CODEC {
@@ -54,7 +54,7 @@ fn memory_does_not_grow_with_the_stream() {
 
 #[test]
 fn fifty_paused_players_take_little_more_than_with_theoradec() {
-    if !is_alone("resources::fifty_paused_players_take_little_more_than_with_theoradec") {
+    if !is_alone() {
         return;
     }
     let folder = tempfile::tempdir().unwrap();

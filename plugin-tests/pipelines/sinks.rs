@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex};
 use gst::prelude::*;
 use gst_video::{VideoInfo, VideoMeta};
 
+use crate::decoders::harness::{Harness, Packets};
 use crate::parts::*;
 use crate::support::*;
 
@@ -101,16 +102,16 @@ fn an_odd_height_is_padded_without_a_copy() {
 #[test]
 fn copies_are_recycled_and_exact_however_long_they_were_held() {
     for (name, threads) in with_threads(STREAMS.into_iter().chain(["theora/offset-even.ogv", "theora/420-low.ogv"])) {
-        let mut fed = HandFed::new(name, threads, "");
+        let mut harness = Harness::new(&Packets::of(name), &format!("n-threads={threads}"), false);
         let state = Arc::new(Mutex::new((fastrand::Rng::with_seed(1), [const { None }; 3], HashSet::new())));
         let shared = Arc::clone(&state);
-        on_buffers(&fed.run.pad("sink", "sink"), move |_, _, buffer| {
+        on_buffers(&harness.sink, move |_, _, buffer| {
             let (rng, held, addresses) = &mut *shared.lock().unwrap();
             held[rng.usize(..3)] = rng.bool().then(|| buffer.clone());
             addresses.insert(address(buffer));
         });
-        let sent = fed.send(100);
-        assert_eq!(fed.finish().sums(), looped(name, sent), "{name}");
+        harness.push(100);
+        assert_eq!(sums(&harness.finish()), looped(name, 100), "{name}");
         assert!(state.lock().unwrap().2.len() <= 5, "{name}");
     }
 }

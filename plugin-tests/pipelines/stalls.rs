@@ -3,8 +3,9 @@
 use std::sync::{Arc, Mutex};
 
 use gst::prelude::*;
-use gst::{ClockTime, PadProbeReturn, PadProbeType, SeekFlags};
+use gst::{ClockTime, FlowError, PadProbeReturn, PadProbeType, SeekFlags};
 
+use crate::decoders::harness::{Harness, Packets};
 use crate::parts::*;
 use crate::support::*;
 
@@ -54,23 +55,24 @@ fn sparse_video_beside_sound_prerolls() {
 #[test]
 fn each_packet_gives_its_frame_before_the_next_is_sent() {
     for (name, properties) in with_settings(EACH_CODEC) {
-        let mut fed = HandFed::with(name, &properties);
-        let arrived = Counter::of_buffers(&fed.run.pad("sink", "sink"));
+        let mut harness = Harness::new(&Packets::of(name), &properties, false);
         for _ in 0..40 {
-            assert!(arrived.reaches(fed.send(1)), "{name} with {properties}");
+            harness.push(1);
+            assert!(harness.arrived.reaches(harness.sent), "{name} with {properties}");
         }
-        assert_eq!(fed.finish().sums(), looped(name, 40), "{name} with {properties}");
+        assert_eq!(sums(&harness.finish()), looped(name, 40), "{name} with {properties}");
     }
 }
 
 #[test]
 fn no_frame_stays_inside_when_the_source_pauses() {
     for (name, properties) in with_settings(EACH_CODEC) {
-        let (mut fed, by_output_thread) = (HandFed::with(name, &properties), Counter::default());
+        let (mut harness, by_output_thread) =
+            (Harness::new(&Packets::of(name), &properties, false), Counter::default());
         let counted = by_output_thread.clone();
-        on_buffers(&fed.run.pad("decoder", "src"), move |_, _, _| _ = is_output_thread().then(|| counted.add()));
-        let sent = fed.send_bursts(|| !keeps_frames_in_flight(&properties) || by_output_thread.get() >= 3);
-        assert_eq!(fed.finish().sums(), looped(name, sent), "{name} with {properties}");
+        on_buffers(&harness.sink, move |_, _, _| _ = is_output_thread().then(|| counted.add()));
+        harness.push_bursts(|| !keeps_frames_in_flight(&properties) || by_output_thread.get() >= 3);
+        assert_eq!(sums(&harness.finish()), looped(name, harness.sent), "{name} with {properties}");
     }
 }
 
@@ -104,38 +106,47 @@ fn one_thread_no_delay_or_a_looping_segment_is_wholly_synchronous() {
 #[test]
 fn serialised_events_keep_their_place_among_the_frames() {
     for (name, properties) in with_settings(EACH_CODEC) {
-        let mut fed = HandFed::with(name, &properties);
-        let pad = fed.run.pad("sink", "sink");
-        let (arrived, places) = (Counter::of_buffers(&pad), Arc::<Mutex<Vec<_>>>::default());
+        let mut harness = Harness::new(&Packets::of(name), &properties, false);
+        let (arrived, places) = (harness.arrived.clone(), Arc::<Mutex<Vec<_>>>::default());
         let seen = Arc::clone(&places);
-        pad.add_probe(PadProbeType::EVENT_DOWNSTREAM, move |_, probe| {
+        harness.sink.add_probe(PadProbeType::EVENT_DOWNSTREAM, move |_, probe| {
             if probe.event().is_some_and(|event| event.has_name("mark") || event.type_() == gst::EventType::Gap) {
                 seen.lock().unwrap().push(arrived.get());
             }
             PadProbeReturn::Ok
         });
-        let mut wanted = Vec::new();
         for round in 0..6 {
-            let sent = fed.send(17);
+            harness.push(17);
             let mark = gst::event::CustomDownstream::new(gst::Structure::new_empty("mark"));
-            let gap = gst::event::Gap::builder(HandFed::PERIOD * sent as u64).build();
-            assert!(fed.source.send_event(if round % 2 == 0 { mark } else { gap }));
-            wanted.push(sent);
+            harness.send(if round % 2 == 0 { mark } else { gst::event::Gap::builder(harness.time).build() });
         }
-        let sent = fed.send(1);
-        assert_eq!(fed.finish().sums(), looped(name, sent));
-        assert_eq!(*places.lock().unwrap(), wanted, "{name} with {properties}");
+        harness.push(1);
+        assert_eq!(sums(&harness.finish()), looped(name, harness.sent));
+        assert_eq!(*places.lock().unwrap(), [17, 34, 51, 68, 85, 102], "{name} with {properties}");
     }
+}
+
+/// Pushes 40 frames and EOS, like a source that stops at the first refusal. Downstream gives `answer` from its buffer
+/// `refused` on. Gives how many buffers it has had, and the answer that upstream has got.
+fn push_until_refused(harness: &mut Harness, refused: usize, answer: FlowError) -> (usize, Option<FlowError>) {
+    let pushed = Counter::default();
+    let count = pushed.clone();
+    harness.sink.add_probe(PadProbeType::BUFFER, move |_, probe| {
+        probe.flow_res = if count.add() < refused { Ok(gst::FlowSuccess::Ok) } else { Err(answer) };
+        PadProbeReturn::Handled
+    });
+    let refusal = (0..40).find_map(|_| harness.try_push_as(harness.next_packet(), gst::BufferFlags::empty()).err());
+    harness.finish();
+    (pushed.get(), refusal)
 }
 
 #[test]
 fn nothing_is_pushed_after_downstream_has_answered_eos() {
     for (name, properties) in with_settings(EACH_CODEC) {
         for last in [1, 20] {
-            let mut fed = HandFed::with(name, &format!("{properties} ! identity eos-after={last}"));
-            let pushed = Counter::of_buffers(&fed.run.pad("decoder", "src"));
-            fed.send(40);
-            assert_eq!((fed.finish().error, pushed.get()), (None, last), "{name} with {properties}");
+            let mut harness = Harness::new(&Packets::of(name), &properties, false);
+            let outcome = push_until_refused(&mut harness, last, FlowError::Eos);
+            assert_eq!(outcome, (last, Some(FlowError::Eos)), "{name} with {properties}");
         }
     }
 }
@@ -143,28 +154,21 @@ fn nothing_is_pushed_after_downstream_has_answered_eos() {
 #[test]
 fn a_failure_downstream_is_an_error_even_on_the_last_frames() {
     for (name, properties) in with_settings(EACH_CODEC) {
-        let mut fed = HandFed::with(name, &properties);
-        let count = Counter::default();
-        fed.run.pad("sink", "sink").add_probe(PadProbeType::BUFFER, move |_, probe| {
-            if count.add() < 40 {
-                return PadProbeReturn::Ok;
-            }
-            probe.flow_res = Err(gst::FlowError::NotNegotiated);
-            PadProbeReturn::Handled
-        });
-        fed.send(40);
-        assert_eq!(fed.finish().error.as_deref(), Some("Internal data stream error."), "{name} with {properties}");
+        let mut harness = Harness::new(&Packets::of(name), &properties, false);
+        let (_, refusal) = push_until_refused(&mut harness, 40, FlowError::NotNegotiated);
+        let has_posted = harness.bus.pop_filtered(&[gst::MessageType::Error]).is_some();
+        assert!(has_posted != (refusal == Some(FlowError::NotNegotiated)), "{name} with {properties}");
     }
 }
 
 #[test]
-fn a_picture_that_a_sink_turns_away_while_the_input_stalls_is_offered_again() {
+fn a_picture_that_a_sink_refuses_while_the_input_stalls_is_offered_again() {
     for name in EACH_CODEC {
-        for answer in [gst::FlowError::Flushing, gst::FlowError::NotLinked] {
-            let (mut fed, refused, settled) =
-                (HandFed::new(name, 2, IN_FLIGHT), Counter::default(), Counter::default());
+        for answer in [FlowError::Flushing, FlowError::NotLinked] {
+            let mut harness = Harness::new(&Packets::of(name), &format!("n-threads=2 {IN_FLIGHT}"), false);
+            let (refused, settled) = (Counter::default(), Counter::default());
             let (counted, seen) = (refused.clone(), settled.clone());
-            fed.run.pad("sink", "sink").add_probe(PadProbeType::BUFFER, move |_, probe| {
+            harness.sink.add_probe(PadProbeType::BUFFER, move |_, probe| {
                 if !is_output_thread() || counted.get() > 0 {
                     seen.add();
                     return PadProbeReturn::Ok;
@@ -175,9 +179,13 @@ fn a_picture_that_a_sink_turns_away_while_the_input_stalls_is_offered_again() {
                 probe.flow_res = Err(answer);
                 PadProbeReturn::Handled
             });
-            assert!((0..2000).any(|_| settled.reaches(fed.send(30)) && refused.get() > 0), "{name}: {answer:?}");
-            let sent = fed.send(1);
-            assert_eq!(fed.finish().sums(), looped(name, sent), "{name}: {answer:?}");
+            let has_refused = |round: usize| {
+                harness.push(30 + round % 7);
+                settled.reaches(harness.sent) && refused.get() > 0
+            };
+            assert!((0..2000).any(has_refused), "{name}: {answer:?}");
+            harness.push(1);
+            assert_eq!(sums(&harness.finish()), looped(name, harness.sent), "{name}: {answer:?}");
         }
     }
 }
@@ -200,7 +208,12 @@ fn seek_from_a_probe(name: &'static str, properties: &str, flags: SeekFlags) -> 
             assert!(arrived.reaches(number));
         }
     });
-    let done = seeks.clone();
+    let (done, sent) = (seeks.clone(), Counter::default());
+    let counted = sent.clone();
+    run.pad("decoder", "sink").add_probe(PadProbeType::EVENT_UPSTREAM, move |_, probe| {
+        (probe.event().unwrap().type_() == gst::EventType::Seek).then(|| counted.add());
+        PadProbeReturn::Ok
+    });
     on_buffers(&run.pad("decoder", "src"), move |number, pad, _| {
         if done.get() == 0 && if has_output_thread { is_output_thread() } else { number == 3 } {
             done.add();
@@ -209,6 +222,7 @@ fn seek_from_a_probe(name: &'static str, properties: &str, flags: SeekFlags) -> 
         }
     });
     let sums = run.play().sums();
+    assert!(sent.reaches(seeks.get()), "{name}: the seek has not gone upstream");
     (seeks.get() > 0).then(|| sums[sums.len().saturating_sub(count)..].to_vec())
 }
 
@@ -223,7 +237,7 @@ fn a_probe_behind_the_decoder_can_seek_from_either_thread() {
 }
 
 #[test]
-fn a_seek_without_a_flush_from_the_output_thread_does_not_deadlock() {
+fn a_seek_without_a_flush_from_the_output_thread_goes_upstream_and_does_not_deadlock() {
     for name in EACH_CODEC {
         let attempts =
             move || (0..500).find_map(|_| seek_from_a_probe(name, "n-threads=2 max-frame-delay=0", SeekFlags::empty()));
@@ -233,11 +247,6 @@ fn a_seek_without_a_flush_from_the_output_thread_does_not_deadlock() {
 
 #[test]
 fn a_seek_from_the_demuxers_own_thread_frees_no_frame_twice() {
-    const TEST: &str = "stalls::a_seek_from_the_demuxers_own_thread_frees_no_frame_twice";
-    if !is_alone(TEST) {
-        return;
-    }
-    gst::glib::log_set_fatal_mask(Some("GStreamer-Video"), gst::glib::LogLevels::LEVEL_CRITICAL);
     for (name, properties) in with_settings(EACH_CODEC) {
         let description = format!("{} {properties}", decoded(name));
         let frames = without_hanging(name, move || {
@@ -286,21 +295,20 @@ fn a_handler_of_our_warning_can_seek() {
 
 #[test]
 fn blocked_pipelines_hold_no_other_up() {
-    let gate = Counter::default();
-    let block = |name| {
-        let (mut fed, gate) = (HandFed::new(name, 8, IN_FLIGHT), gate.clone());
-        let arrived = Counter::of_buffers(&fed.run.pad("decoder", "src"));
-        on_buffers(&fed.run.pad("sink", "sink"), move |number, _, _| assert!(number != 20 || gate.reaches(1)));
-        fed.send(60);
-        assert!(arrived.reaches(21));
-        (name, fed)
+    let (gate, blocked) = (Counter::default(), Counter::default());
+    let play_blocked = |name| {
+        let mut harness = Harness::new(&Packets::of(name), &format!("n-threads=8 {IN_FLIGHT}"), false);
+        let (gate, blocked) = (gate.clone(), blocked.clone());
+        on_buffers(&harness.sink, move |number, _, _| assert!(number != 20 || (blocked.add() > 0 && gate.reaches(1))));
+        harness.push(60);
+        assert_eq!(sums(&harness.finish()), looped(name, 60));
     };
-    let blocked: Vec<_> = EACH_CODEC.repeat(4).into_iter().map(block).collect();
-    for (name, properties) in with_settings(EACH_CODEC) {
-        assert_eq!(play(&format!("{} {properties}", decoded(name))).sums(), expected(name));
-    }
-    gate.add();
-    for (name, fed) in blocked {
-        assert_eq!(fed.finish().sums(), looped(name, 60));
-    }
+    std::thread::scope(|scope| {
+        scope.spawn(|| in_parallel(EACH_CODEC.repeat(4), play_blocked));
+        assert!(blocked.reaches(4 * EACH_CODEC.len()));
+        for (name, properties) in with_settings(EACH_CODEC) {
+            assert_eq!(play(&format!("{} {properties}", decoded(name))).sums(), expected(name));
+        }
+        gate.add();
+    });
 }

@@ -7,6 +7,7 @@ use gst::{ClockTime, PadProbeReturn, PadProbeType, SeekFlags};
 use gst_video::VideoBufferFlags;
 use gst_video::prelude::*;
 
+use crate::decoders::harness::{Harness, Packets};
 use crate::parts::*;
 use crate::support::*;
 
@@ -100,11 +101,8 @@ fn guessed_colours_give_way_to_a_filter() {
 #[test]
 fn theoras_caps_go_out_with_its_headers() {
     for threads in THREADS {
-        let fed = HandFed::new("theora/420.ogv", threads, "");
-        let (pad, told) = (fed.run.pad("sink", "sink"), Counter::default());
-        let counter = told.clone();
-        pad.connect_caps_notify(move |_| _ = counter.add());
-        assert!(pad.has_current_caps() || told.reaches(1));
+        let harness = Harness::new(&Packets::of("theora/420.ogv"), &format!("n-threads={threads}"), false);
+        assert!(harness.sink.has_current_caps());
     }
 }
 

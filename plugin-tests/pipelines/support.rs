@@ -25,6 +25,7 @@ pub const SINK: &str = "fakesink name=sink signal-handoffs=true enable-last-samp
 pub fn init() {
     static ONCE: Once = Once::new();
     ONCE.call_once(|| {
+        gst::glib::log_set_always_fatal(gst::glib::LogLevels::LEVEL_CRITICAL);
         gst::init().unwrap();
         gstrsvdec::plugin_register_static().unwrap();
     });
@@ -354,6 +355,7 @@ pub fn tool(program: &str) -> Command {
     ONCE.call_once(|| link_plugin_into(&folder));
     let mut command = Command::new(program);
     command.env("GST_REGISTRY", folder.with_file_name("registry")).env("GST_PLUGIN_PATH", folder);
+    command.env("G_DEBUG", "fatal-criticals");
     command
 }
 
@@ -367,14 +369,14 @@ pub fn output_of(command: &mut Command) -> String {
 }
 
 /// Runs a test again in a process of its own, and gives whether this is that process.
-pub fn is_alone(test: &str) -> bool {
+pub fn is_alone() -> bool {
     const MARK: &str = "RSVDEC_TEST_ALONE";
     if std::env::var_os(MARK).is_some() {
         return true;
     }
     let report = output_of(
         Command::new(std::env::current_exe().unwrap())
-            .args(["--exact", test])
+            .args(["--exact", std::thread::current().name().expect("a test's thread has its name")])
             .env(MARK, "1")
             .env("MALLOC_ARENA_MAX", "1"),
     );

@@ -1,4 +1,7 @@
 //! A decoder between two pads of the test's own, so that the test's thread is the streaming thread.
+//!
+//! `gstreamer-check`'s harness would hide what most of these tests look at: the thread that each picture comes on, and
+//! downstream's answers to buffers and queries.
 
 use std::sync::{Arc, Mutex};
 use std::thread::ThreadId;
@@ -8,6 +11,9 @@ use gst::prelude::*;
 
 use crate::parts::*;
 use crate::support::*;
+
+/// The length of a frame, unless a test sets another.
+pub const PERIOD: ClockTime = ClockTime::from_mseconds(40);
 
 /// A stream, ready to be pushed.
 #[derive(Clone)]
@@ -66,7 +72,7 @@ impl Harness {
         let bus = gst::Bus::new();
         decoder.set_bus(Some(&bus));
         decoder.set_state(gst::State::Playing).unwrap();
-        let (packets, period, time) = (packets.clone(), HandFed::PERIOD, ClockTime::ZERO);
+        let (packets, period, time) = (packets.clone(), PERIOD, ClockTime::ZERO);
         let mut harness = Self { decoder, source, sink, packets, period, time, sent: 0, arrived, bus, output };
         harness.start_stream("first");
         harness
@@ -117,6 +123,18 @@ impl Harness {
 
     pub fn push(&mut self, count: usize) {
         (0..count).for_each(|_| self.push_as(self.next_packet(), gst::BufferFlags::empty()));
+    }
+
+    /// Pushes bursts of frames, with a stall after each, until `is_done`.
+    pub fn push_bursts(&mut self, is_done: impl Fn() -> bool) {
+        for burst in (1..2000).map(|round| 40 + round % 7) {
+            self.push(burst);
+            assert!(self.arrived.reaches(self.sent), "{} of {} frames have come out", self.arrived.get(), self.sent);
+            if is_done() {
+                return;
+            }
+        }
+        panic!("the output thread never pushed a picture");
     }
 
     /// Pushes a frame, and gives whether its picture has come out on this thread before the push returned.

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use gst::prelude::*;
 use gst::{BufferFlags, ClockTime};
 
-use super::harness::{Harness, Packets};
+use super::harness::{Harness, PERIOD, Packets};
 use crate::parts::*;
 use crate::support::*;
 
@@ -15,15 +15,15 @@ fn reports_on_one_stream_do_not_make_the_next_late() {
         let mut harness = Harness::new(&Packets::of(name), &properties, false);
         harness.push(30);
         assert!(harness.arrived.reaches(30));
-        harness.report(HandFed::PERIOD * 26, -1000);
+        harness.report(PERIOD * 26, -1000);
         harness.start_stream("second");
         // The sink is still showing the first stream's last pictures.
-        harness.report(HandFed::PERIOD * 27, -1000);
+        harness.report(PERIOD * 27, -1000);
         harness.push(10);
         // A report on the second stream counts.
         assert!(harness.arrived.reaches(40), "{name} with {properties}");
         assert!(harness.source.push_event(gst::event::CustomDownstream::new(gst::Structure::new_empty("mark"))));
-        harness.report(HandFed::PERIOD * 15, 0);
+        harness.report(PERIOD * 15, 0);
         harness.push(10);
         let wanted = [
             &looped(name, 30)[..],
@@ -48,7 +48,15 @@ fn gapless_play_into_a_sink_with_qos_shows_the_second_file() {
             ffmpeg("-stream_loop 2", Some(&data(name)), "-c copy", path.clone());
         }
         let uri = gst::glib::filename_to_uri(path, None).unwrap();
-        let sink = gst::parse::launch(&format!("{SINK} sync=true qos=true")).unwrap();
+        let sink = gst::parse::launch(&format!("{SINK} sync=true")).unwrap();
+        // The sink's own reports would depend on the clock. These say that each picture was just in time.
+        sink.connect("handoff", false, |values| {
+            let (buffer, pad) = (values[1].get::<&gst::BufferRef>().unwrap(), values[2].get::<gst::Pad>().unwrap());
+            let segment = pad.sticky_event::<gst::event::Segment>(0).unwrap();
+            let time = segment.segment().downcast_ref::<ClockTime>().unwrap().to_running_time(buffer.pts());
+            pad.push_event(gst::event::Qos::new(gst::QOSType::Overflow, 1.0, 0, time));
+            None
+        });
         let player = gst::ElementFactory::make(playbin).property("uri", &uri).property("video-sink", &sink);
         let player = player.property_from_str("flags", "video+native-video").build().unwrap();
         let has_queued = AtomicBool::new(false);
@@ -58,12 +66,11 @@ fn gapless_play_into_a_sink_with_qos_shows_the_second_file() {
             }
             None
         });
-        let frames = started_player(player, &sink).play().frames();
-        let start = frames.windows(2).position(|pair| pair[1].time <= pair[0].time).map_or(frames.len(), |at| at + 1);
-        // The clock is real, so on a busy machine some pictures are truly late. With the first file's
-        // reports, all but the last few would be.
-        let (shown, length) = (frames.len() - start, 3 * expected(name).len());
-        assert!(3 * shown > length, "{name} in {playbin}: {shown} of {length}");
+        assert_eq!(
+            started_player(player, &sink).play().sums(),
+            looped(name, 6 * expected(name).len()),
+            "{name} in {playbin}"
+        );
     });
 }
 
@@ -72,7 +79,7 @@ fn an_empty_asv_packet_after_a_late_one_shows_that_ones_picture() {
     for (name, properties) in with_settings(EACH_CODEC.into_iter().filter(|name| name.starts_with("asv"))) {
         let mut harness = Harness::new(&Packets::of(name), &properties, false);
         harness.push(1);
-        harness.report(HandFed::PERIOD * (4 + u64::from(shows_half_late_picture(name))), 0);
+        harness.report(PERIOD * (4 + u64::from(shows_half_late_picture(name))), 0);
         harness.push(2);
         (0..3).for_each(|_| harness.push_as(Vec::new(), BufferFlags::empty()));
         let (frames, pictures) = (harness.finish(), expected(name));

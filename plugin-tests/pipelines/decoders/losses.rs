@@ -3,7 +3,7 @@
 use gst::prelude::*;
 use gst::{BufferFlags, ClockTime, SeekFlags};
 
-use super::harness::{Harness, Packets};
+use super::harness::{Harness, PERIOD, Packets};
 use crate::parts::*;
 use crate::support::*;
 use crate::theora_fields::comment_header;
@@ -15,7 +15,7 @@ fn flagged(frames: &[Frame]) -> Vec<usize> {
 }
 
 fn at(number: u64) -> Option<ClockTime> {
-    Some(HandFed::PERIOD * number)
+    Some(PERIOD * number)
 }
 
 fn push_cut(harness: &mut Harness) -> Result<gst::FlowSuccess, gst::FlowError> {
@@ -82,7 +82,7 @@ fn a_break_is_a_loss_even_where_the_time_follows_on() {
         for missing in [0, 1] {
             let mut harness = Harness::new(&Packets::of(name), &properties, false);
             harness.push(2);
-            harness.time += HandFed::PERIOD * missing;
+            harness.time += PERIOD * missing;
             harness.push_as(harness.next_packet(), BufferFlags::DISCONT);
             harness.push(key_frames(name)[1]);
             assert_eq!(flagged(&harness.finish()), Vec::from_iter(2..key_frames(name)[1]), "{name}");
@@ -104,8 +104,8 @@ fn a_jump_to_a_key_frame_is_a_loss_unless_it_was_asked_for() {
             (reason == "trick mode").then(|| harness.send(segment(gst::SegmentFlags::TRICKMODE)));
             harness.push(2);
             (reason == "segment").then(|| harness.send(segment(gst::SegmentFlags::empty())));
-            (reason == "lateness").then(|| harness.report(HandFed::PERIOD * 9, 0));
-            harness.time = HandFed::PERIOD
+            (reason == "lateness").then(|| harness.report(PERIOD * 9, 0));
+            harness.time = PERIOD
                 * match reason {
                     "restart" => 0,
                     "no jump" => 2,

@@ -3,7 +3,7 @@
 mod allocation;
 pub mod allocator;
 mod damaged_files;
-mod harness;
+pub mod harness;
 mod lateness;
 mod losses;
 #[cfg(target_os = "linux")]

@@ -34,7 +34,7 @@ fn push_until(harness: &mut Harness, is_done: impl Fn(&Harness) -> bool) -> bool
 
 #[test]
 fn workers_start_in_a_batch_job_and_not_while_the_clock_paces_the_stream() {
-    if !is_alone("decoders::process::workers_start_in_a_batch_job_and_not_while_the_clock_paces_the_stream") {
+    if !is_alone() {
         return;
     }
     let streams = EACH_CODEC.into_iter().chain(["dsv2/2026-720p.dsv"]);
@@ -58,7 +58,7 @@ fn workers_start_in_a_batch_job_and_not_while_the_clock_paces_the_stream() {
 
 #[test]
 fn workers_help_with_a_preroll_and_on_the_way_to_a_seeks_target() {
-    if !is_alone("decoders::process::workers_help_with_a_preroll_and_on_the_way_to_a_seeks_target") {
+    if !is_alone() {
         return;
     }
     let (run, helped) = (Run::new(&format!("{} n-threads=2", decoded("dsv2/2026-720p.dsv"))), Counter::default());
@@ -74,7 +74,7 @@ fn workers_help_with_a_preroll_and_on_the_way_to_a_seeks_target() {
 
 #[test]
 fn a_pipeline_that_was_pinned_to_a_core_does_not_cost_a_later_one_its_workers() {
-    if !is_alone("decoders::process::a_pipeline_that_was_pinned_to_a_core_does_not_cost_a_later_one_its_workers") {
+    if !is_alone() {
         return;
     }
     assert!(std::thread::available_parallelism().unwrap().get() > 1, "this needs two cores");
@@ -95,7 +95,7 @@ fn a_pipeline_that_was_pinned_to_a_core_does_not_cost_a_later_one_its_workers() 
 
 #[test]
 fn the_plugin_can_be_built_in_after_an_installed_copy_has_loaded() {
-    if !is_alone("decoders::process::the_plugin_can_be_built_in_after_an_installed_copy_has_loaded") {
+    if !is_alone() {
         return;
     }
     gst::init().unwrap();
@@ -109,7 +109,7 @@ fn the_plugin_can_be_built_in_after_an_installed_copy_has_loaded() {
 
 #[test]
 fn workers_have_the_priority_of_their_own_pipeline() {
-    if !is_alone("decoders::process::workers_have_the_priority_of_their_own_pipeline") {
+    if !is_alone() {
         return;
     }
     // SAFETY: it takes and gives plain numbers. On Linux it concerns the calling thread alone.
@@ -128,7 +128,7 @@ fn workers_have_the_priority_of_their_own_pipeline() {
 
 #[test]
 fn a_callback_has_the_stack_of_a_streaming_thread() {
-    if !is_alone("decoders::process::a_callback_has_the_stack_of_a_streaming_thread") {
+    if !is_alone() {
         return;
     }
     /// As much as a 1080p frame in 4:4:4.
@@ -136,21 +136,24 @@ fn a_callback_has_the_stack_of_a_streaming_thread() {
     fn use_stack() {
         black_box(&mut [0u8; 3 * 1920 * 1080]);
     }
-    for (name, properties) in with_settings(EACH_CODEC) {
-        let (mut fed, by_output_thread) = (HandFed::with(name, &properties), Counter::default());
-        let (counted, has_output_thread) = (by_output_thread.clone(), keeps_frames_in_flight(&properties));
-        on_buffers(&fed.run.pad("decoder", "src"), move |number, _, _| {
-            (number == 0 || is_output_thread()).then(use_stack);
-            is_output_thread().then(|| counted.add());
+    for name in EACH_CODEC {
+        let mut harness = Harness::new(&Packets::of(name), &format!("n-threads=2 {IN_FLIGHT}"), false);
+        let by_output_thread = Counter::default();
+        let counted = by_output_thread.clone();
+        on_buffers(&harness.sink, move |_, _, _| {
+            if is_output_thread() {
+                use_stack();
+                counted.add();
+            }
         });
-        let sent = fed.send_bursts(|| !has_output_thread || by_output_thread.get() > 0);
-        assert_eq!(fed.finish().sums(), looped(name, sent), "{name} with {properties}");
+        harness.push_bursts(|| by_output_thread.get() > 0);
+        assert_eq!(sums(&harness.finish()), looped(name, harness.sent), "{name}");
     }
 }
 
 #[test]
 fn after_a_fork_no_frame_is_held_back() {
-    if !is_alone("decoders::process::after_a_fork_no_frame_is_held_back") {
+    if !is_alone() {
         return;
     }
     let streams = EACH_CODEC.map(Packets::of);

@@ -6,7 +6,7 @@ use std::time::Duration;
 use gst::prelude::*;
 use gst::{ClockTime, EventType, PadProbeReturn, PadProbeType, SeekFlags, State};
 
-use super::harness::{Harness, Packets};
+use super::harness::{Harness, PERIOD, Packets};
 use crate::parts::*;
 use crate::support::*;
 
@@ -69,9 +69,8 @@ fn no_frame_is_lost_while_the_input_is_held_and_the_branch_is_replaced() {
             branch.set_state(State::Null).unwrap();
             let frames = frames.lock().unwrap();
             assert_eq!(sums(&frames), looped(name, harness.sent), "{name} with {properties}: {operation:?}");
-            let is_timely = |(frame, number): (&Frame, u64)| {
-                (frame.time, frame.duration) == (Some(HandFed::PERIOD * number), Some(HandFed::PERIOD))
-            };
+            let is_timely =
+                |(frame, number): (&Frame, u64)| (frame.time, frame.duration) == (Some(PERIOD * number), Some(PERIOD));
             assert!(frames.iter().zip(0..).all(is_timely), "{name} with {properties}: {operation:?}");
         }
     }

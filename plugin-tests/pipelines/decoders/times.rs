@@ -3,7 +3,7 @@
 use gst::prelude::*;
 use gst::{BufferFlags, ClockTime, SeekFlags};
 
-use super::harness::{Harness, Packets};
+use super::harness::{Harness, PERIOD, Packets};
 use crate::parts::*;
 use crate::support::*;
 
@@ -30,7 +30,7 @@ fn a_seek_to_where_matroska_has_rounded_shows_the_stock_decoders_frame() {
 #[test]
 fn a_jump_that_gaps_explain_is_no_loss() {
     let gap = |start: u64, frames: Option<u64>| {
-        gst::event::Gap::builder(HandFed::PERIOD * start).duration(frames.map(|frames| HandFed::PERIOD * frames))
+        gst::event::Gap::builder(PERIOD * start).duration(frames.map(|frames| PERIOD * frames))
     };
     for (name, properties) in with_settings(["theora/420.ogv", "vp3/mid.avi", "dsv2/420-mid.dsv"]) {
         let packets = Packets::of(name);
@@ -48,7 +48,7 @@ fn a_jump_that_gaps_explain_is_no_loss() {
             let mut harness = Harness::new(&packets, &properties, false);
             harness.push(2);
             gaps.iter().for_each(|gap| assert!(harness.source.push_event(gap.clone())));
-            harness.time = HandFed::PERIOD * 12;
+            harness.time = PERIOD * 12;
             harness.push_as(harness.next_packet(), BufferFlags::DISCONT);
             let flags: Vec<_> = harness.finish().iter().map(|frame| frame.corrupted).collect();
             assert_eq!(flags, [false, false, is_loss], "{name} with {properties} after {gaps:?}");

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::parts::ffmpeg;
+use crate::parts::{ffmpeg, stock_for};
 use crate::support::*;
 
 #[derive(Clone)]
@@ -13,6 +13,12 @@ pub struct Clip {
     pub frames: usize,
     /// Empty for a clip that is made for this test.
     pub sums: Vec<String>,
+}
+
+impl Clip {
+    pub fn stock_frames(&self) -> Vec<Frame> {
+        play(&format!("{} ! {}", demuxed(self.path.to_str().unwrap()), stock_for(self.decoder).unwrap())).frames()
+    }
 }
 
 impl std::fmt::Debug for Clip {

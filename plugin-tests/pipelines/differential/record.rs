@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex};
 use gst::prelude::*;
 use gst::{ClockTime, EventView, PadProbeReturn, PadProbeType};
 
+use super::clips::Clip;
 use super::plan::Plan;
 use crate::parts::*;
 use crate::support::*;
@@ -68,11 +69,6 @@ impl Stretch {
         let frames = self.items.extract_if(.., |item| matches!(item, Item::Frame(..)));
         frames.filter_map(|item| if let Item::Frame(frame, _) = item { Some(frame) } else { None }).collect()
     }
-
-    /// Takes the frames out, and gives their sums.
-    fn take_sums(&mut self) -> Vec<String> {
-        self.take_frames().into_iter().map(|frame| frame.sum).collect()
-    }
 }
 
 pub struct Record {
@@ -120,20 +116,22 @@ pub fn difference(plan: &Plan, mut ours: Record, mut stock: Record) -> Option<St
     let Plan { clip, sequels, .. } = plan;
     let shape = |record: &Record| (record.failed, record.stretches.len(), record.stretches.last().unwrap().items.len());
     for (ours, stock) in ours.stretches.iter_mut().zip(&mut stock.stretches) {
-        // In reverse, `theoradec` gives some frames wrong times, and from GStreamer 1.26 on it loses the
-        // clip's last one. There the sums are the standard.
-        if ours.is_reverse() && clip.decoder == "rstheoradec" {
-            let (shown, _, wanted) = (ours.take_sums(), stock.take_sums(), clip.sums.iter().rev());
-            let count = if ours.has_ended() { clip.frames } else { shown.len() };
-            if !shown.iter().eq(wanted.take(count)) {
-                return Some(format!("in reverse, {shown:?}"));
+        // In reverse, `theoradec` gives some frames wrong times, and from GStreamer 1.26 on it loses the clip's last one.
+        // In a row of streams it keeps the first one's headers. There its play of each clip alone is the standard.
+        if clip.decoder == "rstheoradec" && (ours.is_reverse() || !sequels.is_empty()) {
+            let mut wanted: Vec<_> = [clip].into_iter().chain(sequels).flat_map(Clip::stock_frames).collect();
+            if ours.is_reverse() {
+                wanted.reverse();
             }
-        }
-        // `theoradec` keeps the first stream's headers for those that follow, and so decodes them wrongly.
-        if !sequels.is_empty() && clip.decoder == "rstheoradec" {
-            let (shown, _) = (ours.take_sums(), stock.take_sums());
-            if !shown.iter().eq([clip].into_iter().chain(sequels).flat_map(|clip| &clip.sums)) {
-                return Some(format!("with sequels, {shown:?}"));
+            let (shown, _) = (ours.take_frames(), stock.take_frames());
+            let is_alike = |(ours, stock): (&Frame, &Frame)| {
+                is_near(ours.time, stock.time)
+                    && ours.sum == stock.sum
+                    && !ours.corrupted
+                    && ours.caps.is_subset(&stock.caps)
+            };
+            if !shown.iter().zip(&wanted).all(is_alike) || (ours.has_ended() && shown.len() != wanted.len()) {
+                return Some(format!("{shown:?} in place of {wanted:?}"));
             }
         }
         // `matroskademux` answers lateness by jumping to a key frame. `avdec_vp3` misses the jump and gives the

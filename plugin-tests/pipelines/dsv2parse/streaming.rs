@@ -198,7 +198,7 @@ fn the_revision_in_upstream_caps_takes_the_place_of_a_guess() {
 #[test]
 #[cfg(target_os = "linux")]
 fn memory_does_not_grow_with_the_keys_of_a_pipe() {
-    if !is_alone("dsv2parse::streaming::memory_does_not_grow_with_the_keys_of_a_pipe") {
+    if !is_alone() {
         return;
     }
     let peak_after = |thousands: usize| {
