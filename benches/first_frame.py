@@ -27,7 +27,7 @@ def seconds_to_first_frame(path: Path) -> float:
     with path.open("rb") as film:
         os.posix_fadvise(film.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
     pipeline = ["filesrc", f'location="{path}"', *"! dsv2parse ! dsv2dec ! fakesink num-buffers=1".split()]
-    return measure(["gst-launch-1.0", *pipeline], sorted(os.sched_getaffinity(0)))[0]
+    return measure(["gst-launch-1.0", *pipeline], len(os.sched_getaffinity(0))).seconds
 
 
 def main() -> None:

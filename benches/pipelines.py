@@ -1,6 +1,6 @@
-"""Times this plugin and its peers through whole pipelines, interleaved, on one core and on two.
+"""Times this plugin and its peers as whole processes, interleaved, on one core and on two.
 
-The consumers are fakevideosink, and an application that maps each buffer whole.
+We are timed through gst-launch-1.0, through an application with an appsink, and through the Rust API.
 """
 
 import argparse
@@ -13,49 +13,72 @@ import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from report import BATCH, Result, chart, table, variant_table
+import report
+from clips import make_clips
+from report import Result, Timing
 
 DEMUXERS = {".ogv": "oggdemux", ".ogg": "oggdemux", ".avi": "avidemux", ".mkv": "matroskademux", ".dsv": "dsv2parse"}
 OURS = {"theora": "rstheoradec", "vp3": "rsvp3dec", "asv1": "asv1dec", "asv2": "asv2dec", "dsv2": "dsv2dec"}
 # Seconds on one core that a looped clip lasts at least. The peers take up to twenty times as long.
-SHORTEST_RUN = 0.1
+SHORTEST_RUN = 0.15
 DSV2_END = b"DSV2\x08\x10"
 Command = list[str]
+
+
+@dataclass(order=True)
+class Run:
+    seconds: float
+    processor_seconds: float
+    peak_kilobytes: int
 
 
 @dataclass
 class Contender:
     name: str
+    cores: int
     command: Command
-    # The same up to its first frame, on one thread.
+    # The same up to its first frame.
     start_up: Command | None
-    times: list[float] = field(default_factory=list)
-    start_up_times: list[float] = field(default_factory=list)
-    peak_kilobytes: int = 0
+    # How many copies run at once.
+    jobs: int = 1
+    runs: list[Run] = field(default_factory=list)
+    start_ups: list[Run] = field(default_factory=list)
 
-    def run(self, cores: list[int]) -> None:
-        seconds, kilobytes = measure(self.command, cores)
-        self.times.append(seconds)
-        self.peak_kilobytes = max(self.peak_kilobytes, kilobytes)
+    def run(self) -> None:
+        self.runs.append(measure(self.command, self.cores, self.jobs))
         if self.start_up:
-            self.start_up_times.append(measure(self.start_up, cores)[0])
+            self.start_ups.append(measure(self.start_up, self.cores, self.jobs))
 
-    def frames_a_second(self, frames: int) -> float:
+    def timing(self, frames: int) -> Timing:
         """From the fastest runs: other load on a machine only ever adds time."""
-        if not self.start_up:
-            return frames / min(self.times)
-        return (frames - 1) / max(min(self.times) - min(self.start_up_times), 1e-6)
+        whole = min(self.runs)
+        start_up = min(self.start_ups, default=Run(0, 0, 0))
+        frames -= bool(self.start_ups)
+        return Timing(
+            frames_a_second=frames / max(whole.seconds - start_up.seconds, 1e-6),
+            processor_seconds=max(whole.processor_seconds - start_up.processor_seconds, 1e-6),
+            peak_megabytes=max(run.peak_kilobytes for run in self.runs) / 1024,
+        )
 
 
-def measure(command: Command, cores: list[int]) -> tuple[float, int]:
-    """Seconds, and peak memory in kilobytes."""
-    pinned = ["taskset", "--cpu-list", ",".join(map(str, cores)), "/usr/bin/time", "--format=%M", *command]
-    start = time.perf_counter()
-    done = subprocess.run(pinned, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
-    seconds = time.perf_counter() - start
-    if done.returncode != 0:
-        raise SystemExit(f"{shlex.join(command)} failed:\n{done.stderr.decode(errors='replace')}")
-    return seconds, int(done.stderr.split()[-1])
+def measure(command: Command, cores: int, jobs: int = 1) -> Run:
+    """Runs so many `jobs` at once, on the first `cores` that we may use."""
+    cpu_list = ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))
+    # A child's peak memory counts that of the process that it is forked from, so a small one forks it.
+    pinned = ["taskset", "--cpu-list", cpu_list, "/usr/bin/time", "--format=%M", *command]
+    with tempfile.TemporaryFile("a+", errors="replace") as log:
+        start = time.perf_counter()
+        processes = [
+            subprocess.Popen(pinned, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=log)
+            for _ in range(jobs)
+        ]
+        endings = [os.wait4(process.pid, 0) for process in processes]
+        seconds = time.perf_counter() - start
+        log.seek(0)
+        messages = log.read()
+    if any(status != 0 for _, status, _ in endings):
+        raise SystemExit(f"{shlex.join(command)} failed:\n{messages}")
+    return Run(seconds, sum(usage.ru_utime + usage.ru_stime for _, _, usage in endings), int(messages.split()[-1]))
 
 
 def output_of(command: Command) -> str:
@@ -83,18 +106,26 @@ def count_frames(clip: Path, codec: str) -> int:
     return output_of([*pipeline(clip, OURS[codec], "fakesink silent=false"), "--verbose"]).count("= chain ")
 
 
-def element(clip: Path, name: str, cores: int, more: str = "") -> Contender:
-    threads = "n-threads" if name in OURS.values() else "max-threads" if name == "avdec_vp3" else ""
-    own, single = (f"{name} {threads}={count} {more}" if threads else name for count in (cores, 1))
-    return Contender(name, pipeline(clip, own), [*pipeline(clip, single), "num-buffers=1"])
+def element(name: str, cores: int, clip: Path, decoder: str, prefix: Command = [], jobs: int = 1) -> Contender:
+    """With its default settings, a decoder has a thread for each of the `cores`."""
+    command = [*prefix, *pipeline(clip, decoder)]
+    return Contender(name, cores, command, [*command, "num-buffers=1"], jobs)
 
 
-def looped(clip: Path, codec: str, seconds: float, folder: Path) -> Path:
-    """The clip as often as we take `seconds` for on one core. A shorter run is mostly start-up and its noise."""
-    once, frames, long = element(clip, OURS[codec], 1), count_frames(clip, codec), folder / clip.name
+def example(name: str, cores: int, program: str, arguments: Command) -> Contender:
+    """One of the programs in plugin-tests/examples."""
+    path = str(Path(os.environ["EXAMPLES"]) / program)
+    return Contender(name, cores, [path, "0", *arguments], [path, "1", *arguments])
+
+
+def looped(clip: Path, codec: str, folder: Path) -> Path:
+    """The clip so often that we take SHORTEST_RUN on one core. A shorter run is mostly start-up and its noise."""
+    once = element(report.OURS, 1, clip, OURS[codec])
+    frames = count_frames(clip, codec)
+    long = folder / clip.name
     for _ in range(3):
-        once.run(sorted(os.sched_getaffinity(0))[:1])
-    times = math.ceil(seconds * once.frames_a_second(frames) / frames)
+        once.run()
+    times = math.ceil(SHORTEST_RUN * once.timing(frames).frames_a_second / frames)
     if times == 1:
         return clip
     if codec == "dsv2":
@@ -112,70 +143,55 @@ def stock_for(codec: str) -> str | None:
     return {"theora": "theoradec", "dsv2": None}.get(codec, f"avdec_{codec}")
 
 
-def variants(clip: Path, codec: str, cores: int, baseline: Command) -> list[Contender]:
-    """Other ways to run an element, which are no peers."""
-
-    def changed(name: str, contender: Contender, prefix: Command, mapped: bool) -> Contender:
-        def change(command: Command) -> Command:
-            words = {"gst-launch-1.0": os.environ["MAP_FRAMES"], "fakevideosink": "fakesink"} if mapped else {}
-            return [*prefix, *(words.get(word, word) for word in command)]
-
-        return Contender(name, change(contender.command), change(contender.start_up or []))
-
-    ours, batch = element(clip, OURS[codec], cores), element(clip, OURS[codec], cores, BATCH)
-    found = [changed("mapped", ours, [], True)]
-    if stock := stock_for(codec):
-        found.append(changed("stock, mapped", element(clip, stock, cores), [], True))
-    if cores > 1:
-        found.append(changed(BATCH, batch, [], False))
-    if baseline and subprocess.run([*baseline, *ours.command], capture_output=True).returncode == 0:
-        found += [changed("baseline", ours, baseline, False), changed("baseline, mapped", ours, baseline, True)]
-        if cores > 1:
-            found.append(changed(f"baseline, {BATCH}", batch, baseline, False))
+def own_contenders(clip: Path, codec: str, baseline: Command) -> list[Contender]:
+    decoder = OURS[codec]
+    to_appsink = pipeline(clip, decoder, "appsink sync=false max-buffers=3")[1:]
+    found = [
+        element(report.OURS, 1, clip, decoder),
+        element(report.OURS, 2, clip, decoder),
+        element(report.BATCH, 2, clip, f"{decoder} {report.BATCH}"),
+        element(report.TWO_JOBS, 2, clip, decoder, jobs=2),
+        element(report.TWO_JOBS_ALONE, 2, clip, f"{decoder} n-threads=1", jobs=2),
+        example(report.APPSINK, 2, "pull_frames", to_appsink),
+        example(report.API, 2, "decode_file", [str(clip)]),
+    ]
+    if baseline and subprocess.run([*baseline, *pipeline(clip, decoder)], capture_output=True).returncode == 0:
+        found += [element(report.BASELINE, cores, clip, decoder, baseline) for cores in (1, 2)]
     return found
 
 
-def contenders(clip: Path, codec: str, cores: int, programs: list[list[str]]) -> list[Contender]:
-    """Ours comes first."""
+def peers(clip: Path, codec: str, programs: list[list[str]]) -> list[Contender]:
+    """Those that have only one thread run on one core."""
 
     def ffmpeg(threads: int, *limit: str) -> Command:
         return [*f"ffmpeg -loglevel quiet -threads {threads} -i".split(), str(clip), *limit, *"-an -f null -".split()]
 
-    found = [element(clip, OURS[codec], cores)]
+    found = []
     if stock := stock_for(codec):
-        found.append(element(clip, stock, cores))
-        for threads in range(1, cores + 1):
-            found.append(Contender(f"ffmpeg -threads {threads}", ffmpeg(threads), ffmpeg(1, "-frames:v", "1")))
+        found.append(element(stock, 1, clip, stock))
+        if codec == "vp3":
+            found.append(element(stock, 2, clip, f"{stock} max-threads=2"))
+        found += [Contender("ffmpeg", cores, ffmpeg(cores), ffmpeg(1, "-frames:v", "1")) for cores in (1, 2)]
     for name, own_codec, command in programs:
         if own_codec == codec:
-            found.append(Contender(name, [word.replace("{}", str(clip)) for word in shlex.split(command)], None))
+            found.append(Contender(name, 1, [word.replace("{}", str(clip)) for word in shlex.split(command)], None))
     return found
 
 
-def encode_clips(folder: Path) -> None:
-    source = "-f lavfi -i testsrc2=size=1280x720:rate=25,noise=alls=6:allf=t -frames:v 200 -pix_fmt yuv420p".split()
-    for name, encoder in [("theora.ogv", "libtheora"), ("asv1.avi", "asv1"), ("asv2.avi", "asv2")]:
-        output_of(["ffmpeg", "-nostdin", *source, "-c:v", encoder, "-q:v", "6", str(folder / name)])
+def clips_in(folder: Path) -> list[tuple[Path, str]]:
+    """Those that we decode, each with its codec."""
+    clips = [(path, codec_of(path)) for path in sorted(folder.iterdir()) if path.suffix in DEMUXERS]
+    return [(path, codec) for path, codec in clips if codec in OURS]
 
 
-def compare(folder: Path, rounds: int, programs: list[list[str]], baseline: Command, scratch: Path) -> list[Result]:
-    results = []
-    available = sorted(os.sched_getaffinity(0))
-    for clip in sorted(path for path in folder.iterdir() if path.suffix in DEMUXERS):
-        codec = codec_of(clip)
-        if codec not in OURS:
-            continue
-        clip = looped(clip, codec, SHORTEST_RUN, scratch)
-        frames = count_frames(clip, codec)
-        for cores in range(1, min(len(available), 2) + 1):
-            ours, *peers = everyone = contenders(clip, codec, cores, programs)
-            others = variants(clip, codec, cores, baseline)
-            for _ in range(rounds):
-                for contender in everyone + others:
-                    contender.run(available[:cores])
-            speeds = ({one.name: one.frames_a_second(frames) for one in group} for group in (peers, others))
-            results.append(Result(clip.name, codec, cores, ours.frames_a_second(frames), ours.peak_kilobytes, *speeds))
-    return results
+def compare(clip: Path, codec: str, rounds: int, programs: list[list[str]], baseline: Command) -> Result:
+    frames = count_frames(clip, codec)
+    groups = own_contenders(clip, codec, baseline), peers(clip, codec, programs)
+    for _ in range(rounds):
+        for contender in groups[0] + groups[1]:
+            contender.run()
+    ours, others = ({(one.name, one.cores): one.timing(frames) for one in group} for group in groups)
+    return Result(clip.name, codec, ours, others)
 
 
 def main() -> None:
@@ -186,16 +202,22 @@ def main() -> None:
                         help=f"another decoder for one of {', '.join(OURS)}; {{}} in COMMAND is the clip")
     parser.add_argument("--baseline", type=Path, help="the folder of another build of this plugin to time")
     parser.add_argument("--chart", type=Path, help="an SVG file to draw the ratios in")
+    parser.add_argument("--film", type=Path, help="without a folder: footage to make the clips from")
+    parser.add_argument("--dsv2-encoder", type=Path, help="without a folder: the author's program, for DSV2 clips")
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
+    if len(os.sched_getaffinity(0)) < 2:
+        parser.error("it needs two cores")
+    with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryDirectory() as loops:
         if not arguments.folder:
-            encode_clips(Path(scratch))
+            make_clips(Path(scratch), arguments.film, arguments.dsv2_encoder)
         baseline = with_plugin(arguments.baseline, Path(scratch)) if arguments.baseline else []
-        loops = Path(tempfile.mkdtemp(dir=scratch))
-        results = compare(arguments.folder or Path(scratch), arguments.rounds, arguments.peer, baseline, loops)
-    print(table(results), variant_table(results), sep="\n\n")
+        results = [
+            compare(looped(clip, codec, Path(loops)), codec, arguments.rounds, arguments.peer, baseline)
+            for clip, codec in clips_in(arguments.folder or Path(scratch))
+        ]
+    print(report.tables(results))
     if arguments.chart:
-        arguments.chart.write_text(chart(results))
+        arguments.chart.write_text(report.chart(results))
 
 
 if __name__ == "__main__":

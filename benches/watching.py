@@ -5,15 +5,12 @@ stock element.
 """
 
 import argparse
-import os
-import shlex
-import subprocess
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import geometric_mean, median
 
-from pipelines import DEMUXERS, OURS, Command, codec_of, pipeline, stock_for, with_plugin
+from pipelines import OURS, Command, clips_in, measure, pipeline, stock_for, with_plugin
 from report import FAMILIES
 
 DEFAULT, ALONE, STOCK, BASELINE = "default", "n-threads=1", "stock", "baseline"
@@ -26,15 +23,8 @@ class Cost:
 
 
 def watch(command: Command) -> Cost:
-    cores = ",".join(map(str, sorted(os.sched_getaffinity(0))[:2]))
-    with tempfile.NamedTemporaryFile("r") as memory:
-        # A child's peak memory counts that of the process that it is forked from, so a small one forks it.
-        timed = ["taskset", "--cpu-list", cores, "/usr/bin/time", "--format=%M", f"--output={memory.name}", *command]
-        process = subprocess.Popen(timed, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
-        if status != 0:
-            raise SystemExit(f"{shlex.join(command)} failed")
-        return Cost(1000 * (usage.ru_utime + usage.ru_stime), int(memory.read()) / 1024)
+    run = measure(command, cores=2)
+    return Cost(1000 * run.processor_seconds, run.peak_kilobytes / 1024)
 
 
 def costs_of(clip: Path, codec: str, rounds: int, baseline: Command) -> dict[str, Cost]:
@@ -82,12 +72,11 @@ def main() -> None:
     results = []
     with tempfile.TemporaryDirectory() as scratch:
         baseline = with_plugin(arguments.baseline, Path(scratch)) if arguments.baseline else []
-        for clip in sorted(path for path in arguments.folder.iterdir() if path.suffix in DEMUXERS):
-            if (codec := codec_of(clip)) in OURS:
-                costs = costs_of(clip, codec, arguments.rounds, baseline)
-                cells = {name: f"{cost.milliseconds:.0f} | {cost.megabytes:.0f}" for name, cost in costs.items()}
-                print(f"| {clip.name} |", " | ".join(cells.get(name, " | ") for name in names), "|", flush=True)
-                results.append((FAMILIES[codec], costs))
+        for clip, codec in clips_in(arguments.folder):
+            costs = costs_of(clip, codec, arguments.rounds, baseline)
+            cells = {name: f"{cost.milliseconds:.0f} | {cost.megabytes:.0f}" for name, cost in costs.items()}
+            print(f"| {clip.name} |", " | ".join(cells.get(name, " | ") for name in names), "|", flush=True)
+            results.append((FAMILIES[codec], costs))
     print("", summary(results), sep="\n")
 
 
