@@ -29,7 +29,7 @@ fn a_file_of_metadata_and_no_picture_ends() {
 #[test]
 #[cfg(target_os = "linux")]
 fn the_index_of_tiny_runs_is_small_and_a_seek_in_them_is_exact() {
-    if !is_alone("dsv2parse::hostile::the_index_of_tiny_runs_is_small_and_a_seek_in_them_is_exact") {
+    if !is_alone() {
         return;
     }
     let unit = [7, 9].map(|luma| flat_run(luma * 4096)).concat();
