@@ -7,7 +7,7 @@ import struct
 import tempfile
 from pathlib import Path
 
-from pipelines import measure
+from pipelines import Run, measure
 
 METADATA, LONE_INTRA, KEY, END = 0x00, 0x04, 0x06, 0x10
 
@@ -64,17 +64,18 @@ def main() -> None:
     parser.add_argument("--push", action="store_true", help="put the parser in push mode")
     arguments = parser.parse_args()
     elements = f"{'! queue' if arguments.push else ''} ! dsv2parse ! fakesink".split()
-    results: dict[str, list[tuple[float, int]]] = {}
+    results: dict[str, list[Run]] = {}
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch) / "hostile.dsv"
         for size in (arguments.size, 10 * arguments.size):
             for name, file in shapes(size).items():
                 path.write_bytes(file)
                 command = ["gst-launch-1.0", "filesrc", f"location={path}", *elements]
-                results.setdefault(name, []).append(measure(command, sorted(os.sched_getaffinity(0))))
+                results.setdefault(name, []).append(measure(command, len(os.sched_getaffinity(0))))
     print("| shape | seconds | at ten times the size | ratio | peak MB |\n|---|--:|--:|--:|--:|")
-    for name, ((small, _), (large, kilobytes)) in results.items():
-        print(f"| {name} | {small:.2f} | {large:.2f} | {large / small:.1f} | {kilobytes / 1000:.0f} |")
+    for name, (small, large) in results.items():
+        times = f"{small.seconds:.2f} | {large.seconds:.2f} | {large.seconds / small.seconds:.1f}"
+        print(f"| {name} | {times} | {large.peak_kilobytes / 1000:.0f} |")
 
 
 if __name__ == "__main__":
