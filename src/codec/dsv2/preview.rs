@@ -81,3 +81,17 @@ impl HeadStart {
             .then_some(early.unpacked)
     }
 }
+
+#[test]
+fn a_preview_finds_its_picture_behind_metadata_and_nothing_in_a_broken_packet() {
+    let packet =
+        |kind: u8, size: u32, body: &[u8]| [&b"DSV2\x08"[..], &[kind], &[0; 4], &size.to_be_bytes(), body].concat();
+    let found =
+        |bytes: Vec<u8>| Preview::of(bytes).map(|preview| (preview.kind.inter, preview.picture_bytes().to_vec()));
+    let key = packet(0x06, 17, b"key");
+    assert_eq!(found(packet(0x07, 19, b"inter")), Some((true, b"inter".into())));
+    assert_eq!(found([packet(0x00, 18, b"size"), key.clone()].concat()), Some((false, b"key".into())));
+    for size in [0, 17, 40, u32::MAX] {
+        assert_eq!(found([packet(0x00, size, b"size"), key.clone()].concat()), None);
+    }
+}
