@@ -22,10 +22,21 @@ pub const EACH_CODEC: [&str; 5] =
 
 pub const SINK: &str = "fakesink name=sink signal-handoffs=true enable-last-sample=false";
 
+/// `queue2` now and then restarts a timer that runs, whatever the format.
+fn is_upstream_critical(message: &str) -> bool {
+    message.contains("g_timer_continue")
+}
+
+/// Any other critical fails the tests.
 pub fn init() {
     static ONCE: Once = Once::new();
     ONCE.call_once(|| {
-        gst::glib::log_set_always_fatal(gst::glib::LogLevels::LEVEL_CRITICAL);
+        gst::glib::log_set_default_handler(|domain, level, message| {
+            gst::glib::log_default_handler(domain, level, Some(message));
+            if level == gst::glib::LogLevel::Critical && !is_upstream_critical(message) {
+                std::process::abort();
+            }
+        });
         gst::init().unwrap();
         gstrsvdec::plugin_register_static().unwrap();
     });
@@ -355,7 +366,6 @@ pub fn tool(program: &str) -> Command {
     ONCE.call_once(|| link_plugin_into(&folder));
     let mut command = Command::new(program);
     command.env("GST_REGISTRY", folder.with_file_name("registry")).env("GST_PLUGIN_PATH", folder);
-    command.env("G_DEBUG", "fatal-criticals");
     command
 }
 
@@ -364,7 +374,8 @@ pub fn tool(program: &str) -> Command {
 pub fn output_of(command: &mut Command) -> String {
     let output = command.output().unwrap();
     let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
-    assert!(output.status.success(), "{command:?} failed: {text}");
+    let has_critical = text.lines().any(|line| line.contains("-CRITICAL **") && !is_upstream_critical(line));
+    assert!(output.status.success() && !has_critical, "{command:?} failed: {text}");
     text
 }
 

@@ -90,7 +90,8 @@ fn sinks_that_share_memory_get_their_own_even_behind_an_element_that_draws() {
             assert_eq!((run.play().error, own.get()), (None, expected(name).len()), "{name} {between} {sink}");
             // `unixfdsink` hangs if it is stopped before its own thread has started. That thread greets a client.
             if sink.starts_with("unixfdsink") {
-                std::io::Read::read_exact(&mut std::os::unix::net::UnixStream::connect(socket).unwrap(), &mut [0]).unwrap();
+                std::io::Read::read_exact(&mut std::os::unix::net::UnixStream::connect(socket).unwrap(), &mut [0])
+                    .unwrap();
             }
         }
     }

@@ -1,6 +1,6 @@
 use crate::codec::{Decoder, Error, Settings};
 use crate::element::caps::{codec_data_in, size_in};
-use crate::element::decoder::Flavour;
+use crate::element::decoder::DecoderImpl;
 
 fn caps_of_version(version: i32) -> gst::Caps {
     gst::Caps::builder("video/x-asus").field("asusversion", version).build()
@@ -9,7 +9,7 @@ fn caps_of_version(version: i32) -> gst::Caps {
 #[derive(Default)]
 pub(in crate::element) struct Asv1;
 
-impl Flavour for Asv1 {
+impl DecoderImpl for Asv1 {
     type Element = super::Asv1Dec;
 
     const NAME: &str = "ASUS V1";
@@ -27,7 +27,7 @@ impl Flavour for Asv1 {
 #[derive(Default)]
 pub(in crate::element) struct Asv2;
 
-impl Flavour for Asv2 {
+impl DecoderImpl for Asv2 {
     type Element = super::Asv2Dec;
 
     const NAME: &str = "ASUS V2";

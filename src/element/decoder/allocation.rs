@@ -98,7 +98,8 @@ fn allow_own_layout(
     alignment: Option<gst::Structure>,
 ) {
     let mut config = pool.config();
-    config.set_params(caps.map(ToOwned::to_owned).as_ref(), size, least, most);
+    let needed = caps.and_then(|caps| VideoInfo::from_caps(caps).ok()).map_or(0, |info| info.size() as u32);
+    config.set_params(caps.map(ToOwned::to_owned).as_ref(), size.max(needed), least, most);
     config.add_option(gst_video::BUFFER_POOL_OPTION_VIDEO_META);
     // The pool of DMA buffers works only with this option, even for no alignment.
     let wants_option = alignment.is_some() || (is_special(pool) && pool.has_option(ALIGNMENT));

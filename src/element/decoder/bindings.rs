@@ -10,32 +10,36 @@ use gst::prelude::*;
 use gst::subclass::prelude::*;
 use gst_video::prelude::*;
 
-use super::{Declared, Flavour, Flow, VideoDecoder};
+use super::{Declared, DecoderImpl, Flow, VideoDecoder};
 
 /// The base class gives all its sink pads the same function.
 static PARENT_CHAIN: OnceLock<GstPadChainFunction> = OnceLock::new();
 
 /// Has [`VideoDecoder::chain`] called for each buffer, for which the base class has no virtual method. It is no closure,
 /// because `gst-validate` before 1.26 wraps a pad's function and drops its user data. The pad must be new.
-pub(super) fn override_chain<F: Flavour>(pad: &gst::Pad)
+pub(super) fn override_chain<D: DecoderImpl>(pad: &gst::Pad)
 where
-    VideoDecoder<F>: Declared<F>,
+    VideoDecoder<D>: Declared<D>,
 {
     // SAFETY: no other thread knows a new pad.
     unsafe {
         PARENT_CHAIN.get_or_init(|| (*pad.as_ptr()).chainfunc);
-        gst::ffi::gst_pad_set_chain_function_full(pad.as_ptr(), Some(chain::<F>), std::ptr::null_mut(), None);
+        gst::ffi::gst_pad_set_chain_function_full(pad.as_ptr(), Some(chain::<D>), std::ptr::null_mut(), None);
     }
 }
 
-unsafe extern "C" fn chain<F: Flavour>(_: *mut GstPad, parent: *mut GstObject, buffer: *mut GstBuffer) -> GstFlowReturn
+unsafe extern "C" fn chain<D: DecoderImpl>(
+    _: *mut GstPad,
+    parent: *mut GstObject,
+    buffer: *mut GstBuffer,
+) -> GstFlowReturn
 where
-    VideoDecoder<F>: Declared<F>,
+    VideoDecoder<D>: Declared<D>,
 {
     // SAFETY: GStreamer lends a chain function the pad's parent, and gives it the buffer.
     let (parent, buffer) = unsafe { (Option::<gst::Object>::from_glib_borrow(parent), from_glib_full(buffer)) };
     let after_panic = || Err(gst::FlowError::Error);
-    VideoDecoder::<F>::catch_panic_pad_function((*parent).as_ref(), after_panic, |this| this.chain(buffer)).into_glib()
+    VideoDecoder::<D>::catch_panic_pad_function((*parent).as_ref(), after_panic, |this| this.chain(buffer)).into_glib()
 }
 
 pub(super) fn parent_chain(element: &gst_video::VideoDecoder, buffer: gst::Buffer) -> Flow {

@@ -6,7 +6,7 @@ use gst_video::VideoCodecFrame;
 use gst_video::prelude::*;
 
 use super::timing::{Succession, stream_time};
-use super::{Declared, Flavour, VideoDecoder, bindings};
+use super::{Declared, DecoderImpl, VideoDecoder, bindings};
 use crate::codec::Decoder;
 
 /// A packet on its way to the core.
@@ -43,9 +43,9 @@ impl Arrival<'_> {
     }
 }
 
-impl<F: Flavour> VideoDecoder<F>
+impl<D: DecoderImpl> VideoDecoder<D>
 where
-    Self: Declared<F>,
+    Self: Declared<D>,
 {
     /// Reads the signs on a packet's buffer, and tells the core what it cannot trust.
     pub(super) fn find_loss(
@@ -70,7 +70,7 @@ where
         }
         let is_time_missing = !follows_on && frame.pts() > due;
         let arrival = Arrival { buffer, is_key, follows_break, due: stream_time(&segment, due), is_time_missing };
-        let finding = self.flavour.find_loss(&arrival, decoder);
+        let finding = self.subclass.find_loss(&arrival, decoder);
         if !buffer.flags().contains(BufferFlags::CORRUPTED) {
             return finding;
         }

@@ -4,7 +4,7 @@ use gst::prelude::*;
 use gst::subclass::prelude::*;
 use gst_video::prelude::*;
 
-use super::{Declared, Flavour, VideoDecoder, bindings};
+use super::{Declared, DecoderImpl, VideoDecoder, bindings};
 use crate::codec::Settings;
 use crate::element::{AUTHOR, pad_templates};
 
@@ -25,9 +25,9 @@ impl Properties {
 }
 
 // A generic function has no static of its own, so what each class asks for once is leaked.
-impl<F: Flavour> ObjectImpl for VideoDecoder<F>
+impl<D: DecoderImpl> ObjectImpl for VideoDecoder<D>
 where
-    Self: Declared<F>,
+    Self: Declared<D>,
 {
     fn properties() -> &'static [glib::ParamSpec] {
         let threads = glib::ParamSpecUInt::builder(THREADS)
@@ -43,7 +43,7 @@ where
             .default_value(-1)
             .mutable_ready()
             .build();
-        [vec![threads, max_frame_delay], F::properties()].concat().leak()
+        [vec![threads, max_frame_delay], D::properties()].concat().leak()
     }
 
     fn set_property(&self, _id: usize, value: &glib::Value, spec: &glib::ParamSpec) {
@@ -53,7 +53,7 @@ where
             MAX_FRAME_DELAY => {
                 properties.max_frame_delay = value.get::<i64>().expect("GObject checked the type").try_into().ok();
             }
-            name => self.flavour.set_property(name, value),
+            name => self.subclass.set_property(name, value),
         }
     }
 
@@ -62,7 +62,7 @@ where
         match spec.name() {
             THREADS => properties.threads.to_value(),
             MAX_FRAME_DELAY => properties.max_frame_delay.map_or(-1, i64::from).to_value(),
-            name => self.flavour.property(name),
+            name => self.subclass.property(name),
         }
     }
 
@@ -72,24 +72,24 @@ where
         element.set_needs_format(true);
         element.set_use_default_pad_acceptcaps(true);
         element.sink_pad().set_pad_flags(gst::PadFlags::ACCEPT_TEMPLATE);
-        bindings::override_chain::<F>(element.sink_pad());
+        bindings::override_chain::<D>(element.sink_pad());
     }
 }
 
-impl<F: Flavour> GstObjectImpl for VideoDecoder<F> where Self: Declared<F> {}
+impl<D: DecoderImpl> GstObjectImpl for VideoDecoder<D> where Self: Declared<D> {}
 
-impl<F: Flavour> ElementImpl for VideoDecoder<F>
+impl<D: DecoderImpl> ElementImpl for VideoDecoder<D>
 where
-    Self: Declared<F>,
+    Self: Declared<D>,
 {
     fn metadata() -> Option<&'static gst::subclass::ElementMetadata> {
-        let name = format!("{} video decoder", F::NAME);
-        let metadata = gst::subclass::ElementMetadata::new(&name, "Codec/Decoder/Video", F::DESCRIPTION, AUTHOR);
+        let name = format!("{} video decoder", D::NAME);
+        let metadata = gst::subclass::ElementMetadata::new(&name, "Codec/Decoder/Video", D::DESCRIPTION, AUTHOR);
         Some(Box::leak(Box::new(metadata)))
     }
 
     fn pad_templates() -> &'static [gst::PadTemplate] {
-        let source = gst_video::VideoCapsBuilder::new().format_list(F::FORMATS.iter().copied()).build();
-        pad_templates(&F::sink_caps(), &source).leak()
+        let source = gst_video::VideoCapsBuilder::new().format_list(D::FORMATS.iter().copied()).build();
+        pad_templates(&D::sink_caps(), &source).leak()
     }
 }

@@ -7,7 +7,7 @@ use gst_video::prelude::*;
 
 use super::imp::Decoded;
 use super::timing::stream_time;
-use super::{Declared, Finding, Flavour, Flow, VideoDecoder};
+use super::{Declared, DecoderImpl, Finding, Flow, VideoDecoder};
 use crate::codec::Error;
 use crate::element::warning::{self, Kind, damaged_at};
 use crate::element::{CAT, refuse};
@@ -41,9 +41,9 @@ impl Faults {
     }
 }
 
-impl<F: Flavour> VideoDecoder<F>
+impl<D: DecoderImpl> VideoDecoder<D>
 where
-    Self: Declared<F>,
+    Self: Declared<D>,
 {
     /// Posts what is to be said of a frame.
     pub(super) fn report(&self, (pending, picture): &Decoded) -> Flow {
@@ -63,7 +63,7 @@ where
             None => return Ok(gst::FlowSuccess::Ok),
         };
         self.report_start(picture.is_corrupted() && picture.damage().is_none(), time);
-        let notice = self.state().decoder.as_mut().and_then(|decoder| self.flavour.notice(decoder));
+        let notice = self.state().decoder.as_mut().and_then(|decoder| self.subclass.notice(decoder));
         if let Some((kind, text)) = notice {
             warning::post(&*self.obj(), kind, time, &text);
         }

@@ -21,7 +21,7 @@ use super::negotiation::{Negotiated, frame_rate};
 use super::output::{Output, field_flags};
 use super::qos::Qos;
 use super::timing::{Timeline, length_of, stream_time};
-use super::{Declared, Flavour, Flow, bindings, in_flight};
+use super::{Declared, DecoderImpl, Flow, bindings, in_flight};
 use crate::codec::{Decoder, Error, Picture, Sent};
 use crate::element::{CAT, loss};
 
@@ -51,17 +51,17 @@ pub(super) struct State {
 }
 
 #[derive(Default)]
-pub(in crate::element) struct VideoDecoder<F> {
-    pub(super) flavour: F,
+pub(in crate::element) struct VideoDecoder<D> {
+    pub(super) subclass: D,
     pub(super) properties: Mutex<Properties>,
     pub(super) qos: Qos,
     pub(super) in_flight: in_flight::Slot,
     state: Mutex<State>,
 }
 
-impl<F: Flavour> VideoDecoder<F>
+impl<D: DecoderImpl> VideoDecoder<D>
 where
-    Self: Declared<F>,
+    Self: Declared<D>,
 {
     /// The lock is never held across a push or a message, since those can come back here with a flush.
     pub(super) fn state(&self) -> MutexGuard<'_, State> {
@@ -81,7 +81,7 @@ where
     /// Gives a buffer to the base class, which calls `handle_frame`.
     pub(super) fn take_in(&self, buffer: gst::Buffer) -> Flow {
         self.check_failure()?;
-        if !self.flavour.admits(&buffer, |event| _ = self.sink_event(event)) {
+        if !self.subclass.admits(&buffer, |event| _ = self.sink_event(event)) {
             return Ok(gst::FlowSuccess::Ok);
         }
         bindings::parent_chain(self.obj().upcast_ref(), buffer)
@@ -100,7 +100,7 @@ where
             decoder.skip_to_key_frame();
         }
         decoder.set_effort(state.load.effort());
-        self.flavour.before_packet(decoder, &buffer);
+        self.subclass.before_packet(decoder, &buffer);
 
         self.set_deadline(frame, state.timeline.end(), &buffer, &segment);
         let sent = state.load.time(|| match buffer.into_mapped_buffer_readable() {
@@ -147,7 +147,7 @@ where
     /// Gives the frame with its output buffer, or drops it.
     pub(super) fn fill_frame<'a>(
         &self,
-        element: &'a F::Element,
+        element: &'a D::Element,
         decoded: Decoded,
     ) -> Result<Option<VideoCodecFrame<'a>>, gst::FlowError> {
         // The application may answer a message or the caps with a seek, which takes the frame away.
@@ -227,20 +227,20 @@ where
             }
             _ => {}
         }
-        self.flavour.observe(&event);
+        self.subclass.observe(&event);
         self.parent_sink_event(event)
     }
 }
 
-impl<F: Flavour> VideoDecoderImpl for VideoDecoder<F>
+impl<D: DecoderImpl> VideoDecoderImpl for VideoDecoder<D>
 where
-    Self: Declared<F>,
+    Self: Declared<D>,
 {
     fn stop(&self) -> Result<(), gst::ErrorMessage> {
         self.in_flight.disable();
         let state = std::mem::take(&mut *self.state());
         drop(state);
-        self.flavour.stop();
+        self.subclass.stop();
         self.parent_stop()
     }
 
@@ -254,7 +254,7 @@ where
 
         let settings = self.properties.lock().unwrap().settings();
         let current = self.state().decoder.take();
-        let mut opened = self.flavour.open(caps, current, &settings);
+        let mut opened = self.subclass.open(caps, current, &settings);
         let delay = opened.as_ref().map_or(0, Decoder::delay);
         gst::info!(CAT, imp = self, "up to {} threads, and a delay of {delay} frames", settings.thread_count());
         if let (Ok(decoder), 1..) = (&mut opened, delay) {
@@ -320,7 +320,7 @@ where
             EventView::Qos(_) => self.handle_qos(event),
             EventView::Seek(seek) => {
                 gst::debug!(CAT, imp = self, "seek {:?}", seek.get());
-                self.flavour.observe(&event);
+                self.subclass.observe(&event);
                 self.in_flight().is_some_and(|in_flight| in_flight.defers(seek)) || self.parent_src_event(event)
             }
             _ => self.parent_src_event(event),

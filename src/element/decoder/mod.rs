@@ -1,6 +1,6 @@
 //! What all the decoder elements do alike.
 //!
-//! An element is [`VideoDecoder`] with its own [`Flavour`], which says what it accepts and how its core is set up.
+//! An element is [`VideoDecoder`] with its own [`DecoderImpl`], which says what it accepts and how its core is set up.
 //! Start at `imp`, which follows a packet in and its picture out. `in_flight` is entered only where the application
 //! has set `max-frame-delay`.
 
@@ -32,7 +32,7 @@ type Flow = Result<gst::FlowSuccess, gst::FlowError>;
 pub(super) type Conversion = (VideoFormat, fn(&Picture, &mut [u8], usize));
 
 /// What sets one decoder element apart.
-pub(super) trait Flavour: Default + Send + Sync + 'static {
+pub(super) trait DecoderImpl: Default + Send + Sync + 'static {
     type Element: IsA<gst_video::VideoDecoder> + IsA<gst::Element> + IsA<gst::Object> + IsA<glib::Object>;
 
     /// The format's name, as people know it.
@@ -106,15 +106,15 @@ pub(super) trait Flavour: Default + Send + Sync + 'static {
 
 /// Declares the GObject type of a decoder element.
 macro_rules! decoder_element {
-    ($element:ident, $type_name:literal, $flavour:ty) => {
+    ($element:ident, $type_name:literal, $subclass:ty) => {
         glib::wrapper! {
-            pub(super) struct $element(ObjectSubclass<$crate::element::decoder::VideoDecoder<$flavour>>)
+            pub(super) struct $element(ObjectSubclass<$crate::element::decoder::VideoDecoder<$subclass>>)
                 @extends gst_video::VideoDecoder, gst::Element, gst::Object;
         }
 
         const _: () = {
             // The attribute takes only a plain name.
-            type Implementation = $crate::element::decoder::VideoDecoder<$flavour>;
+            type Implementation = $crate::element::decoder::VideoDecoder<$subclass>;
 
             #[glib::object_subclass]
             impl gst::subclass::prelude::ObjectSubclass for Implementation {
@@ -130,9 +130,9 @@ macro_rules! decoder_element {
 pub(super) use decoder_element;
 
 /// Holds for a [`VideoDecoder`] whose type has been declared.
-pub(super) trait Declared<F: Flavour>:
-    ObjectSubclass<Type = F::Element, ParentType = gst_video::VideoDecoder>
+pub(super) trait Declared<D: DecoderImpl>:
+    ObjectSubclass<Type = D::Element, ParentType = gst_video::VideoDecoder>
 {
 }
 
-impl<F: Flavour, T: ObjectSubclass<Type = F::Element, ParentType = gst_video::VideoDecoder>> Declared<F> for T {}
+impl<D: DecoderImpl, T: ObjectSubclass<Type = D::Element, ParentType = gst_video::VideoDecoder>> Declared<D> for T {}

@@ -8,7 +8,7 @@ use gst_video::video_codec_state::Readable;
 use gst_video::{VideoChromaSite, VideoCodecState, VideoFormat, VideoInfo, VideoInterlaceMode};
 
 use super::timing::length_of;
-use super::{Conversion, Declared, Flavour, Flow, VideoDecoder};
+use super::{Conversion, Declared, DecoderImpl, Flow, VideoDecoder};
 use crate::codec::{Decoder, Format};
 use crate::element::caps::{FALLBACK_RATE, fraction, video_format};
 use crate::element::{CAT, is_live};
@@ -25,9 +25,9 @@ pub(super) fn frame_rate(format: Option<Format>, input: &VideoCodecState<Readabl
     format.and_then(|format| format.frame_rate).map_or(input.info().fps().max(0.into()), fraction)
 }
 
-impl<F: Flavour> VideoDecoder<F>
+impl<D: DecoderImpl> VideoDecoder<D>
 where
-    Self: Declared<F>,
+    Self: Declared<D>,
 {
     /// Negotiates ahead of any picture, if the format is known.
     pub(super) fn negotiate_early(&self) -> Flow {
@@ -39,7 +39,7 @@ where
     /// made, since its memory depends on the answer.
     pub(super) fn negotiate_for(&self, format: Format) -> Flow {
         let element = self.obj();
-        let conversion = self.flavour.conversion(&format);
+        let conversion = self.subclass.conversion(&format);
         let mut state = self.state();
         let still_holds = |old: &Negotiated| old.format == format && old.conversion.is_some() == conversion.is_some();
         if state.negotiated.as_ref().is_some_and(still_holds) && !element.src_pad().needs_reconfigure() {
@@ -51,8 +51,8 @@ where
         drop(state);
 
         let offer = Offer { input, format, converted: conversion.map(|(format, _)| format) };
-        let info = offer.describe::<F>().map_err(|_| gst::FlowError::NotNegotiated)?;
-        let caps = offer.caps_for::<F>(&info, element.src_pad()).map_err(|_| gst::FlowError::NotNegotiated)?;
+        let info = offer.describe::<D>().map_err(|_| gst::FlowError::NotNegotiated)?;
+        let caps = offer.caps_for::<D>(&info, element.src_pad()).map_err(|_| gst::FlowError::NotNegotiated)?;
         gst::info!(CAT, imp = self, "output caps {caps}");
         self.update_latency(delay, info.fps());
         let mut output = element.set_output_state(info.format(), info.width(), info.height(), Some(&offer.input))?;
@@ -80,8 +80,8 @@ where
     }
 
     pub(super) fn update_tags(&self) {
-        let Some(mut tags) = self.state().decoder.as_mut().and_then(F::new_tags) else { return };
-        tags.make_mut().add::<gst::tags::VideoCodec>(&F::NAME, gst::TagMergeMode::Replace);
+        let Some(mut tags) = self.state().decoder.as_mut().and_then(D::new_tags) else { return };
+        tags.make_mut().add::<gst::tags::VideoCodec>(&D::NAME, gst::TagMergeMode::Replace);
         self.obj().merge_tags(Some(&tags), gst::TagMergeMode::Replace);
     }
 }
@@ -99,7 +99,7 @@ impl Offer {
         self.input.caps().and_then(|caps| caps.structure(0)).is_some_and(|caps| caps.has_field(field))
     }
 
-    fn describe<F: Flavour>(&self) -> Result<VideoInfo, glib::BoolError> {
+    fn describe<D: DecoderImpl>(&self) -> Result<VideoInfo, glib::BoolError> {
         let (format, container) = (&self.format, self.input.info());
         // The container's aspect wins over the stream's unless it is square.
         let square = gst::Fraction::new(1, 1);
@@ -123,16 +123,16 @@ impl Offer {
         if self.converted.is_some() {
             return info.build();
         }
-        let colours = F::colours(format, self.container_names("colorimetry").then(|| container.colorimetry()));
-        let takes_site = !F::STATES_COLOURS && self.container_names("chroma-site");
+        let colours = D::colours(format, self.container_names("colorimetry").then(|| container.colorimetry()));
+        let takes_site = !D::STATES_COLOURS && self.container_names("chroma-site");
         let site = if takes_site { container.chroma_site() } else { chroma_site(format) };
         info.chroma_site(site).colorimetry_if_some(colours.as_ref()).build()
     }
 
     /// What is only a guess gives way to a filter downstream, as it would if it had been left out.
-    fn caps_for<F: Flavour>(&self, info: &VideoInfo, pad: &gst::Pad) -> Result<gst::Caps, glib::BoolError> {
+    fn caps_for<D: DecoderImpl>(&self, info: &VideoInfo, pad: &gst::Pad) -> Result<gst::Caps, glib::BoolError> {
         let mut caps = info.to_caps()?;
-        if F::STATES_COLOURS || pad.peer_query_accept_caps(&caps) {
+        if D::STATES_COLOURS || pad.peer_query_accept_caps(&caps) {
             return Ok(caps);
         }
         let guesses = ["colorimetry", "chroma-site", "multiview-mode", "multiview-flags"];

@@ -13,7 +13,7 @@ use gst_video::VideoCodecFrame;
 use gst_video::prelude::*;
 use gst_video::subclass::prelude::*;
 
-use super::{Declared, Flavour, VideoDecoder, bindings};
+use super::{Declared, DecoderImpl, VideoDecoder, bindings};
 use crate::element::CAT;
 
 #[derive(Default)]
@@ -24,9 +24,9 @@ pub(super) struct Qos {
     has_event: AtomicBool,
 }
 
-impl<F: Flavour> VideoDecoder<F>
+impl<D: DecoderImpl> VideoDecoder<D>
 where
-    Self: Declared<F>,
+    Self: Declared<D>,
 {
     pub(super) fn handle_qos(&self, event: gst::Event) -> bool {
         let had_pushed = self.qos.has_pushed.load(SeqCst);
@@ -62,7 +62,7 @@ where
         let running_time = |time| segment.downcast_ref::<ClockTime>()?.to_running_time(time);
         let start = running_time(frame.pts());
         let end = running_time(end);
-        let deadline = if F::is_late_from_start(packet) { start } else { start.opt_max(end) };
+        let deadline = if D::is_late_from_start(packet) { start } else { start.opt_max(end) };
         bindings::set_deadline(frame, deadline);
     }
 

@@ -7,7 +7,7 @@ use super::revision::RevisionChoice;
 use crate::codec::dsv2::{Options, bc2_to_rgb};
 use crate::codec::{Decoder, Error, Format, Matrix, SampleRange, Settings};
 use crate::element::caps::{DSV2, frame_rate_in, video_format};
-use crate::element::decoder::{Conversion, Flavour};
+use crate::element::decoder::{Conversion, DecoderImpl};
 use crate::element::preview;
 use crate::element::warning::Kind;
 
@@ -28,7 +28,7 @@ struct Choices {
 #[derive(Default)]
 pub(in crate::element) struct Dsv2(Mutex<Choices>);
 
-impl Flavour for Dsv2 {
+impl DecoderImpl for Dsv2 {
     type Element = super::Dsv2Dec;
 
     const NAME: &str = "DSV2";

@@ -10,7 +10,7 @@ use super::pages::Pages;
 use crate::codec::{Decoder, Error, Format, Primaries, Settings, Tags};
 use crate::element::CAT;
 use crate::element::caps::{bytes_of, codec_data_in};
-use crate::element::decoder::{Arrival, Finding, Flavour};
+use crate::element::decoder::{Arrival, DecoderImpl, Finding};
 
 #[derive(Default)]
 struct State {
@@ -23,7 +23,7 @@ struct State {
 #[derive(Default)]
 pub(in crate::element) struct Theora(Mutex<State>);
 
-impl Flavour for Theora {
+impl DecoderImpl for Theora {
     type Element = super::TheoraDec;
 
     const NAME: &str = "Theora";

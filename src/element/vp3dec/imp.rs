@@ -1,11 +1,11 @@
 use crate::codec::{Decoder, Error, Settings};
 use crate::element::caps::size_in;
-use crate::element::decoder::Flavour;
+use crate::element::decoder::DecoderImpl;
 
 #[derive(Default)]
 pub(in crate::element) struct Vp3;
 
-impl Flavour for Vp3 {
+impl DecoderImpl for Vp3 {
     type Element = super::Vp3Dec;
 
     const NAME: &str = "On2 VP3";

@@ -21,7 +21,7 @@ use push_lock::{Guard, PushLock};
 use refused::{Refused, spare_of};
 
 use super::imp::Decoded;
-use super::{Declared, Flavour, Flow, VideoDecoder};
+use super::{Declared, DecoderImpl, Flow, VideoDecoder};
 use crate::codec::{Decoder, Effort, Sent};
 use crate::element::CAT;
 
@@ -67,20 +67,20 @@ impl Slot {
     }
 }
 
-pub(super) struct InFlight<'a, F> {
-    imp: &'a VideoDecoder<F>,
+pub(super) struct InFlight<'a, D> {
+    imp: &'a VideoDecoder<D>,
     shared: Arc<Shared>,
 }
 
-impl<F> VideoDecoder<F> {
-    pub(super) fn in_flight(&self) -> Option<InFlight<'_, F>> {
+impl<D> VideoDecoder<D> {
+    pub(super) fn in_flight(&self) -> Option<InFlight<'_, D>> {
         Some(InFlight { imp: self, shared: self.in_flight.0.lock().unwrap().clone()? })
     }
 }
 
-impl<F: Flavour> InFlight<'_, F>
+impl<D: DecoderImpl> InFlight<'_, D>
 where
-    VideoDecoder<F>: Declared<F>,
+    VideoDecoder<D>: Declared<D>,
 {
     pub(super) fn chain(&self, buffer: gst::Buffer) -> Flow {
         let _guard = self.shared.lock.take().ok_or(FlowError::Flushing)?;
@@ -241,7 +241,7 @@ where
         if state.thread.is_none() {
             let element = self.imp.obj().upcast_ref::<gst::Object>().downgrade();
             state.thread = OutputThread::start(&self.shared.lock, move |guard| {
-                let run = |imp: &VideoDecoder<F>| imp.in_flight().map(|this| this.run_output_thread(guard));
+                let run = |imp: &VideoDecoder<D>| imp.in_flight().map(|this| this.run_output_thread(guard));
                 element.upgrade().map(|element| VideoDecoder::catch_panic_pad_function(Some(&element), || None, run));
             });
         }
