@@ -11,7 +11,6 @@ use std::time::Duration;
 use gst_video::prelude::*;
 use ogg::PacketWriteEndInfo::{EndPage, EndStream, NormalPacket};
 
-use crate::parts::ffmpeg;
 use crate::support::*;
 use to_rgba::Video;
 

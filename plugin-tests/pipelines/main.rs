@@ -1,37 +1,15 @@
 //! Tests through GStreamer, on the streams in `data`.
 //!
-//! Beside each stream, `NAME.md5` has a line for each frame from an independent decoder.
+//! Beside each stream, `NAME.md5` has a line for each frame from an independent decoder. The folders mirror those of
+//! the source, and `support` has what they share.
 
-mod applications;
-mod bit_writer;
 #[path = "../../fuzz/case.rs"]
 mod case;
-mod cores;
-mod damage;
-mod decoders;
-mod differential;
-mod dsv2;
-mod dsv2_colours;
-mod dsv2_previews;
-mod dsv2_revisions;
-mod dsv2_support;
+mod codec;
+mod decoder;
+mod dsv2dec;
 mod dsv2parse;
 mod examples;
-mod http;
-mod parts;
-mod peers;
-mod refusals;
-mod resources;
-mod seeking;
-mod sinks;
-mod soup_guard;
-mod stalls;
-mod stock;
 mod streams;
 mod support;
-mod theora;
-mod theora_fields;
-mod theora_frames;
-mod theora_headers;
-mod theora_writer;
-mod threads;
+mod theoradec;

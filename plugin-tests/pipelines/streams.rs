@@ -3,7 +3,7 @@
 use gst::prelude::*;
 use gst::{ClockTime, Rank};
 
-use crate::dsv2_support::is_about_the_month;
+use crate::support::dsv2::is_about_the_month;
 use crate::support::*;
 
 /// DSV2 streams of 2025 that do not show their month, and that the author's decoders of June and of

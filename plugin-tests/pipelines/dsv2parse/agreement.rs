@@ -11,8 +11,8 @@ use gstrsvdec::codec::{Decoder, Limits, Settings};
 
 use super::differential::PARTS;
 use super::support::*;
-use crate::dsv2_support::*;
-use crate::http::Repeated;
+use crate::support::dsv2::*;
+use crate::support::http::Repeated;
 use crate::support::*;
 
 /// A picture's sum, its time and whether it is corrupted.

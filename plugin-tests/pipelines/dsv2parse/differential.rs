@@ -7,10 +7,9 @@ use fastrand::Rng;
 use gst::prelude::*;
 use gst::{ClockTime, SeekFlags};
 
-use crate::dsv2_support::{frame_rate, is_about_the_month, picture_offsets};
 use crate::dsv2parse::support::Origin;
-use crate::http::{Repeated, Service};
-use crate::parts::THREADS;
+use crate::support::dsv2::{frame_rate, is_about_the_month, picture_offsets};
+use crate::support::http::{Repeated, Service};
 use crate::support::*;
 
 pub const PARTS: [&str; 12] = [
@@ -160,7 +159,7 @@ fn from_disk() {
     check(30, true, |file| Origin::disk(file, ""));
 }
 
-/// Over HTTP, the [guard](crate::soup_guard) lets one seek reach the source only once the last is answered.
+/// Over HTTP, the [guard](crate::support::soup_guard) lets one seek reach the source only once the last is answered.
 /// Here a seek in push mode is cancelled at any moment.
 #[test]
 fn from_disk_in_push_mode() {

@@ -7,8 +7,8 @@ use gst::prelude::*;
 use gst::{ClockTime, PadProbeReturn, PadProbeType, SeekFlags, SeekType};
 
 use super::support::*;
-use crate::dsv2_support::*;
-use crate::http::Repeated;
+use crate::support::dsv2::*;
+use crate::support::http::Repeated;
 use crate::support::*;
 
 #[test]

@@ -7,9 +7,8 @@ use gstrsvdec::codec::Limits;
 use gstrsvdec::codec::dsv2::Reader;
 
 use super::support::*;
-use crate::dsv2_support::*;
-use crate::http::Repeated;
-use crate::parts::without_hanging;
+use crate::support::dsv2::*;
+use crate::support::http::Repeated;
 use crate::support::*;
 
 #[test]

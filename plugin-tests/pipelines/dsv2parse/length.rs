@@ -6,10 +6,9 @@ use std::time::Duration;
 use gst::ClockTime;
 use gst::prelude::*;
 
-use crate::dsv2_support::*;
 use crate::dsv2parse::support::*;
-use crate::http::{Repeated, Server, Service};
-use crate::parts::Counter;
+use crate::support::dsv2::*;
+use crate::support::http::{Repeated, Server, Service};
 use crate::support::*;
 
 const RICH: &str = "dsv2/420-high.dsv";

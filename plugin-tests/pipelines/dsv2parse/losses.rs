@@ -8,9 +8,9 @@ use fastrand::Rng;
 use gst::ClockTime;
 use gst::prelude::*;
 
-use crate::dsv2_support::*;
 use crate::dsv2parse::support::*;
-use crate::http::Repeated;
+use crate::support::dsv2::*;
+use crate::support::http::Repeated;
 use crate::support::*;
 
 /// Gives the numbers of the frames that are exact and not flagged. All others must be flagged.

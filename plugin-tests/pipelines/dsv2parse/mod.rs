@@ -3,6 +3,7 @@
 mod agreement;
 mod differential;
 mod events;
+mod files;
 mod hostile;
 mod length;
 mod losses;

@@ -8,7 +8,7 @@ use gst::ClockTime;
 use gst::prelude::*;
 
 use crate::dsv2parse::support::*;
-use crate::http::{Repeated, Server, Service};
+use crate::support::http::{Repeated, Server, Service};
 use crate::support::*;
 
 fn duration_of(run: &Run) -> ClockTime {

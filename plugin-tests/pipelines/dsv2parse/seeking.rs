@@ -5,10 +5,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use gst::prelude::*;
 use gst::{ClockTime, SeekFlags, SeekType};
 
-use crate::dsv2_support::{as_one_run, one_run, time_in};
 use crate::dsv2parse::support::*;
-use crate::http::{Repeated, Server, Service};
-use crate::parts::{Counter, on_buffers};
+use crate::support::dsv2::{as_one_run, one_run, time_in};
+use crate::support::http::{Repeated, Server, Service};
 use crate::support::*;
 
 fn seek_between(pipeline: &gst::Bin, flags: SeekFlags, first: usize, last: usize) -> bool {

@@ -6,9 +6,9 @@ use std::sync::mpsc;
 use gst::prelude::*;
 use gst::{ClockTime, PadProbeReturn, PadProbeType, SeekFlags};
 
-use crate::dsv2_support::*;
 use crate::dsv2parse::support::*;
-use crate::http::Repeated;
+use crate::support::dsv2::*;
+use crate::support::http::Repeated;
 use crate::support::*;
 
 /// Gives the time of each buffer that passes `pad`.

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, mpsc};
 use gst::prelude::*;
 use gst::{ClockTime, SeekFlags};
 
-use crate::http::{Repeated, Server, Service};
+use crate::support::http::{Repeated, Server, Service};
 use crate::support::*;
 
 pub const EXACT: SeekFlags = SeekFlags::FLUSH.union(SeekFlags::ACCURATE);

@@ -1,0 +1,5 @@
+//! What only `dsv2dec` does.
+
+mod colours;
+mod previews;
+mod revisions;
