@@ -1,6 +1,7 @@
 //! The one interface to all codecs, and the only file that names them all.
 
 use std::fmt;
+use std::sync::atomic::Ordering::Relaxed;
 use std::task::Waker;
 use std::time::Duration;
 
@@ -203,8 +204,8 @@ impl Decoder {
         self.engine_mut().report_loss();
     }
 
-    /// Says that the next packet is wrong, though it may look sound. Its picture is corrupted even if it is a key frame,
-    /// and so are those that are predicted from it.
+    /// Says that the next packet is wrong, though it may look sound. Its picture is corrupted even if it is a key
+    /// frame, and so are those that are predicted from it.
     pub fn report_corruption(&mut self) {
         self.engine_mut().report_corruption();
     }
@@ -253,6 +254,11 @@ impl Decoder {
     /// Whether the year is in doubt where a DSV2 [guess matters](Self::dsv2_guess_matters), and not just the month.
     pub(crate) fn dsv2_year_matters(&self) -> bool {
         matches!(&self.0, Kind::Dsv2(engine) if engine.codec.year_matters)
+    }
+
+    /// How many DSV2 pictures have been unpacked from their [previews](Self::preview).
+    pub(crate) fn previews_used(&self) -> u64 {
+        if let Kind::Dsv2(engine) = &self.0 { engine.codec.head_start.used.load(Relaxed) } else { 0 }
     }
 
     /// A Theora stream's tags, if a header has set them since the last call.

@@ -23,7 +23,25 @@ fn output_is_the_same_for_every_thread_count_and_delay() {
     }
 }
 
-/// An element decodes its first pictures alone, and the large streams have few. A core shares them from the start.
+/// The test streams of these formats are too light for threads to share their pictures.
+#[test]
+fn heavy_theora_and_asv_pictures_that_threads_share_are_those_of_the_stock_decoders() {
+    let folder = tempfile::tempdir().unwrap();
+    for (codec, decoder) in [("libtheora", "rstheoradec"), ("asv1", "asv1dec"), ("asv2", "asv2dec")] {
+        let options =
+            format!("-f lavfi -i testsrc2=size=1280x720,noise=alls=12:allf=t -frames:v 6 -q:v 7 -c:v {codec}");
+        let source = demuxed(ffmpeg("", None, &options, folder.path().join("clip.mkv")).to_str().unwrap());
+        let wanted = play(&format!("{source} ! {}", stock_for(decoder).unwrap())).sums();
+        for threads in [2, 3, 8] {
+            assert_eq!(
+                play(&format!("{source} ! {decoder} n-threads={threads}")).sums(),
+                wanted,
+                "{codec} on {threads}"
+            );
+        }
+    }
+}
+
 #[test]
 fn pictures_that_threads_share_are_exact() {
     for name in EACH_CODEC.into_iter().chain([

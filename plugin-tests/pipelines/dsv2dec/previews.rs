@@ -18,7 +18,7 @@ const META: &str = "GstRsvdecPreviewMeta";
 const SHARED: [&str; 5] =
     ["dsv2/420-low.dsv", "dsv2/mostly-still.dsv", "dsv2/2026-720p.dsv", "dsv2/1080p.dsv", "dsv2/lossless-802x514.dsv"];
 
-/// How often a stream is repeated, since an element decodes its first pictures alone.
+/// How often a stream is repeated, so that key pictures are previewed too.
 const TIMES: usize = 3;
 
 fn on_disk(file: &[u8]) -> Origin {
@@ -51,6 +51,21 @@ fn each_picture_of_a_file_is_previewed_with_the_picture_before() {
         let packets = run.play().frames().into_iter().map(|frame| frame.bytes);
         let later = packets.skip(1).map(|packet| Some(Bytes::from_owned(packet)));
         assert!(previews.lock().unwrap().iter().cloned().eq(later.chain([None])), "{name}");
+    }
+}
+
+/// A preview changes no picture, so only the log shows that it was used.
+#[test]
+fn previews_are_used_by_two_threads_and_not_by_one() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("film.dsv"), read("dsv2/2026-720p.dsv").repeat(TIMES)).unwrap();
+    for (threads, uses) in [(1, false), (2, true)] {
+        let pipeline = format!("filesrc location=film.dsv ! dsv2parse ! dsv2dec n-threads={threads} ! fakesink");
+        let log = output_of(
+            tool("gst-launch-1.0").args(pipeline.split(' ')).current_dir(&folder).env("GST_DEBUG", "rsvdec:6"),
+        );
+        let last = log.lines().rfind(|line| line.contains("previews have been used")).unwrap();
+        assert_eq!(!last.contains("; 0 previews"), uses, "{log}");
     }
 }
 

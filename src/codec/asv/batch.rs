@@ -44,7 +44,8 @@ impl Batch {
     pub(super) fn prefetch(self, row: &MacroblockRow) {
         for (plane, (samples, stride)) in row.planes.iter().zip(row.strides).enumerate() {
             let side = macroblock_side(plane);
-            // It goes by the last byte of each line of the cache, since the first is mostly shared with the batch before.
+            // It goes by the last byte of each line of the cache, since the first is mostly shared with the batch
+            // before.
             for last in (1..=side * Self::LONGEST / prefetch::LINE).map(|lines| lines * prefetch::LINE - 1) {
                 (0..side).for_each(|line| prefetch::to_write(samples, side * self.column + last + line * stride));
             }

@@ -20,7 +20,7 @@ use std::time::Duration;
 pub(super) use syntax::{Asv1, Asv2};
 
 use super::runtime::crew::Crew;
-use super::runtime::engine::{Accepted, Codec, Packet, Role};
+use super::runtime::engine::{Accepted, Codec, PacketBytes, Role};
 use super::runtime::tasks::{Stages, reconstruct_planes};
 use super::toolkit::canvas::{CanvasPool, SharedCanvas, copy_block};
 use super::toolkit::pool::Pool;
@@ -80,7 +80,7 @@ impl<V: Version> Asv<V> {
 impl<V: Version> Codec for Asv<V> {
     type Stages = Self;
 
-    fn accept(&mut self, packet: Packet) -> Result<Accepted<(Arc<Workspace>, Packet)>, Error> {
+    fn accept(&mut self, packet: PacketBytes) -> Result<Accepted<(Arc<Workspace>, PacketBytes)>, Error> {
         if (*packet).as_ref().is_empty() {
             return Ok(if self.started { Accepted::Repeat(None) } else { Accepted::Orphan });
         }
@@ -102,7 +102,7 @@ impl<V: Version> Codec for Asv<V> {
 }
 
 impl<V: Version> Stages for Asv<V> {
-    type Job = (Arc<Workspace>, Packet);
+    type Job = (Arc<Workspace>, PacketBytes);
     type Frame = Frame;
     /// The previous picture.
     type References = Option<SharedCanvas>;
@@ -140,7 +140,7 @@ impl<V: Version> Stages for Asv<V> {
     }
 }
 
-fn unpack_on<V: Version>((workspace, packet): (Arc<Workspace>, Packet), crew: &Crew, threads: usize) -> Frame {
+fn unpack_on<V: Version>((workspace, packet): (Arc<Workspace>, PacketBytes), crew: &Crew, threads: usize) -> Frame {
     let mut canvases = workspace.canvases.each_ref().map(CanvasPool::take);
     let targets = canvases.each_mut().map(|canvas| &mut **canvas);
     let failure = slices::decode::<V>(&workspace, (*packet).as_ref(), targets, crew, threads);

@@ -12,7 +12,7 @@ use super::preview::{HeadStart, Preview};
 use super::revision::Year;
 use super::stages::{Dsv2Stages, Frame, Job};
 use super::workspace::Workspace;
-use crate::codec::runtime::engine::{Accepted, Codec, Packet, Role};
+use crate::codec::runtime::engine::{Accepted, Codec, PacketBytes, Role};
 use crate::codec::toolkit::canvas::SharedCanvas;
 use crate::codec::toolkit::simd::Processor;
 use crate::codec::types::error::Fault;
@@ -73,7 +73,7 @@ pub(in crate::codec) struct Dsv2 {
     current: Option<(Metadata, Arc<Workspace>)>,
     /// The packet that is expected after the one that is about to be sent.
     pub(in crate::codec) preview: Option<Preview>,
-    head_start: Arc<HeadStart>,
+    pub(in crate::codec) head_start: Arc<HeadStart>,
     has_reference: bool,
     has_played: bool,
     /// A picture whose revision was a guess would have been another under the rival one.
@@ -227,7 +227,7 @@ fn pictures_in(mut bytes: &[u8]) -> impl Iterator<Item = PictureKind> {
 impl Codec for Dsv2 {
     type Stages = Dsv2Stages;
 
-    fn accept(&mut self, packet: Packet) -> Result<Accepted<Job>, Error> {
+    fn accept(&mut self, packet: PacketBytes) -> Result<Accepted<Job>, Error> {
         let (bytes, preview) = ((*packet).as_ref(), self.preview.take());
         let Some((kind, follows_loss, start)) = self.find_picture(bytes)? else { return Ok(Accepted::Header) };
         let fault = pictures_in(bytes).nth(1).map(|_| SEVERAL_PICTURES);

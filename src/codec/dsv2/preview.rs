@@ -22,6 +22,7 @@
 //! nothing but time.
 
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::context::{Context, Unpacked};
 use super::file::packet::{HEADER_LENGTH, Kind, PacketHeader, PictureKind};
@@ -63,22 +64,27 @@ struct Early {
 
 /// Carries what a preview has given from one picture's task to that of the next.
 #[derive(Default)]
-pub(super) struct HeadStart(Mutex<Option<Early>>);
+pub(in crate::codec) struct HeadStart {
+    early: Mutex<Option<Early>>,
+    /// How many pictures have been taken from their previews.
+    pub(in crate::codec) used: AtomicU64,
+}
 
 impl HeadStart {
     /// Unpacks a `preview` as if nothing changed between it and the picture before, whose `context` this is.
     pub(super) fn unpack(&self, preview: Preview, mut context: Context, crew: &Crew) {
         context.kind = preview.kind;
         let unpacked = context.unpack_as(context.revision, preview.picture_bytes(), crew);
-        *lock(&self.0) = Some(Early { preview, context, unpacked });
+        *lock(&self.early) = Some(Early { preview, context, unpacked });
     }
 
     /// The picture with this `context` and `bytes`, if it is the one that was previewed. Nothing stays either way.
     pub(super) fn take(&self, context: &Context, bytes: &[u8]) -> Option<Unpacked> {
-        let early = lock(&self.0).take()?;
+        let early = lock(&self.early).take()?;
         let read_under = |context: &Context| (context.kind.inter, context.metadata, context.revision);
-        (read_under(&early.context) == read_under(context) && early.preview.picture_bytes() == bytes)
-            .then_some(early.unpacked)
+        let is_same = read_under(&early.context) == read_under(context) && early.preview.picture_bytes() == bytes;
+        self.used.fetch_add(is_same.into(), Relaxed);
+        is_same.then_some(early.unpacked)
     }
 }
 

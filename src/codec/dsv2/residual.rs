@@ -1,6 +1,7 @@
 //! The residual of an inter picture, which is what its inverse transform gives, and its sum with the prediction (8.3).
 //!
-//! Most of it is zero, so it is kept as a list of tiles. Haar leaves out those that are zero, and lifting keeps all.
+//! Most of it is zero, so it is kept as a list of *tiles* of 32 x 2 samples. Haar leaves out those that are zero, and
+//! lifting keeps all.
 
 use std::ops::Range;
 

@@ -3,6 +3,8 @@
 //! Alone, a thread takes each round's rows through all passes while they are in cache. Where a round is shared, each
 //! pass works on what the one before it left in earlier rounds, so all passes run at once, beside the painting of the
 //! round's own rows.
+//!
+//! A *pass* follows the painting down a plane, in place: it draws the border, filters, or copies out.
 
 use std::ops::Range;
 

@@ -10,7 +10,7 @@ use super::preview::{HeadStart, Preview};
 use super::reconstruction::{Predecessor, reconstruct_plane};
 use super::workspace::Workspace;
 use crate::codec::runtime::crew::Crew;
-use crate::codec::runtime::engine::Packet;
+use crate::codec::runtime::engine::PacketBytes;
 use crate::codec::runtime::tasks::{Stages, reconstruct_planes};
 use crate::codec::toolkit::canvas::{Canvas, SharedCanvas};
 use crate::codec::types::error::Fault;
@@ -24,7 +24,7 @@ const DENSE_SAMPLES_PER_BYTE: usize = 8;
 
 pub(in crate::codec) struct Job {
     pub(super) context: Context,
-    pub(super) packet: Packet,
+    pub(super) packet: PacketBytes,
     /// Where the picture's own bytes start in the packet.
     pub(super) start: usize,
     /// What is wrong with the packet around the picture.

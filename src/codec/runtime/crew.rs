@@ -1,4 +1,6 @@
 //! The threads that decode for one decoder, and the way to split a task among them.
+//!
+//! A *part* is a piece of a task that one thread takes. Parts own what they write.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};

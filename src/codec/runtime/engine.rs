@@ -15,7 +15,7 @@ use crate::codec::{Error, Format, Picture, Sent, Settings};
 const SAMPLES_IN_FLIGHT: u64 = 1 << 26;
 
 /// A packet's bytes, owned so that another thread can read them in place.
-pub(in crate::codec) type Packet = Box<dyn AsRef<[u8]> + Send>;
+pub(in crate::codec) type PacketBytes = Box<dyn AsRef<[u8]> + Send>;
 
 /// How a picture relates to the others.
 #[derive(Clone, Copy)]
@@ -45,7 +45,7 @@ pub(in crate::codec) trait Codec: Send + Sync + 'static {
     type Stages: Stages;
 
     /// Reads no more of a packet than it takes to know what it is.
-    fn accept(&mut self, packet: Packet) -> Result<Accepted<JobOf<Self>>, Error>;
+    fn accept(&mut self, packet: PacketBytes) -> Result<Accepted<JobOf<Self>>, Error>;
 
     /// Whether a packet holds a picture that needs no earlier one.
     fn is_key(packet: &[u8]) -> bool;
@@ -153,7 +153,7 @@ impl<C: Codec> Engine<C> {
     }
 
     /// What the codec makes of a packet, except that the repeat of a late picture is that picture.
-    fn accept(&mut self, packet: Packet) -> Result<Accepted<JobOf<C>>, Error> {
+    fn accept(&mut self, packet: PacketBytes) -> Result<Accepted<JobOf<C>>, Error> {
         let late_picture = self.late_picture.take().and_then(|picture| picture.into_inner().ok());
         Ok(match (self.codec.accept(packet)?, late_picture) {
             (Accepted::Repeat(None), Some((job, role))) => Accepted::Picture(job, role),
@@ -182,7 +182,7 @@ impl<C: Codec> Engine<C> {
 
 /// An [`Engine`] of any codec. [`Decoder`](crate::codec::Decoder) describes the methods.
 pub(in crate::codec) trait AnyEngine: Send + Sync {
-    fn send(&mut self, packet: Packet, demand: Demand) -> Result<Sent, Error>;
+    fn send(&mut self, packet: PacketBytes, demand: Demand) -> Result<Sent, Error>;
     fn receive(&mut self, wait: Wait) -> Option<Result<Picture, Error>>;
     fn set_waker(&mut self, waker: Waker);
     fn set_effort(&mut self, effort: Effort);
@@ -197,7 +197,7 @@ pub(in crate::codec) trait AnyEngine: Send + Sync {
 }
 
 impl<C: Codec> AnyEngine for Engine<C> {
-    fn send(&mut self, packet: Packet, demand: Demand) -> Result<Sent, Error> {
+    fn send(&mut self, packet: PacketBytes, demand: Demand) -> Result<Sent, Error> {
         let is_distrusted = std::mem::take(&mut self.distrusts_packet);
         match self.accept(packet).inspect_err(|_| self.report_loss())? {
             Accepted::Header => return Ok(Sent::Header),

@@ -35,21 +35,21 @@ impl<'a> Relay<'a> {
         }
     }
 
-    /// Puts `value` into the empty `slot`, for the later parts that wait for it.
-    pub(in crate::codec) fn hand_over<T>(&self, slot: &OnceLock<T>, value: T) {
-        let was_empty = slot.set(value).is_ok();
-        debug_assert!(was_empty, "only one part fills a slot");
+    /// Puts `value` into the empty `cell`, for the later parts that wait for it.
+    pub(in crate::codec) fn hand_over<T>(&self, cell: &OnceLock<T>, value: T) {
+        let was_empty = cell.set(value).is_ok();
+        debug_assert!(was_empty, "only one part fills a cell");
         if let Some(Sharing { workers, .. }) = self.0 {
             workers.announce();
         }
     }
 
-    /// What an earlier part hands over in `slot`. That part must do so on every path, also for bad input.
+    /// What an earlier part hands over in `cell`. That part must do so on every path, also for bad input.
     /// Meanwhile this thread helps with any work that other parts share.
-    pub(in crate::codec) fn wait_for<'slot, T>(&self, slot: &'slot OnceLock<T>) -> &'slot T {
-        if let (None, Some(Sharing { workers, loan, has_failed })) = (slot.get(), self.0) {
-            workers.help_within(loan, || slot.get().is_some() || has_failed.load(Relaxed));
+    pub(in crate::codec) fn wait_for<'cell, T>(&self, cell: &'cell OnceLock<T>) -> &'cell T {
+        if let (None, Some(Sharing { workers, loan, has_failed })) = (cell.get(), self.0) {
+            workers.help_within(loan, || cell.get().is_some() || has_failed.load(Relaxed));
         }
-        slot.get().expect("an earlier part has handed it over")
+        cell.get().expect("an earlier part has handed it over")
     }
 }

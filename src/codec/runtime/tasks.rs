@@ -96,20 +96,20 @@ impl<S: Stages> Task<S> {
 }
 
 /// A frame that has been added and not yet taken.
-struct Slot<S: Stages> {
+struct Entry<S: Stages> {
     job: Option<S::Job>,
     frame: Option<Arc<S::Frame>>,
     planes: [Option<SharedCanvas>; 3],
 }
 
 pub(super) struct Tasks<S: Stages> {
-    slots: VecDeque<Slot<S>>,
-    /// How many slots, from the first, may be decoded. The others stay packets.
+    entries: VecDeque<Entry<S>>,
+    /// How many entries, from the first, may be decoded. The others stay packets.
     pub(super) limit: usize,
     /// How many of those may be reconstructed. Each takes a canvas, and the fewer take turns, the
     /// more of each is still in cache and up to date.
     reconstruct_limit: usize,
-    /// The number of the first slot.
+    /// The number of the first entry.
     oldest: u64,
     next_to_unpack: u64,
     next_in_plane: [u64; 3],
@@ -123,7 +123,7 @@ impl<S: Stages> Tasks<S> {
     pub(super) fn new(threads: usize) -> Self {
         let references = std::array::from_fn(|_| Some(S::References::default()));
         Self {
-            slots: VecDeque::new(),
+            entries: VecDeque::new(),
             limit: 1,
             reconstruct_limit: threads,
             oldest: 0,
@@ -135,32 +135,32 @@ impl<S: Stages> Tasks<S> {
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.slots.is_empty()
+        self.entries.is_empty()
     }
 
     pub(super) fn add(&mut self, job: S::Job) {
-        self.slots.push_back(Slot { job: Some(job), frame: None, planes: Default::default() });
+        self.entries.push_back(Entry { job: Some(job), frame: None, planes: Default::default() });
     }
 
-    /// The index of a frame's slot, or `None` if the frame has been discarded.
+    /// The index of a frame's entry, or `None` if the frame has been discarded.
     fn index_of(&self, number: u64) -> Option<usize> {
         number.checked_sub(self.oldest).map(|index| index as usize)
     }
 
-    fn slot(&mut self, number: u64) -> Option<&mut Slot<S>> {
-        self.slots.get_mut(self.index_of(number)?)
+    fn entry(&mut self, number: u64) -> Option<&mut Entry<S>> {
+        self.entries.get_mut(self.index_of(number)?)
     }
 
     /// The frame whose `plane` can be reconstructed now, if any.
     fn frame_for(&self, plane: usize) -> Option<&Arc<S::Frame>> {
         self.references[plane].as_ref()?;
         let index = self.index_of(self.next_in_plane[plane]).filter(|&index| index < self.reconstruct_limit)?;
-        self.slots.get(index)?.frame.as_ref()
+        self.entries.get(index)?.frame.as_ref()
     }
 
     fn ready_to_unpack(&self) -> usize {
         debug_assert!(self.next_to_unpack >= self.oldest);
-        self.slots.len().min(self.limit).saturating_sub((self.next_to_unpack - self.oldest) as usize)
+        self.entries.len().min(self.limit).saturating_sub((self.next_to_unpack - self.oldest) as usize)
     }
 
     /// How many tasks could start now.
@@ -187,7 +187,7 @@ impl<S: Stages> Tasks<S> {
         }
         let number = self.next_to_unpack;
         self.next_to_unpack += 1;
-        let job = self.slot(number)?.job.take()?;
+        let job = self.entry(number)?.job.take()?;
         if self.limit > 1 || self.references.iter().any(Option::is_none) {
             return Some(Task::Unpack { number, job });
         }
@@ -201,21 +201,21 @@ impl<S: Stages> Tasks<S> {
     pub(super) fn complete(&mut self, done: Done<S>) {
         match done {
             Done::Unpacked { number, frame } => {
-                if let Some(slot) = self.slot(number) {
-                    slot.frame = Some(frame);
+                if let Some(entry) = self.entry(number) {
+                    entry.frame = Some(frame);
                 }
             }
             Done::Reconstructed { number, plane, references, canvas } => {
                 self.references[plane] = Some(self.returned(references, number));
-                if let Some(slot) = self.slot(number) {
-                    slot.planes[plane] = Some(canvas);
+                if let Some(entry) = self.entry(number) {
+                    entry.planes[plane] = Some(canvas);
                 }
             }
             Done::Whole { number, references, finished: (frame, planes) } => {
                 self.references = references.map(|own| Some(self.returned(own, number)));
-                if let Some(slot) = self.slot(number) {
-                    slot.frame = Some(frame);
-                    slot.planes = planes.map(Some);
+                if let Some(entry) = self.entry(number) {
+                    entry.frame = Some(frame);
+                    entry.planes = planes.map(Some);
                 }
             }
         }
@@ -228,14 +228,14 @@ impl<S: Stages> Tasks<S> {
 
     /// Whether the oldest frame can be taken.
     pub(super) fn has_finished(&self) -> bool {
-        self.slots.front().is_some_and(|slot| slot.planes.iter().all(Option::is_some))
+        self.entries.front().is_some_and(|entry| entry.planes.iter().all(Option::is_some))
     }
 
     pub(super) fn take_finished(&mut self) -> Option<Finished<S>> {
         if !self.has_finished() {
             return None;
         }
-        let Slot { frame, planes: [y, u, v], .. } = self.slots.pop_front()?;
+        let Entry { frame, planes: [y, u, v], .. } = self.entries.pop_front()?;
         self.oldest += 1;
         Some((frame?, [y?, u?, v?]))
     }
@@ -243,8 +243,8 @@ impl<S: Stages> Tasks<S> {
     /// Forgets all frames, and the references, since timing decides which frame a plane has
     /// reached. References that a task has now are forgotten when they come back.
     pub(super) fn discard(&mut self) {
-        let next = self.oldest + self.slots.len() as u64;
-        self.slots.clear();
+        let next = self.oldest + self.entries.len() as u64;
+        self.entries.clear();
         self.references.iter_mut().flatten().for_each(|own| *own = S::References::default());
         self.oldest = next;
         self.next_to_unpack = next;

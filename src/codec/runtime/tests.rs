@@ -8,7 +8,7 @@ use std::thread::{self, ThreadId};
 use std::time::Duration;
 
 use super::crew::Crew;
-use super::engine::{Accepted, AnyEngine, Codec, Demand, Engine, Packet, Role, Wait};
+use super::engine::{Accepted, AnyEngine, Codec, Demand, Engine, PacketBytes, Role, Wait};
 use super::scheduler::Effort;
 use super::tasks::{Stages, Task, Tasks};
 use crate::codec::toolkit::canvas::{CanvasPool, SharedCanvas};
@@ -91,7 +91,7 @@ const SPLIT: u8 = b'2';
 impl Codec for Letters {
     type Stages = Self;
 
-    fn accept(&mut self, packet: Packet) -> Result<Accepted<(u8, Arc<Watch>)>, Error> {
+    fn accept(&mut self, packet: PacketBytes) -> Result<Accepted<(u8, Arc<Watch>)>, Error> {
         let letter = (*packet).as_ref()[0];
         Ok(match letter {
             HEADER => Accepted::Header,

@@ -1,4 +1,6 @@
 //! Huffman trees (section 6.4.4), and tables that give up to two whole tokens in one look-up.
+//!
+//! A token's *advance* is how far it moves its block's coefficient index.
 
 use std::sync::OnceLock;
 

@@ -45,7 +45,7 @@ pub(super) use theora_front::Theora;
 pub(super) use vp3_front::Vp3;
 
 use super::runtime::crew::Crew;
-use super::runtime::engine::{Accepted, Packet, Role};
+use super::runtime::engine::{Accepted, PacketBytes, Role};
 use super::runtime::tasks::Stages;
 use super::toolkit::canvas::{CanvasPool, SharedCanvas};
 use super::toolkit::pool::{Pool, Pooled};
@@ -112,7 +112,7 @@ struct FrameHeader {
 pub(super) struct Job {
     workspace: Arc<Workspace>,
     /// The packet and its header, or `None` for an empty packet.
-    packet: Option<(FrameHeader, Packet)>,
+    packet: Option<(FrameHeader, PacketBytes)>,
 }
 
 impl Job {
@@ -131,9 +131,9 @@ pub(super) struct Frame {
 }
 
 /// The engine that both front ends drive.
-pub(super) struct Core;
+pub(super) struct TheoraStages;
 
-impl Stages for Core {
+impl Stages for TheoraStages {
     type Job = Job;
     type Frame = Frame;
     type References = References;
@@ -170,20 +170,20 @@ impl Stages for Core {
 }
 
 /// What the two front ends do alike once they know the stream.
-struct Playback {
+struct Stream {
     workspace: Arc<Workspace>,
     /// Whether there is a picture for an empty packet to repeat.
     started: bool,
 }
 
-impl Playback {
+impl Stream {
     fn new(workspace: Arc<Workspace>) -> Self {
         Self { workspace, started: false }
     }
 
     fn accept(
         &mut self,
-        packet: Packet,
+        packet: PacketBytes,
         read_header: impl FnOnce(&[u8]) -> Result<FrameHeader, Error>,
     ) -> Result<Accepted<Job>, Error> {
         let bytes = (*packet).as_ref();

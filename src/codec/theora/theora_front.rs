@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::headers::{Identification, Setup};
 use super::runs::Runs;
-use super::{Core, Frame, FrameHeader, Granules, Job, Playback, Tags, Workspace};
-use crate::codec::runtime::engine::{Accepted, Codec, Packet};
+use super::{Frame, FrameHeader, Granules, Job, Stream, Tags, TheoraStages, Workspace};
+use crate::codec::runtime::engine::{Accepted, Codec, PacketBytes};
 use crate::codec::toolkit::bits::BitReader;
 use crate::codec::toolkit::canvas::SharedCanvas;
 use crate::codec::toolkit::simd::Processor;
@@ -23,7 +23,7 @@ pub(in crate::codec) struct Theora {
     has_new_tags: bool,
     /// The setup header in use, to know it when it comes again.
     setup: Vec<u8>,
-    playback: Option<Playback>,
+    stream: Option<Stream>,
     /// After a sound set of headers, one that is refused is more likely damaged than meant.
     has_had_headers: bool,
 }
@@ -37,7 +37,7 @@ impl Theora {
             tags: None,
             has_new_tags: false,
             setup: Vec::new(),
-            playback: None,
+            stream: None,
             has_had_headers: false,
         }
     }
@@ -59,13 +59,14 @@ impl Theora {
         match (kind, &self.identification) {
             (IDENTIFICATION, _) => {
                 let read = Identification::read(body, &self.limits);
-                // One that makes no sense or names another version is damage, and the frames after it are most likely this stream's.
+                // One that makes no sense or names another version is damage, and the frames after it are most likely
+                // this stream's.
                 let is_garbled = matches!(read, Err(Error::InvalidHeader(_) | Error::Unsupported(_)));
                 if !is_garbled && read.as_ref().ok() != self.identification.as_ref() {
                     self.identification = read.as_ref().ok().copied();
                     self.tags = self.identification.as_ref().map(|header| Tags::read(header, &[]));
                     self.has_new_tags = true;
-                    self.playback = None;
+                    self.stream = None;
                 }
                 read?;
             }
@@ -73,10 +74,10 @@ impl Theora {
                 self.tags = Some(Tags::read(identification, body));
                 self.has_new_tags = true;
             }
-            (SETUP, Some(identification)) if self.playback.is_none() || self.setup != body => {
+            (SETUP, Some(identification)) if self.stream.is_none() || self.setup != body => {
                 let setup = Arc::new(Setup::read(body)?);
                 let workspace = Workspace::new(identification.geometry, setup, Runs::Long, self.processor);
-                self.playback = Some(Playback::new(workspace));
+                self.stream = Some(Stream::new(workspace));
                 self.setup = body.to_vec();
                 self.has_had_headers = true;
                 return Ok(Accepted::NewStream);
@@ -88,16 +89,16 @@ impl Theora {
 }
 
 impl Codec for Theora {
-    type Stages = Core;
+    type Stages = TheoraStages;
 
-    fn accept(&mut self, packet: Packet) -> Result<Accepted<Job>, Error> {
+    fn accept(&mut self, packet: PacketBytes) -> Result<Accepted<Job>, Error> {
         if let [kind @ IDENTIFICATION..=u8::MAX, rest @ ..] = (*packet).as_ref()
             && let Some(body) = rest.strip_prefix(b"theora")
         {
             return self.read_header(*kind, body).map_err(|error| error.into_damage_if(self.has_had_headers));
         }
-        let playback = self.playback.as_mut().ok_or(Error::MissingHeaders)?;
-        playback.accept(packet, read_frame_header)
+        let stream = self.stream.as_mut().ok_or(Error::MissingHeaders)?;
+        stream.accept(packet, read_frame_header)
     }
 
     fn is_key(packet: &[u8]) -> bool {
@@ -109,7 +110,7 @@ impl Codec for Theora {
     }
 
     fn format(&self) -> Option<Format> {
-        self.playback.as_ref().map(Playback::format)
+        self.stream.as_ref().map(Stream::format)
     }
 
     fn coded_area(&self) -> u64 {

@@ -7,8 +7,8 @@ use super::huffman::{Codebook, Leaf};
 use super::quantisers::{Quantisers, Ranges};
 use super::runs::Runs;
 use super::vp3_tables::{AC_SCALES, BASE_MATRICES, DC_SCALES, FILTER_LIMITS, TREES};
-use super::{Core, Frame, FrameHeader, Job, Playback, Workspace};
-use crate::codec::runtime::engine::{Accepted, Codec, Packet};
+use super::{Frame, FrameHeader, Job, Stream, TheoraStages, Workspace};
+use crate::codec::runtime::engine::{Accepted, Codec, PacketBytes};
 use crate::codec::toolkit::bits::BitReader;
 use crate::codec::toolkit::canvas::SharedCanvas;
 use crate::codec::toolkit::simd::Processor;
@@ -37,7 +37,7 @@ enum Version {
 }
 
 pub(in crate::codec) struct Vp3 {
-    playback: Playback,
+    stream: Stream,
     version: Version,
 }
 
@@ -51,14 +51,14 @@ impl Vp3 {
         };
         let workspace =
             Workspace::new(geometry, Arc::clone(&SETUP), Runs::LongAsInVp3, Processor::detect(settings.max_simd));
-        Ok(Self { playback: Playback::new(workspace), version: Version::Unknown })
+        Ok(Self { stream: Stream::new(workspace), version: Version::Unknown })
     }
 }
 
 impl Codec for Vp3 {
-    type Stages = Core;
+    type Stages = TheoraStages;
 
-    fn accept(&mut self, packet: Packet) -> Result<Accepted<Job>, Error> {
+    fn accept(&mut self, packet: PacketBytes) -> Result<Accepted<Job>, Error> {
         match (self.version, read_frame_header((*packet).as_ref())) {
             (_, Ok(header)) if header.key => self.version = Version::Confirmed,
             (Version::Unknown, Err(error)) if error.is_fatal() => {
@@ -69,7 +69,7 @@ impl Codec for Vp3 {
             (Version::Doubtful, _) => return Ok(Accepted::Orphan),
             _ => {}
         }
-        self.playback.accept(packet, |packet| read_frame_header(packet).map_err(|error| error.into_damage_if(true)))
+        self.stream.accept(packet, |packet| read_frame_header(packet).map_err(|error| error.into_damage_if(true)))
     }
 
     fn is_key(packet: &[u8]) -> bool {
@@ -81,7 +81,7 @@ impl Codec for Vp3 {
     }
 
     fn format(&self) -> Option<Format> {
-        Some(self.playback.format())
+        Some(self.stream.format())
     }
 }
 

@@ -2,6 +2,8 @@
 //!
 //! A recycled canvas still holds an earlier picture. Blocks that have not changed since need no
 //! copy from the previous picture, and in screen recordings and still scenes that is nearly all.
+//!
+//! A *lineage* is a series of pictures of which each is predicted from the one before. Ages count along it.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 

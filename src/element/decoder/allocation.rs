@@ -43,8 +43,8 @@ impl Allocation {
             query.remove_nth_allocation_pool(0);
         }
         if let Some(pool) = &pool {
-            if takes_meta {
-                allow_own_layout(pool, query.get().0, (size, least, most), alignment);
+            if let Some(caps) = query.get_owned().0.filter(|_| takes_meta) {
+                allow_own_layout(pool, &caps, alignment);
             }
             query.add_allocation_pool(Some(pool), size, least, most);
         }
@@ -90,16 +90,11 @@ fn is_special(pool: &gst::BufferPool) -> bool {
     !DISPENSABLE_POOLS.contains(&pool.type_().name()) || pool.config().has_option(ALIGNMENT)
 }
 
-/// Lets a pool choose its strides and offsets. The base class completes the configuration, and replaces a pool that fails.
-fn allow_own_layout(
-    pool: &gst::BufferPool,
-    caps: Option<&gst::CapsRef>,
-    (size, least, most): (u32, u32, u32),
-    alignment: Option<gst::Structure>,
-) {
+/// Lets a pool choose its strides and offsets. The base class completes the configuration, and replaces a pool that
+/// fails.
+fn allow_own_layout(pool: &gst::BufferPool, caps: &gst::Caps, alignment: Option<gst::Structure>) {
     let mut config = pool.config();
-    let needed = caps.and_then(|caps| VideoInfo::from_caps(caps).ok()).map_or(0, |info| info.size() as u32);
-    config.set_params(caps.map(ToOwned::to_owned).as_ref(), size.max(needed), least, most);
+    config.set_params(Some(caps), VideoInfo::from_caps(caps).map_or(0, |info| info.size() as u32), 0, 0);
     config.add_option(gst_video::BUFFER_POOL_OPTION_VIDEO_META);
     // The pool of DMA buffers works only with this option, even for no alignment.
     let wants_option = alignment.is_some() || (is_special(pool) && pool.has_option(ALIGNMENT));

@@ -15,8 +15,8 @@ use super::{Declared, DecoderImpl, Flow, VideoDecoder};
 /// The base class gives all its sink pads the same function.
 static PARENT_CHAIN: OnceLock<GstPadChainFunction> = OnceLock::new();
 
-/// Has [`VideoDecoder::chain`] called for each buffer, for which the base class has no virtual method. It is no closure,
-/// because `gst-validate` before 1.26 wraps a pad's function and drops its user data. The pad must be new.
+/// Has [`VideoDecoder::chain`] called for each buffer, for which the base class has no virtual method. It is no
+/// closure, because `gst-validate` before 1.26 wraps a pad's function and drops its user data. The pad must be new.
 pub(super) fn override_chain<D: DecoderImpl>(pad: &gst::Pad)
 where
     VideoDecoder<D>: Declared<D>,

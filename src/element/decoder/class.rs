@@ -32,12 +32,12 @@ where
     fn properties() -> &'static [glib::ParamSpec] {
         let threads = glib::ParamSpecUInt::builder(THREADS)
             .nick("Number of threads")
-            .blurb("Most threads to decode with, the streaming thread included (0 = one for each core). At most 16 are used")
+            .blurb("Most threads to decode with (0 = one for each core). No more than 16 are ever used")
             .mutable_ready()
             .build();
         let max_frame_delay = glib::ParamSpecInt64::builder(MAX_FRAME_DELAY)
             .nick("Maximum frame delay")
-            .blurb("Most frames in flight (-1 or 1 = no delay, 0 = as many as suit the threads, for batch jobs). Never more than with 0")
+            .blurb("Most frames in flight (-1 or 1 = no delay, 0 = all that suit the threads, for batch jobs)")
             .minimum(-1)
             .maximum(u32::MAX.into())
             .default_value(-1)

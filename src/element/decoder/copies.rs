@@ -1,7 +1,7 @@
 //! Recycled copies of pictures, each one memory in the default layout.
 //!
-//! A memory that is in two buffers is read-only, and each copy stays in a buffer here. So one that comes back still holds
-//! its picture, and only what has changed since is copied into it.
+//! A memory that is in two buffers is read-only, and each copy stays in a buffer here. So one that comes back still
+//! holds its picture, and only what has changed since is copied into it.
 
 use std::collections::VecDeque;
 

@@ -106,7 +106,8 @@ where
         if std::mem::replace(&mut state.faults.has_decoded, true) {
             return;
         }
-        let (first, has_warned) = (state.faults.first.take(), state.faults.has_warned);
+        let first = state.faults.first.take();
+        let has_warned = state.faults.has_warned;
         drop(state);
         match first {
             Some((error @ Error::Damaged(_), time)) => {
@@ -120,8 +121,8 @@ where
         }
     }
 
-    /// Posts a warning for each damaged stretch, or the error once `max-errors` is passed. The base class cannot count for
-    /// us: it starts again at each push, and we push a concealed picture for each damaged packet.
+    /// Posts a warning for each damaged stretch, or the error once `max-errors` is passed. The base class cannot count
+    /// for us: it starts again at each push, and we push a concealed picture for each damaged packet.
     fn count(&self, kind: Kind, time: Option<ClockTime>, cause: &dyn std::fmt::Display) -> Flow {
         gst::debug!(CAT, imp = self, "damage: {cause}");
         let mut state = self.state();
@@ -134,7 +135,8 @@ where
         drop(state);
         let text = damaged_at(time, cause);
         if has_failed {
-            gst::element_imp_error!(self, gst::StreamError::Decode, ("{}", text), details: warning::details(kind, time));
+            let details = warning::details(kind, time);
+            gst::element_imp_error!(self, gst::StreamError::Decode, ("{}", text), details: details);
             return Err(gst::FlowError::Error);
         }
         if !has_warned {
@@ -164,14 +166,11 @@ where
     }
 
     pub(super) fn check_failure(&self) -> Flow {
-        let state = self.state();
-        let (has_failed, bad_caps) = (state.faults.has_failed, state.faults.bad_caps.clone());
-        drop(state);
-        match bad_caps {
-            _ if has_failed => Err(gst::FlowError::Error),
-            Some(error) => Err(self.refuse(&error)),
-            None => Ok(gst::FlowSuccess::Ok),
+        if self.state().faults.has_failed {
+            return Err(gst::FlowError::Error);
         }
+        let bad_caps = self.state().faults.bad_caps.clone();
+        bad_caps.map_or(Ok(gst::FlowSuccess::Ok), |error| Err(self.refuse(&error)))
     }
 
     /// At the end of the stream, refuses it if its packets gave no picture.

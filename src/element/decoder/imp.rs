@@ -16,12 +16,13 @@ use super::allocation::Allocation;
 use super::breaks::Finding;
 use super::class::Properties;
 use super::damage::Faults;
+use super::in_flight::{self, InFlight};
 use super::load::Load;
 use super::negotiation::{Negotiated, frame_rate};
 use super::output::{Output, field_flags};
 use super::qos::Qos;
 use super::timing::{Timeline, length_of, stream_time};
-use super::{Declared, DecoderImpl, Flow, bindings, in_flight};
+use super::{Declared, DecoderImpl, Flow, bindings};
 use crate::codec::{Decoder, Error, Picture, Sent};
 use crate::element::{CAT, loss};
 
@@ -55,7 +56,7 @@ pub(in crate::element) struct VideoDecoder<D> {
     pub(super) subclass: D,
     pub(super) properties: Mutex<Properties>,
     pub(super) qos: Qos,
-    pub(super) in_flight: in_flight::Slot,
+    pub(super) in_flight: in_flight::Shared,
     state: Mutex<State>,
 }
 
@@ -237,7 +238,7 @@ where
     Self: Declared<D>,
 {
     fn stop(&self) -> Result<(), gst::ErrorMessage> {
-        self.in_flight.disable();
+        self.in_flight().inspect(InFlight::stop);
         let state = std::mem::take(&mut *self.state());
         drop(state);
         self.subclass.stop();

@@ -4,11 +4,12 @@ use std::time::{Duration, Instant};
 
 use crate::codec::Effort;
 
-/// The averages follow about this many pictures, so that one key frame does not decide. After a pause, as many must come
-/// without one before the pipeline counts as running flat out again.
+/// The averages follow about this many pictures, so that one key frame does not decide. After a pause, as many must
+/// come without one before the pipeline counts as running flat out again.
 const WINDOW: u32 = 8;
 
-/// Threads that share a picture save only a part of its time, so decoding must take a quarter of the streaming thread's.
+/// Threads that share a picture save only a part of its time, so decoding must take a quarter of the streaming
+/// thread's.
 const WORTH_SHARING: u32 = 4;
 
 /// Frames in flight hide all of that time, so a twentieth is enough.
@@ -80,8 +81,8 @@ impl Load {
 mod tests {
     use super::*;
 
-    /// Pictures at 25 a second, given as a count and the milliseconds of rest, own work and workers' work. Gives a letter
-    /// for each: `A` for ahead, `t` for together, and `.` for alone.
+    /// Pictures at 25 a second, given as a count and the milliseconds of rest, own work and workers' work. Gives a
+    /// letter for each: `A` for ahead, `t` for together, and `.` for alone.
     fn story(allows_frames_in_flight: bool, stretches: &[(usize, [u64; 3])]) -> String {
         let (mut load, mut now) = (Load { allows_frames_in_flight, ..Load::default() }, Instant::now());
         let pictures = stretches.iter().flat_map(|&(count, times)| std::iter::repeat_n(times, count));

@@ -64,8 +64,8 @@ where
         Ok(gst::FlowSuccess::Ok)
     }
 
-    /// No picture waits for a later packet, so a stream that is not live has no latency. In a live stream, the latency is
-    /// the time that the application has granted for decoding.
+    /// No picture waits for a later packet, so a stream that is not live has no latency. In a live stream, the latency
+    /// is the time that the application has granted for decoding.
     fn update_latency(&self, delay: usize, rate: gst::Fraction) {
         let frames = if delay > 0 && is_live(self.obj().sink_pad()) { delay } else { 0 };
         let length = length_of(frames, rate).or(length_of(frames, fraction(FALLBACK_RATE)));
@@ -100,7 +100,8 @@ impl Offer {
     }
 
     fn describe<D: DecoderImpl>(&self) -> Result<VideoInfo, glib::BoolError> {
-        let (format, container) = (&self.format, self.input.info());
+        let format = &self.format;
+        let container = self.input.info();
         // The container's aspect wins over the stream's unless it is square.
         let square = gst::Fraction::new(1, 1);
         let aspect = Some(container.par()).filter(|aspect| *aspect != square && aspect.numer() > 0);

@@ -1,4 +1,5 @@
-//! Turns pictures into buffers. Mapped whole, each has the default layout of its caps, unless downstream's pool has its own.
+//! Turns pictures into buffers. Mapped whole, each has the default layout of its caps, unless downstream's pool has its
+//! own.
 //!
 //! Some elements ask for `GstVideoMeta` and then ignore it, and a `tee` can gain a branch that never
 //! asked. So the meta only decides whether a buffer may be several memories.

@@ -50,8 +50,9 @@ where
         }
     }
 
-    /// The base class goes by the packet's own time, which AVI and RTP may leave out. In a push it drops a picture whose
-    /// start is late, or from 1.26 on one whose end is. We drop no more than both would, and leave the rest to it.
+    /// The base class goes by the packet's own time, which AVI and RTP may leave out. In a push it drops a picture
+    /// whose start is late, or from 1.26 on one whose end is. We drop no more than both would, and leave the rest to
+    /// it.
     pub(super) fn set_deadline(
         &self,
         frame: &mut VideoCodecFrame,

@@ -8,8 +8,8 @@ use crate::codec::dsv2::{Options, bc2_to_rgb};
 use crate::codec::{Decoder, Error, Format, Matrix, SampleRange, Settings};
 use crate::element::caps::{DSV2, frame_rate_in, video_format};
 use crate::element::decoder::{Conversion, DecoderImpl};
-use crate::element::preview;
 use crate::element::warning::Kind;
+use crate::element::{CAT, preview};
 
 const REVISION: &str = "revision";
 const POST_SHARPEN: &str = "post-sharpen";
@@ -56,6 +56,7 @@ impl DecoderImpl for Dsv2 {
 
     fn before_packet(&self, decoder: &mut Decoder, buffer: &gst::Buffer) {
         if let Some(packet) = preview::packet_after(buffer) {
+            gst::log!(CAT, "previewing a packet; {} previews have been used", decoder.previews_used());
             decoder.preview(packet);
         }
         let choices = self.0.lock().unwrap();

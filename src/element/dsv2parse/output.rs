@@ -204,7 +204,8 @@ impl Output {
 
     fn tags(&self) -> gst::TagList {
         let mut list = self.upstream_tags.clone();
-        let (tags, mode) = (list.make_mut(), gst::TagMergeMode::Keep);
+        let tags = list.make_mut();
+        let mode = gst::TagMergeMode::Keep;
         tags.add::<gst::tags::VideoCodec>(&"DSV2", mode);
         if let Some(Bitrates { average, least, most }) = &self.bitrates {
             tags.add::<gst::tags::Bitrate>(average, mode);

@@ -1,4 +1,4 @@
-//! The parser's state, and what both modes do alike: step through the stream, and send what comes of it.
+//! The parser's state, and what both modes do alike: walk through the stream, and send what comes of it.
 
 use std::ops::Range;
 use std::sync::{Mutex, MutexGuard};
@@ -70,9 +70,9 @@ impl Dsv2Parse {
     }
 
     /// Goes on by at most one picture, and sends what comes of it. Gives the bytes that are needed next, if any.
-    pub(super) fn step(&self) -> Result<Option<Range<u64>>, Stop> {
+    pub(super) fn poll(&self) -> Result<Option<Range<u64>>, Stop> {
         let mut state = self.state();
-        let needed = state.playback.step().map_err(Stop::Failure)?;
+        let needed = state.playback.poll().map_err(Stop::Failure)?;
         let seqnum = state.playback.output.seqnum;
         let now = clock_time(state.playback.walker.time());
         let has_moved = |then: ClockTime| then.absdiff(now) >= REVIEW_INTERVAL;

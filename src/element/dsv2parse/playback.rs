@@ -9,7 +9,7 @@ use gst::ClockTime;
 use super::output::{Output, Parsed};
 use super::seek::{Seek, Segment};
 use super::{caps, clock_time};
-use crate::codec::dsv2::file::walker::{Access, Destination, Step, Walker};
+use crate::codec::dsv2::file::walker::{Access, Destination, Progress, Walker};
 use crate::codec::{Error, Limits};
 
 #[derive(Default)]
@@ -29,7 +29,7 @@ pub(super) struct Playback {
     pub(super) phase: Phase,
     /// The segment is upstream's, and so is its end.
     pub(super) follows_upstream: bool,
-    /// A picture waits here until the walker's next step, which may give the decoder a preview of the one after it.
+    /// A picture waits here until the walker's next poll, which may give the decoder a preview of the one after it.
     held: Option<Parsed>,
     pub(super) output: Output,
 }
@@ -81,21 +81,21 @@ impl Playback {
     }
 
     /// Goes on by at most one picture. Gives the bytes that the walker needs next, if any.
-    pub(super) fn step(&mut self) -> Result<Option<Range<u64>>, Error> {
+    pub(super) fn poll(&mut self) -> Result<Option<Range<u64>>, Error> {
         if self.is_over() {
             return Ok(None);
         }
-        match self.walker.step()? {
-            Step::Busy => {}
+        match self.walker.poll()? {
+            Progress::Busy => {}
             // Only a local file gives the next picture soon enough to wait for it.
-            Step::Need(bytes) if self.walker.access == Access::Local => return Ok(Some(bytes)),
-            Step::Need(bytes) => {
+            Progress::Need(bytes) if self.walker.access == Access::Local => return Ok(Some(bytes)),
+            Progress::Need(bytes) => {
                 self.release(None);
                 return Ok(Some(bytes));
             }
-            Step::Arrived(destination) => self.arrive(*destination),
-            Step::Picture(packet) if self.is_in_range(clock_time(packet.time())) => self.play(packet.into()),
-            Step::Picture(_) | Step::End => {
+            Progress::Arrived(destination) => self.arrive(*destination),
+            Progress::Picture(packet) if self.is_in_range(clock_time(packet.time())) => self.play(packet.into()),
+            Progress::Picture(_) | Progress::End => {
                 self.release(None);
                 self.leave_range();
             }

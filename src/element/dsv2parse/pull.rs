@@ -71,7 +71,7 @@ impl Dsv2Parse {
 
     /// Plays a picture, or reads toward one.
     fn read_on(&self) -> Result<(), Stop> {
-        let Some(bytes) = self.step()? else { return Ok(()) };
+        let Some(bytes) = self.poll()? else { return Ok(()) };
         let is_remote = self.state().playback.walker.access == Access::Remote;
         let mut length = bytes.end - bytes.start;
         let mut pulled = pull(&self.sink_pad, bytes.start, length)?;

@@ -103,7 +103,7 @@ impl Dsv2Parse {
                     return Ok(None);
                 }
             }
-            if let Some(bytes) = self.step()? {
+            if let Some(bytes) = self.poll()? {
                 return Ok(Some(bytes.start));
             }
         }

@@ -141,7 +141,8 @@ fn tag_list(tags: &Tags) -> gst::TagList {
         block.extend((comment.len() as u32).to_le_bytes().iter().chain(comment.as_bytes()));
     }
     let mut list = gst::TagList::from_vorbiscomment(&block, &[]).map(|(list, _)| list).unwrap_or_default();
-    let (added, mode) = (list.make_mut(), gst::TagMergeMode::Replace);
+    let added = list.make_mut();
+    let mode = gst::TagMergeMode::Replace;
     if !tags.vendor.is_empty() {
         added.add::<gst::tags::Encoder>(&tags.vendor.as_str(), mode);
     }

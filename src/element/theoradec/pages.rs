@@ -1,8 +1,8 @@
 //! Whether a break in an Ogg stream has lost any frames.
 //!
-//! `oggdemux` flags `DISCONT` at any jump in the numbers of pages, also where nothing is missing or only sound is. It times
-//! packets by counting, and reads the true time at the end of a page. So a loss shows as a jump in time, but only with
-//! the last packet of the page after the break.
+//! `oggdemux` flags `DISCONT` at any jump in the numbers of pages, also where nothing is missing or only sound is. It
+//! times packets by counting, and reads the true time at the end of a page. So a loss shows as a jump in time, but only
+//! with the last packet of the page after the break.
 
 use gst::ClockTime;
 use gst::prelude::*;

@@ -115,8 +115,8 @@ pub fn difference(plan: &Plan, mut ours: Record, mut stock: Record) -> Option<St
     let Plan { clip, sequels, .. } = plan;
     let shape = |record: &Record| (record.failed, record.stretches.len(), record.stretches.last().unwrap().items.len());
     for (ours, stock) in ours.stretches.iter_mut().zip(&mut stock.stretches) {
-        // In reverse, `theoradec` gives some frames wrong times, and from GStreamer 1.26 on it loses the clip's last one.
-        // In a row of streams it keeps the first one's headers. There its play of each clip alone is the standard.
+        // In reverse, `theoradec` gives some frames wrong times, and from GStreamer 1.26 on it loses the clip's last
+        // one. In a row of streams it keeps the first one's headers. There its play of each clip alone is the standard.
         if clip.decoder == "rstheoradec" && (ours.is_reverse() || !sequels.is_empty()) {
             let mut wanted: Vec<_> = [clip].into_iter().chain(sequels).flat_map(Clip::stock_frames).collect();
             if ours.is_reverse() {

@@ -4,7 +4,7 @@ use std::hint::select_unpredictable;
 use std::marker::PhantomData;
 
 use super::slots::{MIDDLE, SLOT, SLOTS, Slots};
-use super::table::{STEP_BITS, Step, Table, header_entry};
+use super::table::{TRANSITION_BITS, Table, Transition, header_entry};
 use crate::codec::asv::syntax::Version;
 
 /// The bytes of a stretch. It is a power of two, so that a mask can take the place of a bounds check.
@@ -13,9 +13,9 @@ pub(super) const STRETCH: usize = 8192;
 /// A stretch of a packet in reading order, and room for a load of eight bytes at its last byte.
 pub(super) type Stretch = [u8; STRETCH + 8];
 
-/// How many steps may follow a refill, which gives at least 57 bits. Four steps take at most 44, as two headers
-/// of 12 and two others of 10. That leaves enough to choose the step after them.
-pub(super) const STEPS_PER_REFILL: usize = 4;
+/// How many transitions may follow a refill, which gives at least 57 bits. Four transitions take at most 44, as two
+/// headers of 12 and two others of 10. That leaves enough to choose the transition after them.
+pub(super) const TRANSITIONS_PER_REFILL: usize = 4;
 
 /// The bits of a stretch from some position on. A load gives at least 57.
 pub(super) struct NextBits<V>(u64, PhantomData<V>);
@@ -41,13 +41,13 @@ impl<V: Version> NextBits<V> {
 }
 
 pub(super) struct Chain<V> {
-    /// The bit of the stretch at which its next step starts.
+    /// The bit of the stretch at which its next transition starts.
     position: usize,
     bits: NextBits<V>,
     /// The byte of the slots at which it wrote last.
     cursor: u32,
-    /// The step that it takes next.
-    next: Step,
+    /// The transition that it takes next.
+    next: Transition,
 }
 
 impl<V: Version> Chain<V> {
@@ -57,7 +57,7 @@ impl<V: Version> Chain<V> {
         let bits = NextBits::at(stretch, position);
         Self {
             position,
-            next: Step::at(table, header_entry::<V>(bits.peek(STEP_BITS) as usize)),
+            next: Transition::at(table, header_entry::<V>(bits.peek(TRANSITION_BITS) as usize)),
             bits,
             cursor: (slot * SLOT + MIDDLE) as u32,
         }
@@ -79,19 +79,20 @@ impl<V: Version> Chain<V> {
         self.bits = NextBits::at(stretch, self.position);
     }
 
-    /// Takes the step that was chosen last time, and chooses the next. It also writes that next step's levels, or the
-    /// note of the block's end if it has completed one.
+    /// Takes the transition that was chosen last time, and chooses the next. It also writes that next transition's
+    /// levels, or the note of the block's end if it has completed one.
     #[inline(always)]
-    pub(super) fn step(&mut self, table: &'static Table, slots: &mut Slots) {
-        let step = self.next;
-        self.bits = self.bits.after(step.length().into());
-        self.position += usize::from(step.length());
-        self.cursor += u32::from(step.advance());
+    pub(super) fn follow(&mut self, table: &'static Table, slots: &mut Slots) {
+        let transition = self.next;
+        self.bits = self.bits.after(transition.length().into());
+        self.position += usize::from(transition.length());
+        self.cursor += u32::from(transition.advance());
 
         let is_complete = self.is_between_blocks();
-        let next_bits = self.bits.peek(STEP_BITS) as usize;
+        let next_bits = self.bits.peek(TRANSITION_BITS) as usize;
         let header = header_entry::<V>(next_bits);
-        self.next = Step::at(table, select_unpredictable(is_complete, header, step.next_entries() | next_bits));
+        self.next =
+            Transition::at(table, select_unpredictable(is_complete, header, transition.next_entries() | next_bits));
         // An end code overshoots the middle of the slot.
         let middle = self.cursor & !(MIDDLE as u32 - 1);
         self.cursor = select_unpredictable(V::HAS_END_CODE & is_complete, middle, self.cursor) % (SLOTS * SLOT) as u32;
@@ -109,8 +110,8 @@ impl<V: Version> Chain<V> {
     pub(super) fn complete_block(&mut self, stretch: &Stretch, table: &'static Table, slots: &mut Slots) {
         loop {
             self.refill(stretch);
-            for _ in 0..STEPS_PER_REFILL {
-                self.step(table, slots);
+            for _ in 0..TRANSITIONS_PER_REFILL {
+                self.follow(table, slots);
                 if self.is_between_blocks() {
                     return;
                 }

@@ -58,7 +58,7 @@ const LEAD: usize = 0;
 const FIRST_SLOTS: [usize; CHAINS + 1] = {
     let (lead, other) = (200, (SLOTS - 200) / 3);
     // No block is shorter than a byte, not even one with an invalid code. A chain may pass its limit by the six bytes
-    // of one refill's steps, and 8 also covers its unused slot and the block in hand.
+    // of one refill's transitions, and 8 also covers its unused slot and the block in hand.
     assert!(OPEN_BYTES * REACH / 100 + 8 + BLOCKS < other);
     [0, lead, lead + other, lead + 2 * other, lead + 3 * other]
 };
@@ -243,10 +243,10 @@ impl<'a, V: Version> Reader<'a, V> {
             first.refill(stretch);
             second.refill(stretch);
             third.refill(stretch);
-            for _ in 0..chain::STEPS_PER_REFILL {
-                first.step(table, slots);
-                second.step(table, slots);
-                third.step(table, slots);
+            for _ in 0..chain::TRANSITIONS_PER_REFILL {
+                first.follow(table, slots);
+                second.follow(table, slots);
+                third.follow(table, slots);
             }
         }
         [first, second, third]

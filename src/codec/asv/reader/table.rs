@@ -1,8 +1,8 @@
-//! The codes (5), as a state machine whose every *step* takes as many of them as fit one look-up.
+//! The codes (5), as a state machine whose every *transition* takes as many of them as fit one look-up.
 //!
 //! Where the levels of a group do not all fit, the next state is what is left of its pattern. Long groups thus cost a
-//! step more, but no branch. Each step writes its levels, and zeros after them, at a cursor in the block's slot, and
-//! moves that cursor on.
+//! transition more, but no branch. Each transition writes its levels, and zeros after them, at a cursor in the block's
+//! slot, and moves that cursor on.
 
 use std::sync::OnceLock;
 
@@ -10,9 +10,10 @@ use super::slots::{END_CODE_ADVANCE, header_advance};
 use crate::codec::asv::syntax::{Code, Syntax, Version};
 use crate::codec::toolkit::prefetch;
 
-/// How many bits a step looks at. No code is longer, once an escape is split from its byte. ASV2's header has 12 bits,
-/// but its step needs only the count in the first four: the DC term is read when the block is taken from its slot.
-pub(super) const STEP_BITS: u32 = 10;
+/// How many bits a transition looks at. No code is longer, once an escape is split from its byte. ASV2's header has 12
+/// bits, but its transition needs only the count in the first four: the DC term is read when the block is taken from
+/// its slot.
+pub(super) const TRANSITION_BITS: u32 = 10;
 
 /// A mask of the coefficients of the group whose levels are yet to be read, and perhaps [`ESCAPED`].
 type State = u8;
@@ -21,7 +22,7 @@ type State = u8;
 const ESCAPED: State = 0x10;
 const STATES: State = 32;
 
-/// The state between two blocks. No step leads to it: the chain sees from its cursor that a block is complete.
+/// The state between two blocks. No transition leads to it: the chain sees from its cursor that a block is complete.
 const HEADER: State = STATES;
 
 /// The states that expect a pattern. [`ESCAPED`] with an empty mask cannot occur, so that value is free to stand for
@@ -29,7 +30,7 @@ const HEADER: State = STATES;
 const GROUP: State = 0;
 const FIRST_GROUP: State = ESCAPED;
 
-/// The fields of a [`Step`], as the bytes of a little-endian number.
+/// The fields of a [`Transition`], as the bytes of a little-endian number.
 #[derive(Clone, Copy)]
 #[repr(align(8))]
 pub(super) struct Entry([u8; 8]);
@@ -48,29 +49,29 @@ pub(super) type Table = [Entry; 1 << u16::BITS];
 /// Where a state's entries start.
 #[inline(always)]
 fn entries_of(state: State) -> usize {
-    usize::from(state) << STEP_BITS
+    usize::from(state) << TRANSITION_BITS
 }
 
 /// The entry for a header that starts with these `next_bits`.
 #[inline(always)]
 pub(super) fn header_entry<V: Version>(next_bits: usize) -> usize {
-    // All of ASV1's headers are the same step, and keeping to one entry spares the cache.
+    // All of ASV1's headers are the same transition, and keeping to one entry spares the cache.
     entries_of(HEADER) | if V::HAS_END_CODE { 0 } else { next_bits }
 }
 
-/// AArch64 is quickest with all of a step's fields in one register, since it can shift most operands for free. x86 is
-/// quickest if it loads each field from the table.
+/// AArch64 is quickest with all of a transition's fields in one register, since it can shift most operands for free.
+/// x86 is quickest if it loads each field from the table.
 const IS_IN_REGISTER: bool = cfg!(target_arch = "aarch64");
 
 /// What one look-up gives. The compiler drops either its `fields` or its place in the `table`.
 #[derive(Clone, Copy)]
-pub(super) struct Step {
+pub(super) struct Transition {
     table: &'static Table,
     index: usize,
     fields: u64,
 }
 
-impl Step {
+impl Transition {
     #[inline(always)]
     pub(super) fn at(table: &'static Table, index: usize) -> Self {
         Self { table, index, fields: if IS_IN_REGISTER { u64::from_le_bytes(table[index].0) } else { 0 } }
@@ -122,14 +123,14 @@ pub(in crate::codec::asv) fn warm_up<V: Version>() {
     }
 }
 
-/// A step that is being put together.
+/// A transition that is being put together.
 #[derive(Clone, Copy)]
 struct Draft {
     from: State,
     to: State,
     /// The bits that it has taken so far.
     code: Code,
-    /// Where the group in hand starts, counted from the one that the step starts in.
+    /// Where the group in hand starts, counted from the one that the transition starts in.
     group_start: u32,
     levels: u32,
     /// Whether the last thing that it took was a level other than zero.
@@ -148,13 +149,13 @@ impl Draft {
         self.group_start + first_unread(self.to) - first_unread(self.from)
     }
 
-    /// This step with one more `code`, after which the coefficients in `unread` are left.
+    /// This transition with one more `code`, after which the coefficients in `unread` are left.
     fn leaving(self, code: Code, unread: State) -> Self {
         let group_start = self.group_start + if unread == GROUP { 4 } else { 0 };
         Self { to: unread, code: self.code.then(code), group_start, after_level: false, ..self }
     }
 
-    /// This step with one more `code`, which gives the next coefficient its `level`.
+    /// This transition with one more `code`, which gives the next coefficient its `level`.
     fn with_level(self, code: Code, level: u8) -> Self {
         let levels = self.levels | u32::from(level) << (8 * self.advance());
         Self { levels, after_level: level != 0, ..self.leaving(code, self.to & (self.to - 1) & !ESCAPED) }
@@ -169,14 +170,14 @@ struct Builder {
 impl Builder {
     fn build<V: Version>() -> Box<Table> {
         let syntax = &V::syntax();
-        // Only ASV1 has invalid codes. Their step takes no bits, so it repeats until it has put a level in the
+        // Only ASV1 has invalid codes. Their transition takes no bits, so it repeats until it has put a level in the
         // eleventh group, which must be empty. `slots::is_overfull` detects that.
         let invalid = Entry::new(0, GROUP, 4, 1);
         // It is too large to be built on the stack.
         let table = vec![invalid; 1 << u16::BITS].try_into().ok().expect("the lengths are equal");
         let mut builder = Self { table, low_bit_first: V::LOW_BIT_FIRST };
         let first_state = if syntax.first_patterns.is_some() { FIRST_GROUP } else { GROUP };
-        for (header, entry) in (0..1 << STEP_BITS).zip(&mut builder.table[entries_of(HEADER)..]) {
+        for (header, entry) in (0..1 << TRANSITION_BITS).zip(&mut builder.table[entries_of(HEADER)..]) {
             let advance = header_advance(V::count(header));
             *entry = Entry::new(syntax.header_length, first_state, advance, 0);
         }
@@ -184,19 +185,20 @@ impl Builder {
         builder.table
     }
 
-    /// Enters a step if it fits, and then each longer one over it.
+    /// Enters a transition if it fits, and then each longer one over it.
     fn insert(&mut self, syntax: &Syntax, draft: Draft) {
-        // A step ends with its group, since a header may come next, and a step does not know how many groups there
-        // have been. But in ASV1 a group with levels is never the last thing in a valid block, so there it goes on.
+        // A transition ends with its group, since a header may come next, and a transition does not know how many
+        // groups there have been. But in ASV1 a group with levels is never the last thing in a valid block, so there it
+        // goes on.
         let may_go_on = draft.to != GROUP || syntax.end.is_some() && draft.after_level;
-        if self.fill(draft, 0) && may_go_on && draft.code.length < STEP_BITS {
+        if self.fill(draft, 0) && may_go_on && draft.code.length < TRANSITION_BITS {
             self.extend(syntax, draft);
         }
     }
 
-    /// Enters the steps that take one code more.
+    /// Enters the transitions that take one code more.
     fn extend(&mut self, syntax: &Syntax, draft: Draft) {
-        let fits = |length| draft.code.length + length <= STEP_BITS;
+        let fits = |length| draft.code.length + length <= TRANSITION_BITS;
         if draft.to == GROUP {
             for &(code, pattern) in syntax.patterns.iter().filter(|(code, _)| fits(code.length)) {
                 self.insert(syntax, draft.leaving(code, pattern));
@@ -227,7 +229,7 @@ impl Builder {
     /// Writes the entries that start with the draft's code, and gives whether that fits.
     fn fill(&mut self, draft: Draft, extra_advance: u8) -> bool {
         let Draft { from, to, code, levels, .. } = draft;
-        let Some(spare) = STEP_BITS.checked_sub(code.length) else { return false };
+        let Some(spare) = TRANSITION_BITS.checked_sub(code.length) else { return false };
         let advance = draft.advance() as u8 + extra_advance;
         let entry = Entry::new(code.length as u8, to, advance, levels);
         let (first, pitch) =

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::packing::Packet;
 use super::run::MOST_BYTES;
-use super::walker::{Access, Budget, Step, Walker};
+use super::walker::{Access, Budget, Progress, Walker};
 use crate::codec::dsv2::Revision;
 use crate::codec::{Error, Limits};
 
@@ -84,7 +84,7 @@ impl<File> Reader<File> {
     pub fn duration(&mut self) -> Option<Duration> {
         self.walker.measure(Budget::LOCAL);
         while self.walker.is_measuring() {
-            if self.step().is_err() {
+            if self.poll().is_err() {
                 self.walker.stop_measuring();
                 return None;
             }
@@ -104,8 +104,8 @@ impl<File> Reader<File> {
         self.walker.seek(time, false);
         self.has_ended = false;
         self.shown_from = loop {
-            match self.step() {
-                Ok(Step::Arrived(destination)) => break destination.picture,
+            match self.poll() {
+                Ok(Progress::Arrived(destination)) => break destination.picture,
                 Ok(_) => {}
                 // The next packet takes the search up again, and gives the error if it lasts.
                 Err(_) => break self.walker.time(),
@@ -114,11 +114,11 @@ impl<File> Reader<File> {
         self.shown_from
     }
 
-    /// Takes a step, and reads what that asks for.
-    fn step(&mut self) -> Result<Step, Error> {
-        let step = self.walker.step()?;
+    /// Polls the walker, and reads what that asks for.
+    fn poll(&mut self) -> Result<Progress, Error> {
+        let progress = self.walker.poll()?;
         self.walker.losses.clear();
-        if let Step::Need(bytes) = &step {
+        if let Progress::Need(bytes) = &progress {
             self.buffer.resize((bytes.end - bytes.start).min(LARGEST_READ) as usize, 0);
             match (self.read_at)(&mut self.file, bytes.start, &mut self.buffer) {
                 Ok(0) => self.walker.give_end(bytes.start),
@@ -127,7 +127,7 @@ impl<File> Reader<File> {
                 Err(error) => return Err(read_error(error)),
             }
         }
-        Ok(step)
+        Ok(progress)
     }
 }
 
@@ -140,11 +140,11 @@ impl<File> Iterator for Reader<File> {
 
     fn next(&mut self) -> Option<Self::Item> {
         while !self.has_ended {
-            match self.step() {
-                Ok(Step::Picture(packet)) if packet.is_reference || packet.time() >= self.shown_from => {
+            match self.poll() {
+                Ok(Progress::Picture(packet)) if packet.is_reference || packet.time() >= self.shown_from => {
                     return Some(Ok(packet));
                 }
-                Ok(step) => self.has_ended = matches!(step, Step::End),
+                Ok(progress) => self.has_ended = matches!(progress, Progress::End),
                 Err(error) => {
                     self.has_ended = true;
                     return Some(Err(error));

@@ -1,6 +1,6 @@
 //! The one walk through a stream, under both the parser element and the [`Reader`](super::reader::Reader).
 //!
-//! It does no I/O. Call [`Walker::step`]: that gives a picture, or asks for bytes at some offset, which
+//! It does no I/O. Call [`Walker::poll`]: that gives a picture, or asks for bytes at some offset, which
 //! [`Walker::give`] takes. A picture's time is known only by counting those before it, so a seek walks too: from an
 //! entry of the index to its target, and then back to the last key picture on the way.
 
@@ -20,7 +20,7 @@ use super::run::{Inquiry, Run};
 use super::window::Window;
 use crate::codec::{Error, Limits};
 
-/// A step passes no more packets than this, so that the caller can stop at any time.
+/// A poll passes no more packets than this, so that the caller can stop at any time.
 const PACKETS_IN_A_STEP: usize = 1024;
 
 /// A local file of up to this size is indexed for its length, and so is this much growth.
@@ -46,7 +46,7 @@ pub(crate) enum Access {
     Live,
 }
 
-pub(crate) enum Step {
+pub(crate) enum Progress {
     Picture(Packet),
     /// It needs bytes from the start of this range on. The end is a good place to read to.
     Need(Range<u64>),
@@ -144,28 +144,28 @@ impl Walker {
     }
 
     /// An error means that the stream cannot be decoded at all, or has changed since it was indexed.
-    pub(crate) fn step(&mut self) -> Result<Step, Error> {
+    pub(crate) fn poll(&mut self) -> Result<Progress, Error> {
         self.window.is_local = self.access == Access::Local;
         for _ in 0..PACKETS_IN_A_STEP {
             if let Some(missing) = self.window.missing(&self.wanted) {
                 let goes_on = self.window.is_local && missing.start == self.window.end();
                 let least = if goes_on { LARGE_READ } else { SMALL_READ };
-                return Ok(Step::Need(missing.start..missing.end.max(missing.start + least)));
+                return Ok(Progress::Need(missing.start..missing.end.max(missing.start + least)));
             }
             self.wanted = 0..0;
             match if self.measuring.is_some() { self.measure_on() } else { self.walk_on() } {
                 Ok(None) => {}
-                Ok(Some(step)) => return Ok(step),
+                Ok(Some(progress)) => return Ok(progress),
                 Err(Halt::Need(bytes)) => self.ask_for(bytes),
                 // A stream that is stopped before its metadata has come is not at fault.
                 Err(Halt::Failure(error)) if !self.is_stopped_early() => return Err(error),
                 Err(Halt::End | Halt::Failure(_)) => return Ok(self.reach_end()),
             }
         }
-        Ok(Step::Busy)
+        Ok(Progress::Busy)
     }
 
-    fn walk_on(&mut self) -> Result<Option<Step>, Halt> {
+    fn walk_on(&mut self) -> Result<Option<Progress>, Halt> {
         let is_playing = matches!(self.goal, Goal::NextPicture);
         let hops = self.access == Access::Local && !is_playing;
         if self.found.is_none() {
@@ -185,7 +185,7 @@ impl Walker {
             self.index.note_picture(&found, matches!(self.access, Access::Local | Access::Remote));
         }
         match &mut self.goal {
-            Goal::NextPicture => Ok(packet.map(Step::Picture)),
+            Goal::NextPicture => Ok(packet.map(Progress::Picture)),
             Goal::NextKey => {
                 found.key.into_iter().for_each(|key| self.go_to(*key));
                 Ok(None)
@@ -237,12 +237,14 @@ impl Walker {
         Ok(Some(packet))
     }
 
-    fn arrive(&mut self) -> Step {
-        let Goal::Seek(destination) = std::mem::replace(&mut self.goal, Goal::NextPicture) else { return Step::End };
+    fn arrive(&mut self) -> Progress {
+        let Goal::Seek(destination) = std::mem::replace(&mut self.goal, Goal::NextPicture) else {
+            return Progress::End;
+        };
         if let Some(key) = &destination.key {
             self.go_to(Cursor::clone(key));
         }
-        Step::Arrived(destination)
+        Progress::Arrived(destination)
     }
 
     /// Whether the bytes have ended before the size that was given, as when an application stops its source.
@@ -250,7 +252,7 @@ impl Walker {
         self.window.is_last && self.index.size > Some(self.window.end())
     }
 
-    fn reach_end(&mut self) -> Step {
+    fn reach_end(&mut self) -> Progress {
         self.found = None;
         if self.is_stopped_early() || self.access == Access::Live {
             self.losses.retain(|loss| loss.defect != Defect::CutOff);
@@ -261,7 +263,7 @@ impl Walker {
         self.arrive()
     }
 
-    fn measure_on(&mut self) -> Result<Option<Step>, Halt> {
+    fn measure_on(&mut self) -> Result<Option<Progress>, Halt> {
         match &mut self.measuring {
             Some(Measuring::Indexing(cursor, end)) if cursor.offset < *end => {
                 match advance(cursor, &mut self.window, self.given, &mut Vec::new(), true) {
@@ -284,7 +286,7 @@ impl Walker {
             _ => {}
         }
         self.stop_measuring();
-        Ok(Some(Step::Busy))
+        Ok(Some(Progress::Busy))
     }
 
     /// Makes room in the window for `bytes`.
@@ -362,7 +364,7 @@ impl Walker {
         self.goal = Goal::NextKey;
     }
 
-    /// Has the next steps find the stream's length, without giving up the place.
+    /// Has the next polls find the stream's length, without giving up the place.
     pub(crate) fn measure(&mut self, budget: Budget) {
         let end = self.index.seen_bytes() + ORDINARY_SIZE;
         let sampling = |size| Some(Measuring::Sampling(Sampler::new(size, budget, self.given.rate)));

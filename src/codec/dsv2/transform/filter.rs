@@ -124,8 +124,8 @@ impl Update {
         }
     }
 
-    /// What an even place is reduced by, from the sums of the `near` and the `far` odd places. Only an adaptive filter looks at
-    /// `ringing`, which starts at the span.
+    /// What an even place is reduced by, from the sums of the `near` and the `far` odd places. Only an adaptive filter
+    /// looks at `ringing`, which starts at the span.
     #[inline(always)]
     pub(super) fn term<S: Simd>(self, near: i32x16<S>, far: i32x16<S>, ringing: &[i32]) -> i32x16<S> {
         match self {

@@ -1,4 +1,6 @@
 //! The inverse subband transform (7): from a plane's coefficients to its residual or its samples, a level at a time.
+//!
+//! A *term* is one value at any point of the transform: a coefficient, or what a level has made of them.
 
 mod filter;
 mod fine_haar;

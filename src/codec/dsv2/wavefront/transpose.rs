@@ -12,7 +12,8 @@ use crate::codec::toolkit::simd::{Vector, load_halves, mix, unrolled};
 /// the registers.
 pub(super) type HalfDone<S> = [[u8x32<S>; 4]; 4];
 
-/// The first two shuffles. They take four of the sixteen vectors that are four apart, and give four that follow each other.
+/// The first two shuffles. They take four of the sixteen vectors that are four apart, and give four that follow each
+/// other.
 #[inline(always)]
 pub(super) fn shuffle_twice<S: Vector>([a, b, c, d]: [u8x32<S>; 4]) -> [u8x32<S>; 4] {
     let (even, odd) = (mix::<8, S, _>(a, c), mix::<8, S, _>(b, d));

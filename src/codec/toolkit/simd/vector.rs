@@ -1,6 +1,8 @@
 //! The operations that each processor does in its own way. To add one, add a row to the table.
 //!
 //! A few cannot be a row, since they take more than vectors. They are methods of [`Vector`] that NEON overrides.
+//!
+//! A *word* is a lane of 16 bits.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{i8x32, i16x8, i16x16, i32x8, mask16x16, u8x32, u32x8, u64x2};

@@ -3,12 +3,12 @@
 //! This wraps the synchronous element's pad functions. `chain` may return before its picture is out, and a serialised
 //! event or query first waits for all pictures. If no packet comes, an output thread pushes those that are finished.
 
-mod output_thread;
 mod push_lock;
 mod refused;
 mod sync;
 
 use std::sync::{Arc, Mutex, MutexGuard};
+use std::thread::{self, JoinHandle};
 
 use gst::prelude::*;
 use gst::subclass::prelude::*;
@@ -16,7 +16,6 @@ use gst::{EventType, FlowError};
 use gst_video::VideoCodecFrame;
 use gst_video::prelude::*;
 use gst_video::subclass::prelude::*;
-use output_thread::OutputThread;
 use push_lock::{Guard, PushLock};
 use refused::{Refused, spare_of};
 
@@ -25,9 +24,13 @@ use super::{Declared, DecoderImpl, Flow, VideoDecoder};
 use crate::codec::{Decoder, Effort, Sent};
 use crate::element::CAT;
 
-/// After the input has run dry, so many pictures are decoded one by one. An application that waits for each picture then
-/// seldom waits for the output thread.
+/// After the input has run dry, so many pictures are decoded one by one. An application that waits for each picture
+/// then seldom waits for the output thread.
 const AFTER_DRY_INPUT: i64 = 32;
+
+/// The application's callbacks run on the output thread. They get as much stack as on a streaming thread, whose default
+/// on Linux is the largest of any system.
+const STACK_SIZE: usize = 8 << 20;
 
 #[derive(Default)]
 struct State {
@@ -38,43 +41,32 @@ struct State {
     unreported: Option<FlowError>,
     /// Nothing is pushed until this picture has been offered again.
     refused: Option<Refused>,
-    thread: Option<OutputThread>,
+    thread: Option<JoinHandle<()>>,
     /// Seeks that have to wait until the output thread has given up the lock.
     deferred: Vec<gst::Event>,
 }
 
 #[derive(Default)]
-struct Shared {
-    lock: Arc<PushLock>,
+pub(super) struct Shared {
+    /// `None` in a synchronous decoder.
+    lock: Mutex<Option<Arc<PushLock>>>,
     state: Mutex<State>,
 }
 
-/// Empty in a synchronous decoder.
-#[derive(Default)]
-pub(super) struct Slot(Mutex<Option<Arc<Shared>>>);
-
-impl Slot {
+impl Shared {
     pub(super) fn enable(&self, decoder: &mut Decoder) {
-        let lock = Arc::clone(&self.0.lock().unwrap().get_or_insert_default().lock);
-        decoder.set_waker(lock.into());
-    }
-
-    pub(super) fn disable(&self) {
-        let shared = self.0.lock().unwrap().take();
-        if let Some(thread) = shared.and_then(|shared| shared.state.lock().unwrap().thread.take()) {
-            thread.stop();
-        }
+        decoder.set_waker(Arc::clone(self.lock.lock().unwrap().get_or_insert_default()).into());
     }
 }
 
 pub(super) struct InFlight<'a, D> {
     imp: &'a VideoDecoder<D>,
-    shared: Arc<Shared>,
+    lock: Arc<PushLock>,
 }
 
 impl<D> VideoDecoder<D> {
     pub(super) fn in_flight(&self) -> Option<InFlight<'_, D>> {
-        Some(InFlight { imp: self, shared: self.in_flight.0.lock().unwrap().clone()? })
+        Some(InFlight { imp: self, lock: self.in_flight.lock.lock().unwrap().clone()? })
     }
 }
 
@@ -83,7 +75,7 @@ where
     VideoDecoder<D>: Declared<D>,
 {
     pub(super) fn chain(&self, buffer: gst::Buffer) -> Flow {
-        let _guard = self.shared.lock.take().ok_or(FlowError::Flushing)?;
+        let _guard = self.lock.take().ok_or(FlowError::Flushing)?;
         self.offer_refused_again();
         let window = self.window();
         self.imp.state().load.allows_frames_in_flight = window > 0;
@@ -98,15 +90,15 @@ where
 
     pub(super) fn sink_event(&self, event: gst::Event) -> bool {
         if event.type_() == EventType::FlushStart {
-            self.shared.lock.start_flush();
+            self.lock.start_flush();
         }
         if !event.is_serialized() {
             return self.imp.handle_event(event);
         }
         let _guard = if event.type_() == EventType::FlushStop {
-            self.shared.lock.take_after_flush().inspect(|_| self.forget())
+            self.lock.take_after_flush().inspect(|_| self.forget())
         } else {
-            let Some(guard) = self.shared.lock.take() else { return false };
+            let Some(guard) = self.lock.take() else { return false };
             self.catch_up();
             self.settle_unreported(event.type_());
             Some(guard)
@@ -118,7 +110,7 @@ where
         if !query.is_serialized() {
             return self.imp.parent_sink_query(query);
         }
-        let Some(_guard) = self.shared.lock.take() else { return false };
+        let Some(_guard) = self.lock.take() else { return false };
         self.catch_up();
         self.imp.parent_sink_query(query)
     }
@@ -127,14 +119,23 @@ where
     /// wait for the lock that the output thread holds.
     pub(super) fn defers(&self, seek: &gst::event::Seek) -> bool {
         let mut state = self.state();
-        let is_output_thread = state.thread.as_ref().is_some_and(OutputThread::is_current);
+        let is_output_thread = state.thread.as_ref().is_some_and(is_current);
         let must_wait = is_output_thread && !seek.get().1.contains(gst::SeekFlags::FLUSH);
         state.deferred.extend(must_wait.then(|| seek.event().to_owned()));
         must_wait
     }
 
+    pub(super) fn stop(&self) {
+        self.lock.close();
+        let thread = self.state().thread.take();
+        // A panic there has been posted as an error already.
+        let _ = thread.filter(|thread| !is_current(thread)).map(JoinHandle::join);
+        *self.imp.in_flight.lock.lock().unwrap() = None;
+        self.forget();
+    }
+
     fn state(&self) -> MutexGuard<'_, State> {
-        self.shared.state.lock().unwrap()
+        self.imp.in_flight.state.lock().unwrap()
     }
 
     fn window(&self) -> usize {
@@ -161,7 +162,7 @@ where
         let mut flow = Ok(gst::FlowSuccess::Ok);
         // A pad may be linked again for the next frame.
         while matches!(flow, Ok(_) | Err(FlowError::NotLinked)) {
-            self.shared.lock.will_look();
+            self.lock.will_look();
             let must_wait = self.imp.state().pending.len() > window;
             let Some(decoded) = self.imp.receive(if must_wait { Decoder::drain } else { Decoder::receive }) else {
                 return flow;
@@ -200,7 +201,8 @@ where
         state.refused = None;
     }
 
-    /// Leaves no frame in flight. The base class would let some events overtake them, and would judge them by a new segment.
+    /// Leaves no frame in flight. The base class would let some events overtake them, and would judge them by a new
+    /// segment.
     fn catch_up(&self) {
         self.offer_refused_again();
         self.keep_answer(|| self.push_all_but(0));
@@ -228,8 +230,8 @@ where
             (EventType::Segment | EventType::StreamStart, Some(FlowError::Eos)) => self.state().unreported = None,
             // No packet will come to take it upstream.
             (EventType::Eos, Some(flow @ (FlowError::NotNegotiated | FlowError::Error))) => {
-                let (text, reason) = ("Internal data stream error.", format!("streaming stopped, reason {flow:?}"));
-                gst::element_imp_error!(self.imp, gst::StreamError::Failed, ("{}", text), ["{}", reason]);
+                let text = "Internal data stream error.";
+                gst::element_imp_error!(self.imp, gst::StreamError::Failed, ("{}", text), ["reason {:?}", flow]);
             }
             _ => {}
         }
@@ -240,10 +242,14 @@ where
         let mut state = self.state();
         if state.thread.is_none() {
             let element = self.imp.obj().upcast_ref::<gst::Object>().downgrade();
-            state.thread = OutputThread::start(&self.shared.lock, move |guard| {
-                let run = |imp: &VideoDecoder<D>| imp.in_flight().map(|this| this.run_output_thread(guard));
-                element.upgrade().map(|element| VideoDecoder::catch_panic_pad_function(Some(&element), || None, run));
-            });
+            let lock = Arc::clone(&self.lock);
+            let life = move || {
+                while let Some((guard, element)) = lock.take_for_output().zip(element.upgrade()) {
+                    let run = |imp: &VideoDecoder<D>| imp.in_flight().map(|this| this.run_output_thread(guard));
+                    VideoDecoder::catch_panic_pad_function(Some(&element), || None, run);
+                }
+            };
+            state.thread = thread::Builder::new().name("rsvdec-output".into()).stack_size(STACK_SIZE).spawn(life).ok();
         }
         state.thread.is_some()
     }
@@ -260,7 +266,7 @@ where
     /// Pushes the pictures that are finished, and keeps one that is refused.
     fn push_finished(&self) {
         let element = self.imp.obj();
-        self.shared.lock.will_look();
+        self.lock.will_look();
         while self.state().refused.is_none()
             && let Some(decoded) = self.imp.receive(Decoder::try_receive)
         {
@@ -276,4 +282,8 @@ where
             }
         }
     }
+}
+
+fn is_current(thread: &JoinHandle<()>) -> bool {
+    thread.thread().id() == thread::current().id()
 }

@@ -59,7 +59,8 @@ pub(super) fn spare_of(frame: &VideoCodecFrame, element: &gst_video::VideoDecode
 
 /// Whether any pad downstream of `source` is unlinked, stopped, or has been sent EOS.
 fn leads_out_of_service(source: &gst::Pad) -> bool {
-    let (mut sources, mut visited) = (vec![source.clone()], 0);
+    let mut sources = vec![source.clone()];
+    let mut visited = 0;
     while let Some(source) = sources.get(visited) {
         let Some(sink) = source.peer() else { return true };
         if sink.pad_flags().intersects(gst::PadFlags::EOS | gst::PadFlags::FLUSHING) {
