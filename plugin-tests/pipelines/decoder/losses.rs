@@ -97,9 +97,10 @@ fn a_jump_to_a_key_frame_is_a_loss_unless_it_was_asked_for() {
         gst::event::Segment::new(&segment)
     };
     for name in EACH_CODEC {
-        for reason in ["none", "segment", "trick mode", "lateness", "no jump", "restart"] {
+        for reason in ["none", "segment", "trick mode", "key units", "lateness", "no jump", "restart"] {
             let mut harness = Harness::new(&Packets::of(name), "", false);
             (reason == "trick mode").then(|| harness.send(segment(gst::SegmentFlags::TRICKMODE)));
+            (reason == "key units").then(|| harness.send(segment(gst::SegmentFlags::TRICKMODE_KEY_UNITS)));
             harness.push(2);
             (reason == "segment").then(|| harness.send(segment(gst::SegmentFlags::empty())));
             (reason == "lateness").then(|| harness.report(PERIOD * 9, 0));
@@ -111,7 +112,11 @@ fn a_jump_to_a_key_frame_is_a_loss_unless_it_was_asked_for() {
                 };
             harness.push_as(harness.packets.frames[0].clone(), BufferFlags::DISCONT);
             let frames = harness.finish();
-            assert_eq!((frames.len(), flagged(&frames)), (3, vec![]), "{name}: {reason}");
+            assert_eq!(
+                (frames.last().unwrap().time, flagged(&frames)),
+                (Some(harness.time - PERIOD), vec![]),
+                "{name}: {reason}"
+            );
             assert_eq!(
                 harness.reports(),
                 Vec::from_iter((reason == "none").then(|| ("loss".into(), at(2)))),

@@ -10,7 +10,7 @@ use super::{Declared, DecoderImpl, VideoDecoder, bindings};
 use crate::codec::Decoder;
 
 /// A packet on its way to the core.
-pub(in crate::element) struct Arrival<'a> {
+pub(in crate::element) struct Incoming<'a> {
     pub(in crate::element) buffer: &'a gst::Buffer,
     pub(in crate::element) is_key: bool,
     /// Upstream signals a break before it, which no seek, gap or lateness explains.
@@ -32,7 +32,7 @@ pub(in crate::element) enum Finding {
     Corruption,
 }
 
-impl Arrival<'_> {
+impl Incoming<'_> {
     /// A break is a loss, unless a key frame comes and no time is missing before it.
     pub(in crate::element) fn break_as_loss(&self, decoder: &mut Decoder) -> Finding {
         if !self.follows_break || (self.is_key && !self.is_time_missing) {
@@ -60,17 +60,18 @@ where
         // In reverse, `DISCONT` only marks where a piece of the file starts.
         let is_break = has_break && segment.rate() > 0.0;
         // Demuxers skip to a key frame in trick modes, and where the frames before it would be late.
+        let trick_modes = gst::SegmentFlags::TRICKMODE | gst::SegmentFlags::TRICKMODE_KEY_UNITS;
         let mut is_skip = || {
             bindings::set_deadline(frame, segment.downcast_ref::<ClockTime>().and_then(|it| it.to_running_time(due)));
-            is_key && (segment.flags().contains(gst::SegmentFlags::TRICKMODE) || self.obj().max_decode_time(frame) <= 0)
+            is_key && (segment.flags().intersects(trick_modes) || self.obj().max_decode_time(frame) <= 0)
         };
         let follows_break = is_break && is_mid_stream && !is_skip();
         if is_break && !follows_break && !follows_on {
             decoder.report_loss();
         }
         let is_time_missing = !follows_on && frame.pts() > due;
-        let arrival = Arrival { buffer, is_key, follows_break, due: stream_time(&segment, due), is_time_missing };
-        let finding = self.subclass.find_loss(&arrival, decoder);
+        let packet = Incoming { buffer, is_key, follows_break, due: stream_time(&segment, due), is_time_missing };
+        let finding = self.subclass.find_loss(&packet, decoder);
         if !buffer.flags().contains(BufferFlags::CORRUPTED) {
             return finding;
         }

@@ -18,7 +18,7 @@ mod output;
 mod qos;
 mod timing;
 
-pub(super) use breaks::{Arrival, Finding};
+pub(super) use breaks::{Finding, Incoming};
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 use gst_video::{VideoColorimetry, VideoFormat};
@@ -53,8 +53,8 @@ pub(super) trait DecoderImpl: Default + Send + Sync + 'static {
     }
 
     /// Says whether packets are missing before this one, and tells the core what it cannot trust.
-    fn find_loss(&self, arrival: &Arrival, decoder: &mut Decoder) -> Finding {
-        arrival.break_as_loss(decoder)
+    fn find_loss(&self, packet: &Incoming, decoder: &mut Decoder) -> Finding {
+        packet.break_as_loss(decoder)
     }
 
     /// Whether the packet's picture is late as soon as its start is. If not, the base class decides.

@@ -101,7 +101,7 @@ impl Dsv2Parse {
         Ok(())
     }
 
-    /// The task does the reading that the seek needs, so the caller never waits for the file.
+    /// The task does the reading that the seek needs. The caller waits only for the task to pause.
     pub(super) fn seek_in_file(&self, seek: Seek) -> bool {
         let flush = |event: gst::Event| {
             self.sink_pad.push_event(event.clone());

@@ -10,7 +10,7 @@ use super::pages::Pages;
 use crate::codec::{Decoder, Error, Format, Primaries, Settings, Tags};
 use crate::element::CAT;
 use crate::element::caps::{bytes_of, codec_data_in};
-use crate::element::decoder::{Arrival, DecoderImpl, Finding};
+use crate::element::decoder::{DecoderImpl, Finding, Incoming};
 
 #[derive(Default)]
 struct State {
@@ -54,16 +54,16 @@ impl DecoderImpl for Theora {
         true
     }
 
-    fn find_loss(&self, arrival: &Arrival, decoder: &mut Decoder) -> Finding {
+    fn find_loss(&self, packet: &Incoming, decoder: &mut Decoder) -> Finding {
         let mut state = self.0.lock().unwrap();
-        if has_granule_position(arrival.buffer) {
-            state.pages.find_loss(arrival, decoder)
-        } else if arrival.follows_break && state.may_be_rtp {
+        if has_granule_position(packet.buffer) {
+            state.pages.find_loss(packet, decoder)
+        } else if packet.follows_break && state.may_be_rtp {
             // The depayloader joins the fragments that it has, so the hole may be within this very packet.
             decoder.report_corruption();
-            Finding::Loss(arrival.due)
+            Finding::Loss(packet.due)
         } else {
-            arrival.break_as_loss(decoder)
+            packet.break_as_loss(decoder)
         }
     }
 

@@ -8,7 +8,7 @@ use gst::ClockTime;
 use gst::prelude::*;
 
 use crate::codec::Decoder;
-use crate::element::decoder::{Arrival, Finding};
+use crate::element::decoder::{Finding, Incoming};
 
 /// A page has at most this many segments, and a segment at most this many bytes.
 const MOST_SEGMENTS: usize = 255;
@@ -32,12 +32,12 @@ pub(super) struct Pages {
 }
 
 impl Pages {
-    pub(super) fn find_loss(&mut self, arrival: &Arrival, decoder: &mut Decoder) -> Finding {
-        let buffer = arrival.buffer;
+    pub(super) fn find_loss(&mut self, packet: &Incoming, decoder: &mut Decoder) -> Finding {
+        let buffer = packet.buffer;
         let due = std::mem::replace(&mut self.end, buffer.pts().opt_saturating_add(buffer.duration()));
-        if arrival.follows_break {
-            let stream_time = self.doubt.take().map_or(arrival.due, |doubt| doubt.stream_time);
-            self.doubt = Some(Doubt { stream_time, segments: 0, has_key: false, starts_with_key: arrival.is_key });
+        if packet.follows_break {
+            let stream_time = self.doubt.take().map_or(packet.due, |doubt| doubt.stream_time);
+            self.doubt = Some(Doubt { stream_time, segments: 0, has_key: false, starts_with_key: packet.is_key });
         } else if buffer.flags().contains(gst::BufferFlags::DISCONT) {
             self.doubt = None;
         } else if let Some(doubt) = &mut self.doubt {
@@ -45,7 +45,7 @@ impl Pages {
         }
         self.doubt.take_if(|doubt| doubt.segments >= MOST_SEGMENTS);
         let Some(doubt) = &mut self.doubt else { return Finding::Nothing };
-        doubt.has_key |= arrival.is_key;
+        doubt.has_key |= packet.is_key;
 
         // The jump is in the start of most packets, but in the duration of a stream's last one. The empty packet with
         // which some writers close a stream takes no time.

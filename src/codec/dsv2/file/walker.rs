@@ -21,7 +21,7 @@ use super::window::Window;
 use crate::codec::{Error, Limits};
 
 /// A poll passes no more packets than this, so that the caller can stop at any time.
-const PACKETS_IN_A_STEP: usize = 1024;
+const PACKETS_IN_A_POLL: usize = 1024;
 
 /// A local file of up to this size is indexed for its length, and so is this much growth.
 const ORDINARY_SIZE: u64 = 64 << 20;
@@ -146,7 +146,7 @@ impl Walker {
     /// An error means that the stream cannot be decoded at all, or has changed since it was indexed.
     pub(crate) fn poll(&mut self) -> Result<Progress, Error> {
         self.window.is_local = self.access == Access::Local;
-        for _ in 0..PACKETS_IN_A_STEP {
+        for _ in 0..PACKETS_IN_A_POLL {
             if let Some(missing) = self.window.missing(&self.wanted) {
                 let goes_on = self.window.is_local && missing.start == self.window.end();
                 let least = if goes_on { LARGE_READ } else { SMALL_READ };
