@@ -39,20 +39,19 @@ fn a_lost_ogg_page_is_flagged_reported_and_counted() {
     }
 }
 
-/// Each packet on a page of its own. From `first` on, the pages' numbers are too high by one.
-fn with_jump_in_page_numbers(packets: Vec<Vec<u8>>, first: usize) -> Vec<u8> {
-    let shift = (u16::from_be_bytes([packets[0][40], packets[0][41]]) >> 5) & 31;
+/// Each packet on a page of its own. From the packet `jump` on, the pages' numbers are too high by one.
+fn with_pages(packets: Vec<Vec<u8>>, jump: Option<usize>, granule_position: fn(u64) -> u64) -> Vec<u8> {
     let (mut writer, count) = (ogg::PacketWriter::new(Vec::new()), packets.len());
     for (index, packet) in packets.into_iter().enumerate() {
-        if index == first {
+        if Some(index) == jump {
             let length = writer.inner().len();
             writer.write_packet(vec![0], 1, ogg::PacketWriteEndInfo::EndPage, 0).unwrap();
             writer.inner_mut().truncate(length);
         }
         let end =
             if index + 1 == count { ogg::PacketWriteEndInfo::EndStream } else { ogg::PacketWriteEndInfo::EndPage };
-        let granule_position = index.checked_sub(3).map_or(0, |number| (1 << shift) + number as u64);
-        writer.write_packet(packet, 1, end, granule_position).unwrap();
+        let position = index.checked_sub(3).map_or(0, |number| granule_position(number as u64));
+        writer.write_packet(packet, 1, end, position).unwrap();
     }
     writer.into_inner()
 }
@@ -65,7 +64,7 @@ fn a_jump_in_the_numbers_of_pages_is_suspect_only_until_a_page_has_ended_in_time
     let (sound, jumping) = (sound.to_str().unwrap(), folder.path().join("jumping.ogv"));
     let (_, packets) = packets_of(sound);
     assert_eq!(packets.iter().filter(|packet| is_key("theora", packet)).count(), 1);
-    std::fs::write(&jumping, with_jump_in_page_numbers(packets, 3 + 5)).unwrap();
+    std::fs::write(&jumping, with_pages(packets, Some(3 + 5), |number| number + 1)).unwrap();
 
     let outcome = play(&format!("{} ! rstheoradec max-errors=0", demuxed(jumping.to_str().unwrap())));
     assert_eq!(outcome.warnings, [""; 0]);
@@ -113,8 +112,8 @@ fn a_jump_to_a_key_frame_is_a_loss_unless_it_was_asked_for() {
             harness.push_as(harness.packets.frames[0].clone(), BufferFlags::DISCONT);
             let frames = harness.finish();
             assert_eq!(
-                (frames.last().unwrap().time, flagged(&frames)),
-                (Some(harness.time - PERIOD), vec![]),
+                (&frames.last().unwrap().sum, flagged(&frames)),
+                (&expected(name)[0], vec![]),
                 "{name}: {reason}"
             );
             assert_eq!(
@@ -272,13 +271,17 @@ fn theora_headers_that_change_nothing_give_no_new_tags() {
     }
 }
 
-/// `oggdemux` does not see the second link, since it has the serial number of the first.
+/// `oggdemux` does not see the second link, since it has the serial number of the first. Where granule positions count
+/// from zero in a stream of version 3.2.1, it gives the first frame no duration and the second a jump.
 #[test]
 fn an_ogg_file_that_is_joined_to_itself_has_lost_nothing() {
     let (name, folder) = ("theora/420.ogv", tempfile::tempdir().unwrap());
     let path = folder.path().join("twice.ogv");
-    std::fs::write(&path, read(name).repeat(2)).unwrap();
-    let outcome = play(&format!("{} ! rstheoradec max-errors=0", demuxed(path.to_str().unwrap())));
-    assert_eq!((&outcome.warnings, flagged(&outcome.frames)), (&vec![], vec![]));
-    assert_eq!(outcome.sums(), looped(name, 2 * expected(name).len()));
+    let counting_from_zero = with_pages(packets_of(name).1, None, |number| number + u64::from(number > 0));
+    for file in [read(name), counting_from_zero] {
+        std::fs::write(&path, file.repeat(2)).unwrap();
+        let outcome = play(&format!("{} ! rstheoradec max-errors=0", demuxed(path.to_str().unwrap())));
+        assert_eq!((&outcome.warnings, flagged(&outcome.frames)), (&vec![], vec![]));
+        assert_eq!(outcome.sums(), looped(name, 2 * expected(name).len()));
+    }
 }

@@ -323,3 +323,19 @@ fn an_intra_picture_that_is_no_reference_is_no_key_among_inter_pictures() {
     run.seek(-1.0, EXACT, ClockTime::ZERO, None);
     assert!(run.play().sums().iter().eq(sums.iter().rev()));
 }
+
+#[test]
+fn a_seek_that_comes_while_another_is_on_its_way_upstream_is_the_one_that_counts() {
+    let run = Run::new(&decoded(STREAM).replace("! dsv2parse", "! queue ! dsv2parse")).paused();
+    let (sink, has_come) = (run.element("sink"), AtomicBool::new(false));
+    let seek_to =
+        |number| gst::event::Seek::new(1.0, EXACT, SeekType::Set, time_of(number), SeekType::None, ClockTime::NONE);
+    run.pad("demuxer", "sink").add_probe(gst::PadProbeType::EVENT_UPSTREAM, move |_, probe| {
+        if probe.event().unwrap().type_() == gst::EventType::Seek && !has_come.swap(true, Ordering::Relaxed) {
+            assert!(sink.static_pad("sink").unwrap().push_event(seek_to(12)));
+        }
+        gst::PadProbeReturn::Ok
+    });
+    assert!(run.pad("sink", "sink").push_event(seek_to(3)));
+    assert_eq!(run.play().sums(), expected(STREAM)[12..]);
+}

@@ -1,4 +1,6 @@
-//! Whether the pipeline waits for the decoder. Only then are more threads worth their processor time.
+//! Whether the pipeline waits for the decoder, or soon might. Only then are more threads worth their processor time.
+//!
+//! A *pause* is half a frame period or more that the streaming thread spends outside the core.
 
 use std::time::{Duration, Instant};
 

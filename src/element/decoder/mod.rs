@@ -2,7 +2,7 @@
 //!
 //! An element is [`VideoDecoder`] with its own [`DecoderImpl`], which says what it accepts and how its core is set up.
 //! Start at `imp`, which follows a packet in and its picture out. `in_flight` is entered only where the application
-//! has set `max-frame-delay`.
+//! has set `max-frame-delay` to 0 or above 1.
 
 mod allocation;
 mod bindings;

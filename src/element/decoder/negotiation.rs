@@ -148,7 +148,7 @@ impl Offer {
     }
 }
 
-/// All five formats put chroma midway between luma samples, but a picture may start at an odd one.
+/// Theora, VP3, ASV and DSV2 put chroma midway between luma samples, but a Theora picture may start at an odd one.
 fn chroma_site(format: &Format) -> VideoChromaSite {
     match format.cosited {
         (false, false) => VideoChromaSite::JPEG,

@@ -29,7 +29,8 @@ pub(super) struct Intake {
     pub(super) jump: Option<Jump>,
     /// How often a jump has failed. The first time ends the search for the length, and the second the stream.
     pub(super) failed_jumps: u32,
-    /// An application's seek that waits for the jumps to end. Two threads that seek at once can deadlock upstream.
+    /// An application's seek that waits for a jump or another seek to end. Two threads that seek at once can deadlock
+    /// upstream.
     pub(super) deferred_seek: Option<Seek>,
     /// An application's seek that has gone upstream, until upstream flushes.
     pub(super) request: Option<Seek>,

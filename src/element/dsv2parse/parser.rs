@@ -39,8 +39,8 @@ pub(super) struct State {
     pub(super) intake: Intake,
     /// The last seek that was done. Each sink of a pipeline passes the same seek up, and it is done once.
     pub(super) last_seek: Option<gst::Seqnum>,
-    /// In pull mode: the file's length has been looked for, or need not be.
-    pub(super) is_measured: bool,
+    /// In pull mode: the search for the file's length has begun, or is not needed.
+    pub(super) has_begun_measuring: bool,
     reviewed_at: Option<ClockTime>,
 }
 

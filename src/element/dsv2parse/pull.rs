@@ -88,7 +88,7 @@ impl Dsv2Parse {
         self.state().playback.walker.give(bytes.start, &read);
 
         // A download says how large it is, and whether it can seek, only when its first bytes have come.
-        if !std::mem::replace(&mut self.state().is_measured, true) {
+        if !std::mem::replace(&mut self.state().has_begun_measuring, true) {
             self.note_size();
             if !is_remote || upstream::allows_sampling(&self.sink_pad) {
                 self.state().playback.walker.measure(if is_remote { Budget::REMOTE } else { Budget::LOCAL });

@@ -73,7 +73,9 @@ impl Dsv2Parse {
             }
             if let Some(seek) = intake.deferred_seek.take_if(|_| !playback.walker.is_measuring()) {
                 drop(state);
-                self.seek_upstream(seek);
+                if !self.seek_upstream(seek) {
+                    gst::warning!(CAT, imp = self, "upstream has refused a seek that had to wait");
+                }
                 continue;
             }
             let is_on_its_way = |offset: &u64| (intake.offset..=intake.offset + READ_ON).contains(offset);
@@ -125,7 +127,7 @@ impl Dsv2Parse {
             if intake.has_failed || !intake.has_begun {
                 return true;
             }
-            // This is the end that we asked for, and not the file's.
+            // Our segment is over already, so EOS goes on only if the segment is upstream's.
             if playback.is_over() {
                 return playback.follows_upstream;
             }
@@ -134,7 +136,8 @@ impl Dsv2Parse {
             playback.follows_upstream |= !ends_segment;
         }
         match self.push_pictures() {
-            // The walker wants earlier bytes. A pad stays at its end if it is flushed while it takes this event.
+            // The walker wants earlier bytes. A pad that is flushed within its EOS handler keeps its EOS flag, so
+            // another thread seeks.
             Ok(_) => {
                 self.obj().call_async(|element| {
                     let this = element.imp();
@@ -245,7 +248,7 @@ impl Dsv2Parse {
         }
         let mut state = self.state();
         let State { playback, intake, .. } = &mut *state;
-        if intake.jump.is_some() || playback.walker.is_measuring() {
+        if intake.jump.is_some() || intake.request.is_some() || playback.walker.is_measuring() {
             intake.deferred_seek = Some(seek);
             return true;
         }

@@ -57,8 +57,11 @@ impl Pages {
             _ => false,
         };
         // A chain whose links have the same serial number comes as one stream, whose time starts again.
-        let starts_again = doubt.starts_with_key && self.end < due;
-        if !has_jumped || starts_again {
+        if doubt.starts_with_key && self.end < due {
+            self.doubt = None;
+            return Finding::Nothing;
+        }
+        if !has_jumped {
             return if doubt.has_key { Finding::Nothing } else { Finding::Suspicion };
         }
         if !doubt.has_key {
