@@ -59,8 +59,8 @@ use layout::PlaneLayout;
 use references::References;
 use runs::Runs;
 
-/// About how long a byte of a packet takes to decode.
-const COST_OF_BYTE: Duration = Duration::from_nanos(15);
+/// About how long a byte of a packet takes to decode, at the low bitrates where it is in doubt whether sharing pays.
+const COST_OF_BYTE: Duration = Duration::from_nanos(32);
 
 /// The same more closely, where the number of coded blocks is known.
 const COST_OF_BLOCK: Duration = Duration::from_nanos(20);

@@ -5,8 +5,8 @@
 
 use std::time::Duration;
 
-/// Sharing must be this many times as fast. The rest of a pipeline dilutes that to about a tenth.
-const LEAST_SPEEDUP: f32 = 1.15;
+/// Sharing must be this many times as fast, or it is not worth its processor time.
+const LEAST_SPEEDUP: f32 = 1.1;
 
 /// A speedup that no noise would explain, so that the next trial can wait.
 const CLEAR_SPEEDUP: f32 = 1.3;
