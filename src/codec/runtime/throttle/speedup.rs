@@ -86,6 +86,7 @@ fn it_follows_the_machine_and_ignores_key_frames() {
     assert!(shared_of_2000(1.05) < 80);
     assert!(shared_of_2000(1.5) > 1400);
     assert!(shared_of_2000(1.5) > 1950);
-    assert!(shared_of_2000(1.0) < 1100);
+    // Each trial halves the error of the estimate, so it takes three to fall from 1.5 below the least speedup.
+    assert!(shared_of_2000(1.0) <= 3 * LONGEST_INTERVAL + 2 * TRIAL);
     assert!(shared_of_2000(1.0) < 50);
 }
