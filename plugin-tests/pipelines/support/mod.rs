@@ -34,9 +34,10 @@ pub const EACH_CODEC: [&str; 5] =
 
 pub const SINK: &str = "fakesink name=sink signal-handoffs=true enable-last-sample=false";
 
-/// `queue2` now and then restarts a timer that runs, whatever the format.
+/// Races of GStreamer's own: `queue2` restarts a timer that runs, and a delayed link that does not fit drops its
+/// `capsfilter` while the bin changes its state.
 fn is_upstream_critical(message: &str) -> bool {
-    message.contains("g_timer_continue")
+    message.contains("g_timer_continue") || message.contains("Trying to dispose element capsfilter")
 }
 
 /// Any other critical fails the tests.
