@@ -149,6 +149,26 @@ fn nothing_is_pushed_after_downstream_has_answered_eos() {
     }
 }
 
+/// The harness's sink pad belongs to no element.
+#[test]
+fn eos_in_answer_to_the_output_thread_reaches_upstream_with_the_next_packet() {
+    let mut harness = Harness::new(&Packets::of("asv/asv2-mid.avi"), &format!("n-threads=2 {IN_FLIGHT}"), false);
+    let (refused, settled) = (Counter::default(), Counter::default());
+    let (counted, seen) = (refused.clone(), settled.clone());
+    harness.sink.add_probe(PadProbeType::BUFFER, move |_, probe| {
+        probe.flow_res =
+            is_output_thread().then(|| counted.add()).map_or(Ok(gst::FlowSuccess::Ok), |_| Err(FlowError::Eos));
+        seen.add();
+        PadProbeReturn::Handled
+    });
+    let is_refused = |_| {
+        harness.push(1);
+        settled.reaches(harness.sent) && refused.get() > 0
+    };
+    assert!((0..5000).any(is_refused));
+    assert_eq!(harness.try_push_as(harness.next_packet(), gst::BufferFlags::empty()), Err(FlowError::Eos));
+}
+
 #[test]
 fn a_failure_downstream_is_an_error_even_on_the_last_frames() {
     for (name, properties) in with_settings(EACH_CODEC) {

@@ -66,7 +66,9 @@ fn leads_out_of_service(source: &gst::Pad) -> bool {
         if sink.pad_flags().intersects(gst::PadFlags::EOS | gst::PadFlags::FLUSHING) {
             return true;
         }
-        for next in sink.iterate_internal_links().into_iter().map_while(Result::ok) {
+        // For a pad that belongs to no element, the binding would panic.
+        let links = sink.parent().map(|_| sink.iterate_internal_links());
+        for next in links.into_iter().flatten().map_while(Result::ok) {
             if !sources.contains(&next) {
                 sources.push(next);
             }
