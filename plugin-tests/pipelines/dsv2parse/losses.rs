@@ -228,3 +228,38 @@ fn a_seek_to_a_key_whose_number_is_damaged_keeps_the_times() {
         assert_eq!(sound_numbers(&frames, STREAM, (ClockTime::ZERO, 0), "seek"), Vec::from_iter(15..20), "{origin}");
     }
 }
+
+#[test]
+fn a_picture_whose_size_and_number_are_both_overwritten_is_flagged_and_reported() {
+    // Pictures 7 and 8 are keys, so no later picture would tell of the damage.
+    for number in [6, 7] {
+        let mut packets = one_run(STREAM, 1);
+        packets[number + 1][12..17].fill(0x33);
+        for outcome in both_modes(&packets.concat(), "identity") {
+            let place = format!("{:.3}", time_of(number));
+            assert!(matches!(&outcome.warnings[..], [only] if only.contains(&place)), "{:?}", outcome.warnings);
+            let flags = Vec::from_iter(outcome.frames().iter().map(|frame| frame.corrupted));
+            assert_eq!(flags, Vec::from_iter((0..20).map(|picture| picture == number)));
+        }
+    }
+}
+
+#[test]
+fn a_new_segment_that_starts_within_a_still_scene_gives_no_wrong_picture() {
+    let packets = split(&read(STILL_SCREEN));
+    let run = Run::new("queue name=input ! dsv2parse ! dsv2dec max-errors=0");
+    let input = run.pad("input", "sink");
+    run.pipeline.set_state(gst::State::Paused).unwrap();
+    input.send_event(gst::event::StreamStart::new("film"));
+    input.send_event(gst::event::Caps::new(&caps("video/x-dsv2")));
+    // Pictures 11 to 18 are left out, of which one changes the screen. The link back holds across them.
+    for (first, pieces) in [(0, [&packets[..12]].concat()), (19, [&packets[20..], &packets].concat())] {
+        let mut segment = gst::FormattedSegment::<ClockTime>::new();
+        segment.set_start(time_in(STILL_SCREEN, first));
+        input.send_event(gst::event::Segment::new(&segment));
+        input.chain(buffer(&pieces.concat(), segment.start(), false)).unwrap();
+    }
+    input.send_event(gst::event::Eos::new());
+    let (outcome, sums) = (run.play(), expected(STILL_SCREEN));
+    assert_eq!((outcome.warnings.len(), outcome.sums()), (0, [&sums[..11], &sums].concat()));
+}

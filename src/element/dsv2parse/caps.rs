@@ -3,8 +3,7 @@
 use crate::codec::dsv2::Revision;
 use crate::codec::dsv2::file::evidence::Certainty;
 use crate::codec::dsv2::file::packing::Description;
-use crate::codec::dsv2::file::walker::Given;
-use crate::element::caps::{DSV2, FALLBACK_RATE, fraction, frame_rate_in};
+use crate::element::caps::{DSV2, FALLBACK_RATE, fraction};
 
 /// These are `true` while the year, or only the month, is a guess. Otherwise they are left out.
 const YEAR_GUESSED: &str = "revision-guessed";
@@ -23,11 +22,10 @@ pub(super) fn fields_to_pass_on(upstream: &gst::StructureRef) -> gst::Structure 
     gst::Structure::from_iter(DSV2, fields.map(|(name, value)| (name.as_str(), value.clone())))
 }
 
-/// What the walker is to know of upstream's caps. A revision that they call a guess does not count.
-pub(super) fn given_in(upstream: &gst::StructureRef) -> Given {
+/// The revision that upstream's caps state. One that they call a guess does not count.
+pub(super) fn revision_in(upstream: &gst::StructureRef) -> Option<Revision> {
     let is_guess = [YEAR_GUESSED, MONTH_GUESSED].iter().any(|field| upstream.get(*field) == Ok(true));
-    let name = upstream.get::<&str>("revision").ok().filter(|_| !is_guess);
-    Given { revision: name.and_then(|name| Revision::named(name.as_bytes())), rate: frame_rate_in(upstream) }
+    Revision::named(upstream.get::<&str>("revision").ok().filter(|_| !is_guess)?.as_bytes())
 }
 
 /// There is no `description` for a gap that comes before the stream's metadata.

@@ -7,7 +7,7 @@ use once_cell::sync::Lazy;
 use super::parser::{Dsv2Parse, State};
 use super::seek::Seek;
 use super::upstream;
-use crate::codec::dsv2::file::walker::Access;
+use crate::codec::dsv2::file::source::Access;
 use crate::element::caps::DSV2;
 use crate::element::{AUTHOR, CAT, pad_templates};
 
@@ -88,7 +88,7 @@ impl ElementImpl for Dsv2Parse {
 impl Dsv2Parse {
     fn activate(&self) -> Result<(), gst::LoggableError> {
         if let Some(access) = upstream::pull_access(&self.sink_pad) {
-            self.state().playback.walker.access = access;
+            self.state().playback.walker.source.access = access;
             if self.sink_pad.activate_mode(gst::PadMode::Pull, true).is_ok() {
                 let source = if access == Access::Local { "a local file" } else { "a slow source" };
                 gst::debug!(CAT, imp = self, "pull mode, from {source}");

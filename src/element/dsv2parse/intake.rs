@@ -4,7 +4,8 @@ use gst::{BufferFlags, ClockTime};
 
 use super::playback::{Phase, Playback};
 use super::seek::{Seek, Segment};
-use crate::codec::dsv2::file::walker::Access;
+use crate::codec::dsv2::file::source::Access;
+use crate::codec::dsv2::file::window::Window;
 
 /// A seek in bytes that the parser makes for itself, as for a look at the end of the file. It stays upstream.
 pub(super) struct Jump {
@@ -18,7 +19,6 @@ pub(super) struct Jump {
 pub(super) struct Intake {
     /// The offset in the stream of the next byte to arrive.
     pub(super) offset: u64,
-    pub(super) has_begun: bool,
     /// A buffer has come since the last segment or flush, so that `DISCONT` is news.
     is_under_way: bool,
     /// Upstream's segment, if that is in time.
@@ -84,7 +84,7 @@ impl Intake {
         } else if is_requested {
             self.offset = offset;
             self.failed_jumps = 0;
-            playback.walker.flush(offset);
+            playback.walker.window = Window::default();
             playback.set_out();
         } else if offset != self.offset || offset == 0 {
             self.offset = offset;
@@ -137,12 +137,12 @@ impl Intake {
             return Ok(());
         }
         let walker = &mut playback.walker;
-        walker.give(offset, &buffer.map_readable().map_err(|_| gst::FlowError::Error)?);
+        walker.window.give(offset, &buffer.map_readable().map_err(|_| gst::FlowError::Error)?);
         if is_under_way && buffer.flags().contains(BufferFlags::DISCONT) {
-            walker.give_discont(offset);
+            walker.window.give_discont(offset);
         }
-        if let Some(stamp) = self.stamp_of(walker.access, buffer) {
-            walker.give_stamp(offset, stamp.into());
+        if let Some(stamp) = self.stamp_of(walker.source.access, buffer) {
+            walker.window.give_stamp(offset, stamp.into());
         }
         Ok(())
     }

@@ -1,65 +1,37 @@
 //! What goes downstream and onto the bus, and in which order.
 
 use std::collections::VecDeque;
-use std::ops::Range;
 
+use gst::prelude::*;
 use gst::{BufferFlags, ClockTime};
 
 use super::caps::output_caps;
 use super::clock_time;
 use super::seek::Segment;
+use crate::codec::dsv2::Packet;
 use crate::codec::dsv2::file::continuity::{Defect, Loss};
 use crate::codec::dsv2::file::index::{Bitrates, Index};
 use crate::codec::dsv2::file::packing::Description;
-use crate::codec::dsv2::file::walker::Access;
-use crate::codec::dsv2::{Packet, Revision};
-use crate::element::{loss, preview, warning};
+use crate::codec::dsv2::file::source::Access;
+use crate::element::{CAT, loss, preview, warning};
 
 /// An estimate is announced again once it has moved by this part of itself.
 const NOTABLE_CHANGE: u64 = 100;
 
-/// A packet from the walker, as a buffer.
-pub(super) struct Parsed {
-    buffer: gst::Buffer,
-    /// The buffer's memory, which the preview in the buffer before shares.
-    bytes: glib::Bytes,
-    time: Range<ClockTime>,
-    pub(super) description: Description,
-    pub(super) is_key: bool,
-}
-
-impl From<Packet> for Parsed {
-    fn from(packet: Packet) -> Self {
-        let time = clock_time(packet.time.start)..clock_time(packet.time.end);
-        let mut flags = BufferFlags::empty();
-        flags.set(BufferFlags::DELTA_UNIT, !packet.is_key);
-        flags.set(BufferFlags::DISCONT, packet.after_gap);
-        flags.set(BufferFlags::CORRUPTED, packet.is_corrupted);
-        let bytes = glib::Bytes::from_owned(packet.bytes);
-        let mut buffer = gst::Buffer::from_slice(bytes.clone());
-        let marked = buffer.make_mut();
-        marked.set_pts(time.start);
-        marked.set_dts(time.start);
-        marked.set_duration(time.end - time.start);
-        marked.set_offset(packet.offset);
-        marked.set_flags(flags);
-        Self { buffer, bytes, time, description: packet.description, is_key: packet.is_key }
-    }
-}
-
-/// What is to be pushed or posted once the state is unlocked.
+/// What is to be done once the state is unlocked.
 pub(super) enum Item {
     Event(gst::Event),
     Picture(gst::Buffer),
-    Duration {
-        time: ClockTime,
-        is_exact: bool,
-    },
-    /// For the log: the revision from here on, and why.
-    Revision(Revision, &'static str),
-    Warning(warning::Kind, Option<ClockTime>, String),
-    /// The end of a segment seek, which is both posted and pushed.
-    SegmentDone(Option<ClockTime>, gst::Seqnum),
+    /// It posts or logs something.
+    Notice(Box<dyn FnOnce(&gst::Element) + Send>),
+}
+
+fn notice(notice: impl FnOnce(&gst::Element) + Send + 'static) -> Item {
+    Item::Notice(Box::new(notice))
+}
+
+pub(super) fn log_line(line: String) -> Item {
+    notice(move |element| gst::debug!(CAT, obj = element, "{line}"))
 }
 
 /// Whether the figure that was announced is to give way. An exact one always replaces an estimate.
@@ -84,8 +56,6 @@ pub(super) struct Output {
     held_events: Vec<gst::Event>,
     /// A loss of which the decoder is to be told before the next picture, or before the end.
     unsent_loss: Option<Defect>,
-    /// What the log last said of the revision.
-    grounds: Option<(Revision, &'static str)>,
     upstream_tags: gst::TagList,
     tags_are_due: bool,
     bitrates: Option<Bitrates>,
@@ -107,7 +77,6 @@ impl Default for Output {
             caps_are_due: false,
             held_events: Vec::new(),
             unsent_loss: None,
-            grounds: None,
             upstream_tags: gst::TagList::new(),
             tags_are_due: true,
             bitrates: None,
@@ -137,7 +106,7 @@ impl Output {
         self.elapsed = ClockTime::ZERO;
         self.segment_is_due = true;
         self.caps_are_due = true;
-        self.items.retain(|item| matches!(item, Item::Duration { .. }));
+        self.items.clear();
         self.unsent_loss = None;
         self.held_events.retain(|event| event.is_sticky());
     }
@@ -198,6 +167,9 @@ impl Output {
     fn announce_segment(&mut self) {
         if self.has_caps && std::mem::take(&mut self.segment_is_due) {
             self.is_done = false;
+            let (start, stop, rate) =
+                (self.segment.start().display(), self.segment.stop().display(), self.segment.rate());
+            self.items.push_back(log_line(format!("playing from {start} to {stop} at the rate {rate}")));
             self.items.push_back(Item::Event(gst::event::Segment::builder(&self.segment).seqnum(self.seqnum).build()));
         }
     }
@@ -219,14 +191,17 @@ impl Output {
     pub(super) fn review(&mut self, index: &Index) {
         let is_exact = index.exact_duration().is_some();
         let has_changed = |announced: ClockTime, now: ClockTime| {
-            is_outdated(*announced, *now, is_exact) || announced < clock_time(index.seen_time())
+            is_outdated(*announced, *now, is_exact) || announced < clock_time(index.seen.time)
         };
         if let Some(now) = index.duration().map(clock_time)
             && self.duration.is_none_or(|announced| has_changed(announced, now))
         {
             self.duration = Some(now);
             // It goes first, since pushing a picture may block until the pipeline plays.
-            self.items.push_front(Item::Duration { time: now, is_exact });
+            self.items.push_front(notice(move |element| {
+                gst::debug!(CAT, obj = element, "the duration is {} {now}", if is_exact { "exactly" } else { "about" });
+                let _ = element.post_message(gst::message::DurationChanged::builder().src(element).build());
+            }));
         }
         let has_changed = |announced: Bitrates, now: Bitrates| {
             is_outdated(announced.average.into(), now.average.into(), is_exact) || (is_exact && announced != now)
@@ -243,33 +218,42 @@ impl Output {
     pub(super) fn add_loss(&mut self, Loss { defect, time }: Loss, access: Access) {
         let time = clock_time(time);
         let time = self.segment.to_stream_time(time).or(Some(time));
-        let kind = match defect {
+        let (kind, text) = match defect {
             Defect::LateStart(_) if access == Access::Live => {
-                let text = format!("The live stream was joined late: {defect}.");
-                return self.items.push_back(Item::Warning(warning::Kind::LateJoin, time, text));
+                (warning::Kind::LateJoin, format!("The live stream was joined late: {defect}."))
             }
-            Defect::Missing(_) | Defect::Discont | Defect::NoReference | Defect::LateStart(_) => warning::Kind::Loss,
-            Defect::OutOfOrder | Defect::Unreadable | Defect::CutOff => warning::Kind::Damage,
+            Defect::OutOfOrder | Defect::Unreadable | Defect::CutOff => {
+                (warning::Kind::Damage, warning::damaged_at(time, defect))
+            }
+            _ => (warning::Kind::Loss, warning::damaged_at(time, defect)),
         };
-        self.items.push_back(Item::Warning(kind, time, warning::damaged_at(time, defect)));
+        self.items.push_back(notice(move |element| warning::post(element, kind, time, &text)));
         // A pipe that is stopped on purpose ends just as one does whose file is cut.
-        if !(defect == Defect::CutOff && access == Access::Pipe) {
+        if kind != warning::Kind::LateJoin && !(defect == Defect::CutOff && access == Access::Pipe) {
             self.unsent_loss.get_or_insert(defect);
         }
     }
 
-    /// Has the revision and its grounds logged, if they have changed.
-    pub(super) fn note_revision(&mut self, revision: Revision, grounds: &'static str) {
-        if self.grounds.replace((revision, grounds)) != Some((revision, grounds)) {
-            self.items.push_back(Item::Revision(revision, grounds));
-        }
-    }
-
-    pub(super) fn add_picture(&mut self, mut picture: Parsed, next: Option<&Parsed>) {
+    /// The `next` packet goes along as a preview, which shares its memory.
+    pub(super) fn add_picture(&mut self, packet: Packet, next: Option<&Packet>) {
+        let picture = &packet.picture;
+        let (start, end) = (clock_time(picture.time.start), clock_time(picture.time.end));
+        let mut flags = BufferFlags::empty();
+        flags.set(BufferFlags::DELTA_UNIT, !picture.is_key);
+        flags.set(BufferFlags::DISCONT, !packet.follows_on);
+        flags.set(BufferFlags::CORRUPTED, picture.is_corrupted);
+        let mut buffer = gst::Buffer::from_slice(packet.clone());
+        let marked = buffer.make_mut();
+        marked.set_pts(start);
+        marked.set_dts(start);
+        marked.set_duration(end - start);
+        marked.set_offset(picture.bytes.start);
+        marked.set_flags(flags);
         if let Some(next) = next {
-            preview::attach(picture.buffer.make_mut(), next.bytes.clone());
+            preview::attach(marked, glib::Bytes::from_owned(next.clone()));
         }
-        let description = Some(picture.description);
+
+        let description = Some(packet.description);
         // In reverse a decoder gathers a group until the next one comes, and would decode it under that
         // one's caps. A still frame makes it decode what it has.
         if self.segment.rate() < 0.0 && picture.is_key && !self.segment_is_due && description != self.description {
@@ -278,8 +262,8 @@ impl Output {
             );
         }
         self.announce(description);
-        self.items.push_back(Item::Picture(picture.buffer));
-        self.move_to(if self.segment.rate() > 0.0 { picture.time.end } else { picture.time.start });
+        self.items.push_back(Item::Picture(buffer));
+        self.move_to(if self.segment.rate() > 0.0 { end } else { start });
     }
 
     /// The position stays within the segment. In reverse it only falls, though each group of
@@ -301,12 +285,17 @@ impl Output {
 
     /// A segment seek that was played out does not end the stream.
     pub(super) fn end_segment(&mut self) {
-        if !self.segment.flags().contains(gst::SegmentFlags::SEGMENT) {
-            return self.items.push_back(Item::Event(gst::event::Eos::builder().seqnum(self.seqnum).build()));
+        let (segment, seqnum) = (&self.segment, self.seqnum);
+        if !segment.flags().contains(gst::SegmentFlags::SEGMENT) {
+            self.items.push_back(log_line("the stream has ended".into()));
+            return self.items.push_back(Item::Event(gst::event::Eos::builder().seqnum(seqnum).build()));
         }
-        let segment = &self.segment;
         let end = if segment.rate() > 0.0 { segment.position() } else { segment.start() };
-        self.items.push_back(Item::SegmentDone(end, self.seqnum));
+        // It is one item, since the handler of the message may seek, and the event must go out all the same.
+        self.items.push_back(notice(move |element| {
+            let _ = element.post_message(gst::message::SegmentDone::builder(end).src(element).seqnum(seqnum).build());
+            element.src_pads()[0].push_event(gst::event::SegmentDone::builder(end).seqnum(seqnum).build());
+        }));
         self.is_done = true;
     }
 }

@@ -13,7 +13,9 @@ use super::playback::{Phase, Playback};
 use super::seek::Seek;
 use super::{clock_time, upstream};
 use crate::codec::Error;
-use crate::element::{CAT, refuse, warning};
+use crate::codec::dsv2::file::length::Budget;
+use crate::codec::dsv2::file::source::Access;
+use crate::element::refuse;
 
 /// After this much of the stream, its size is asked for again and the estimates are reviewed.
 const REVIEW_INTERVAL: ClockTime = ClockTime::from_mseconds(250);
@@ -22,8 +24,6 @@ const REVIEW_INTERVAL: ClockTime = ClockTime::from_mseconds(250);
 pub(super) enum Stop {
     Flow(gst::FlowError),
     Failure(Error),
-    /// Upstream has left this offset for a look at another part of the file, and does not go back.
-    NoWayBack(u64),
 }
 
 impl From<gst::FlowError> for Stop {
@@ -39,8 +39,8 @@ pub(super) struct State {
     pub(super) intake: Intake,
     /// The last seek that was done. Each sink of a pipeline passes the same seek up, and it is done once.
     pub(super) last_seek: Option<gst::Seqnum>,
-    /// In pull mode: the search for the file's length has begun, or is not needed.
-    pub(super) has_begun_measuring: bool,
+    /// The first bytes have come.
+    pub(super) has_begun: bool,
     reviewed_at: Option<ClockTime>,
 }
 
@@ -67,6 +67,18 @@ impl Dsv2Parse {
     pub(super) fn note_size(&self) {
         let size = upstream::size(&self.sink_pad);
         self.state().playback.walker.give_size(size);
+    }
+
+    /// Has the walker look for the stream's length. A remote source says how large that is, and whether it can seek,
+    /// only when its first bytes have come.
+    pub(super) fn measure(&self) {
+        self.note_size();
+        let is_local = self.state().playback.walker.source.access == Access::Local;
+        if is_local || upstream::allows_sampling(&self.sink_pad) {
+            let budget =
+                if is_local || upstream::is_local_file(&self.sink_pad) { Budget::LOCAL } else { Budget::REMOTE };
+            self.state().playback.walker.measure(budget);
+        }
     }
 
     /// Goes on by at most one picture, and sends what comes of it. Gives the bytes that are needed next, if any.
@@ -104,46 +116,15 @@ impl Dsv2Parse {
 
     /// Takes the items out one by one, since a handler of any of them may seek, and its flush drops the rest.
     pub(super) fn send(&self) -> Result<(), gst::FlowError> {
-        let element = &*self.obj();
         for item in std::iter::from_fn(|| self.state().playback.output.items.pop_front()) {
             match item {
                 // A refused event makes the next buffer fail.
-                Item::Event(event) => _ = self.push_event(event),
+                Item::Event(event) => _ = self.source_pad.push_event(event),
                 Item::Picture(buffer) => _ = self.source_pad.push(buffer)?,
-                Item::Duration { time, is_exact } => {
-                    let exactness = if is_exact { "exactly" } else { "about" };
-                    gst::debug!(CAT, imp = self, "the duration is {exactness} {time}");
-                    self.post(gst::message::DurationChanged::builder().src(element).build());
-                }
-                Item::Revision(revision, grounds) => {
-                    gst::debug!(CAT, imp = self, "the revision is {}: {grounds}", revision.name());
-                }
-                Item::Warning(kind, time, text) => warning::post(element, kind, time, &text),
-                Item::SegmentDone(end, seqnum) => {
-                    self.post(gst::message::SegmentDone::builder(end).src(element).seqnum(seqnum).build());
-                    self.source_pad.push_event(gst::event::SegmentDone::builder(end).seqnum(seqnum).build());
-                }
+                Item::Notice(notice) => notice(self.obj().upcast_ref()),
             }
         }
         Ok(())
-    }
-
-    fn push_event(&self, event: gst::Event) -> bool {
-        match event.view() {
-            gst::EventView::Segment(segment) => {
-                let segment = segment.segment();
-                let (start, stop, rate) = (segment.start(), segment.stop(), segment.rate());
-                gst::debug!(CAT, imp = self, "playing from {start} to {stop} at the rate {rate}");
-            }
-            gst::EventView::Eos(_) => gst::debug!(CAT, imp = self, "the stream has ended"),
-            _ => {}
-        }
-        self.source_pad.push_event(event)
-    }
-
-    fn post(&self, message: gst::Message) {
-        // Posting can only fail if there is no bus, and so nobody to tell.
-        let _ = self.obj().post_message(message);
     }
 
     /// Posts an error. That goes for `GST_FLOW_ERROR` too, since whoever gave it may have posted none.
@@ -154,14 +135,6 @@ impl Dsv2Parse {
                 gst::FlowError::Error
             }
             Stop::Failure(error) => refuse(&*self.obj(), &error),
-            Stop::NoWayBack(offset) => {
-                gst::element_imp_error!(
-                    self,
-                    gst::ResourceError::Seek,
-                    ("The source does not go back to offset {offset}.")
-                );
-                gst::FlowError::Error
-            }
             Stop::Flow(flow) => {
                 gst::element_imp_error!(self, gst::StreamError::Failed, ["streaming stopped, reason {flow:?}"]);
                 flow
@@ -181,7 +154,8 @@ impl Dsv2Parse {
         // A bin says that a segment is done once all that have started one say so.
         if seek.flags.contains(gst::SeekFlags::SEGMENT) {
             let position = seek.segment(&self.state().playback.walker.index, None).position();
-            self.post(gst::message::SegmentStart::builder(position).src(&*self.obj()).seqnum(seek.seqnum).build());
+            let start = gst::message::SegmentStart::builder(position).src(&*self.obj()).seqnum(seek.seqnum).build();
+            let _ = self.obj().post_message(start);
         }
         let playback = &mut self.state().playback;
         playback.enter(Phase::Seeking(seek));

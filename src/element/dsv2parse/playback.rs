@@ -6,11 +6,14 @@ use std::time::Duration;
 
 use gst::ClockTime;
 
-use super::output::{Output, Parsed};
+use super::output::{Output, log_line};
 use super::seek::{Seek, Segment};
 use super::{caps, clock_time};
-use crate::codec::dsv2::file::walker::{Access, Destination, Progress, Walker};
-use crate::codec::{Error, Limits};
+use crate::codec::Error;
+use crate::codec::dsv2::file::source::Access;
+use crate::codec::dsv2::file::walker::{Destination, Progress, Walker};
+use crate::codec::dsv2::{Packet, Revision};
+use crate::element::caps::frame_rate_in;
 
 #[derive(Default)]
 pub(super) enum Phase {
@@ -24,21 +27,17 @@ pub(super) enum Phase {
     Over,
 }
 
+#[derive(Default)]
 pub(super) struct Playback {
     pub(super) walker: Walker,
     pub(super) phase: Phase,
     /// The segment is upstream's, and so is its end.
     pub(super) follows_upstream: bool,
     /// A picture waits here until the walker's next poll, which may give the decoder a preview of the one after it.
-    held: Option<Parsed>,
+    held: Option<Packet>,
+    /// What the log last said of the revision.
+    grounds: Option<(Revision, &'static str)>,
     pub(super) output: Output,
-}
-
-impl Default for Playback {
-    fn default() -> Self {
-        let walker = Walker::new(Access::Remote, Limits::default());
-        Self { walker, phase: Phase::default(), follows_upstream: false, held: None, output: Output::default() }
-    }
 }
 
 impl Playback {
@@ -62,7 +61,8 @@ impl Playback {
 
     pub(super) fn take_caps(&mut self, caps: &gst::CapsRef) {
         if let Some(fields) = caps.structure(0) {
-            self.walker.given = caps::given_in(fields);
+            self.walker.source.revision = caps::revision_in(fields);
+            self.walker.source.rate = frame_rate_in(fields);
             self.output.pass_on(caps::fields_to_pass_on(fields));
         }
     }
@@ -88,13 +88,13 @@ impl Playback {
         match self.walker.poll()? {
             Progress::Busy => {}
             // Only a local file gives the next picture soon enough to wait for it.
-            Progress::Need(bytes) if self.walker.access == Access::Local => return Ok(Some(bytes)),
+            Progress::Need(bytes) if self.walker.source.access == Access::Local => return Ok(Some(bytes)),
             Progress::Need(bytes) => {
                 self.release(None);
                 return Ok(Some(bytes));
             }
             Progress::Arrived(destination) => self.arrive(*destination),
-            Progress::Picture(packet) if self.is_in_range(clock_time(packet.time())) => self.play(packet.into()),
+            Progress::Picture(packet) if self.is_in_range(clock_time(packet.time())) => self.play(packet),
             Progress::Picture(_) | Progress::End => {
                 self.release(None);
                 self.leave_range();
@@ -109,7 +109,7 @@ impl Playback {
             Phase::Reverse(group) => group.start = keys[0].unwrap_or_default(),
             // The walker has gone to the end, since the seek counts from there.
             Phase::Seeking(seek) if seek.target().is_none() => {
-                seek.fix_ends(clock_time(self.walker.index.seen_time()));
+                seek.fix_ends(clock_time(self.walker.index.seen.time));
                 self.set_out();
             }
             Phase::Seeking(seek) => {
@@ -119,7 +119,7 @@ impl Playback {
                 if let Some(stop) = segment.stop().filter(|_| segment.rate() < 0.0) {
                     self.start_group_before(stop);
                 } else if let Some(key) = destination.next_key.filter(|_| segment.start() == keys[1]) {
-                    self.walker.go_to(*key);
+                    self.walker.go_to(key);
                 }
             }
             Phase::Forward | Phase::Over => {}
@@ -139,15 +139,18 @@ impl Playback {
         }
     }
 
-    fn play(&mut self, picture: Parsed) {
-        self.release(Some(&picture));
-        self.output.note_revision(picture.description.verdict.revision, self.walker.evidence().grounds());
+    fn play(&mut self, packet: Packet) {
+        self.release(Some(&packet));
+        let (revision, grounds) = (packet.description.verdict.revision, self.walker.evidence().grounds());
+        if self.grounds.replace((revision, grounds)) != Some((revision, grounds)) {
+            self.output.items.push_back(log_line(format!("the revision is {}: {grounds}", revision.name())));
+        }
         if !self.output.wants_keys_only() {
-            self.held = Some(picture);
+            self.held = Some(packet);
             return;
         }
-        if picture.is_key {
-            self.output.add_picture(picture, None);
+        if packet.picture.is_key {
+            self.output.add_picture(packet, None);
         }
         match self.phase {
             Phase::Reverse(_) => self.leave_range(),
@@ -156,13 +159,13 @@ impl Playback {
     }
 
     /// Lets the picture that is held go out, and then the news of what is lost behind it.
-    fn release(&mut self, next: Option<&Parsed>) {
-        if let Some(picture) = self.held.take() {
-            self.output.add_picture(picture, next);
+    fn release(&mut self, next: Option<&Packet>) {
+        if let Some(packet) = self.held.take() {
+            self.output.add_picture(packet, next);
         }
         for loss in std::mem::take(&mut self.walker.losses) {
             if self.is_in_range(clock_time(loss.time)) {
-                self.output.add_loss(loss, self.walker.access);
+                self.output.add_loss(loss, self.walker.source.access);
             }
         }
     }

@@ -8,7 +8,7 @@ use gst::subclass::prelude::*;
 use super::parser::{Dsv2Parse, Stop};
 use super::seek::Seek;
 use super::upstream;
-use crate::codec::dsv2::file::walker::{Access, Budget};
+use crate::codec::dsv2::file::source::Access;
 
 const LARGEST_READ: u64 = 4 << 20;
 
@@ -72,7 +72,7 @@ impl Dsv2Parse {
     /// Plays a picture, or reads toward one.
     fn read_on(&self) -> Result<(), Stop> {
         let Some(bytes) = self.poll()? else { return Ok(()) };
-        let is_remote = self.state().playback.walker.access == Access::Remote;
+        let is_remote = self.state().playback.walker.source.access == Access::Remote;
         let mut length = bytes.end - bytes.start;
         let mut pulled = pull(&self.sink_pad, bytes.start, length)?;
         // A `queue2` that does not know the size gives nothing of a read that reaches past the end.
@@ -81,18 +81,13 @@ impl Dsv2Parse {
             pulled = pull(&self.sink_pad, bytes.start, length)?;
         }
         let Some(buffer) = pulled else {
-            self.state().playback.walker.give_end(bytes.start);
+            self.state().playback.walker.window.give_end(bytes.start);
             return Ok(());
         };
         let read = buffer.map_readable().map_err(|_| gst::FlowError::Error)?;
-        self.state().playback.walker.give(bytes.start, &read);
-
-        // A download says how large it is, and whether it can seek, only when its first bytes have come.
-        if !std::mem::replace(&mut self.state().has_begun_measuring, true) {
-            self.note_size();
-            if !is_remote || upstream::allows_sampling(&self.sink_pad) {
-                self.state().playback.walker.measure(if is_remote { Budget::REMOTE } else { Budget::LOCAL });
-            }
+        self.state().playback.walker.window.give(bytes.start, &read);
+        if !std::mem::replace(&mut self.state().has_begun, true) {
+            self.measure();
         }
         let is_sampling = is_remote && self.state().playback.walker.is_measuring();
         if is_sampling && upstream::size(&self.sink_pad) == Some(bytes.start + read.len() as u64) {

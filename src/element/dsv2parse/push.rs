@@ -9,7 +9,8 @@ use super::intake::Jump;
 use super::parser::{Dsv2Parse, State, Stop};
 use super::seek::Seek;
 use super::{clock_time, upstream};
-use crate::codec::dsv2::file::walker::{Access, Budget};
+use crate::codec::Error;
+use crate::codec::dsv2::file::source::Access;
 use crate::element::{CAT, is_live};
 
 /// Bytes that lie no further ahead than this are waited for, which is cheaper than a jump.
@@ -17,7 +18,7 @@ const READ_ON: u64 = 128 << 10;
 
 impl Dsv2Parse {
     pub(super) fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
-        if !std::mem::replace(&mut self.state().intake.has_begun, true) {
+        if !std::mem::replace(&mut self.state().has_begun, true) {
             self.begin();
         }
         let flow = self.take_buffer(&buffer).map_err(|stop| match stop {
@@ -35,8 +36,7 @@ impl Dsv2Parse {
             && upstream::size(&self.sink_pad).is_some_and(|size| self.state().intake.offset >= size)
     }
 
-    /// Learns what kind of source upstream is. That waits for the first buffer, since an HTTP source knows
-    /// whether it can seek only once it has bytes to give.
+    /// Learns what kind of source upstream is.
     fn begin(&self) {
         let pad = &self.sink_pad;
         let (access, source) = match is_live(pad) {
@@ -45,12 +45,8 @@ impl Dsv2Parse {
             false => (Access::Pipe, "a source that cannot seek"),
         };
         gst::debug!(CAT, imp = self, "push mode, from {source}");
-        self.state().playback.walker.access = access;
-        self.note_size();
-        if upstream::allows_sampling(pad) {
-            let budget = if upstream::is_local_file(pad) { Budget::LOCAL } else { Budget::REMOTE };
-            self.state().playback.walker.measure(budget);
-        }
+        self.state().playback.walker.source.access = access;
+        self.measure();
     }
 
     fn take_buffer(&self, buffer: &gst::Buffer) -> Result<(), Stop> {
@@ -82,7 +78,7 @@ impl Dsv2Parse {
             let has_ended = self.sink_pad.pad_flags().contains(gst::PadFlags::EOS);
             let Some(destination) = wanted.filter(|offset| has_ended || !is_on_its_way(offset)) else { return Ok(()) };
             if intake.failed_jumps > 1 {
-                return Err(Stop::NoWayBack(destination));
+                return Err(Stop::Failure(Error::Read(format!("the source does not go back to offset {destination}"))));
             }
             intake.jump = Some(Jump { destination, has_flushed: false });
             drop(state);
@@ -116,7 +112,7 @@ impl Dsv2Parse {
     fn drain(&self, ends_segment: bool) -> bool {
         self.note_size();
         {
-            let State { playback, intake, .. } = &mut *self.state();
+            let State { playback, intake, has_begun, .. } = &mut *self.state();
             match intake.jump {
                 // It is left over from before the jump.
                 Some(Jump { has_flushed: false, .. }) => return false,
@@ -124,7 +120,7 @@ impl Dsv2Parse {
                 Some(Jump { destination, .. }) => intake.end_jump(playback, Some(destination)),
                 None => intake.resume_if_interrupted(playback),
             }
-            if intake.has_failed || !intake.has_begun {
+            if intake.has_failed || !*has_begun {
                 return true;
             }
             // Our segment is over already, so EOS goes on only if the segment is upstream's.
@@ -132,7 +128,7 @@ impl Dsv2Parse {
                 return playback.follows_upstream;
             }
             playback.walker.stop_measuring();
-            playback.walker.give_end(intake.offset);
+            playback.walker.window.give_end(intake.offset);
             playback.follows_upstream |= !ends_segment;
         }
         match self.push_pictures() {
@@ -255,7 +251,7 @@ impl Dsv2Parse {
         let index = &playback.walker.index;
         index.duration().into_iter().for_each(|duration| seek.fix_ends(clock_time(duration)));
         let Some(target) = seek.target() else { return false };
-        let offset = index.offset_for(target.into());
+        let offset = index.entry_for(target.into()).start();
         let seqnum = seek.seqnum;
         intake.deferred_seek = None;
         intake.request = Some(seek);

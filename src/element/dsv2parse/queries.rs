@@ -19,13 +19,13 @@ impl Dsv2Parse {
     }
 
     fn convert(&self, value: GenericFormattedValue, format: Format) -> Option<GenericFormattedValue> {
-        let index = &self.state().playback.walker.index;
+        let average = self.state().playback.walker.index.average();
         match (value, format) {
             _ if value.format() == format => Some(value),
             (GenericFormattedValue::Bytes(Some(bytes)), Format::Time) => {
-                index.time_for(*bytes).map(|time| clock_time(time).into())
+                average?.time_for(*bytes).map(|time| clock_time(time).into())
             }
-            (GenericFormattedValue::Time(Some(time)), Format::Bytes) => index
+            (GenericFormattedValue::Time(Some(time)), Format::Bytes) => average?
                 .bytes_for(time.into())
                 .filter(|&bytes| bytes < u64::MAX)
                 .map(|bytes| Bytes::from_u64(bytes).into()),

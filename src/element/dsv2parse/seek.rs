@@ -114,7 +114,7 @@ impl Seek {
     /// The segment, as far as `index` and the `keys` around the target tell it. Its running time starts at zero.
     pub(super) fn segment(&self, index: &Index, keys: Option<[Option<ClockTime>; 2]>) -> Segment {
         let exact_duration = index.exact_duration().map(clock_time);
-        let duration = clock_time(index.duration().unwrap_or(index.seen_time()));
+        let duration = clock_time(index.duration().unwrap_or(index.seen.time));
         let time = |place: Place| {
             let time = place.time(Some(duration)).unwrap_or(duration);
             exact_duration.map_or(time, |end| time.min(end))

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use gst::prelude::*;
 
-use crate::codec::dsv2::file::walker::Access;
+use crate::codec::dsv2::file::source::Access;
 
 /// A source needs no network to notice the end of a response whose bytes it has all had, so this is ample.
 const LONGEST_WAIT_FOR_END: Duration = Duration::from_secs(1);

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use super::cursor::{Cursor, Found};
-use super::length::{Estimate, scaled};
-use crate::codec::Limits;
+use super::cursor::Cursor;
+use super::length::Sampler;
+use super::source::Access;
 
 /// Entries are at least this many bytes apart, so that the index is a small part of any file.
 const LEAST_SPACING: u64 = 8 << 10;
@@ -25,13 +25,19 @@ pub(crate) struct Bitrates {
 
 /// So many bytes, which play for so long.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Stretch {
-    pub(super) bytes: u64,
-    pub(super) time: Duration,
+pub(crate) struct Stretch {
+    pub(crate) bytes: u64,
+    pub(crate) time: Duration,
 }
 
 impl Stretch {
-    fn bytes_for(self, time: Duration) -> Option<u64> {
+    /// How long that many bytes play at this pace.
+    pub(crate) fn time_for(self, bytes: u64) -> Option<Duration> {
+        Duration::try_from_secs_f64(self.time.as_secs_f64() * bytes as f64 / self.bytes as f64).ok()
+    }
+
+    /// How many bytes play for that long at this pace.
+    pub(crate) fn bytes_for(self, time: Duration) -> Option<u64> {
         u128::from(self.bytes).checked_mul(time.as_nanos())?.checked_div(self.time.as_nanos())?.try_into().ok()
     }
 
@@ -42,69 +48,57 @@ impl Stretch {
 
 /// The index covers the stream from its start without a gap, because a picture's time is known only by
 /// counting all those before it.
+#[derive(Default)]
 pub(crate) struct Index {
-    /// The start of the stream, and then some of its key pictures.
+    /// Some of the key pictures.
     entries: Vec<Cursor>,
     spacing: u64,
     /// The part of the stream that has been seen, and the part of that before its last key.
-    seen: Stretch,
+    pub(crate) seen: Stretch,
     whole_groups: Stretch,
     pictures: u64,
     extreme_bitrates: Option<(u32, u32)>,
-    is_complete: bool,
+    pub(super) is_complete: bool,
     /// The stream's size in bytes, as it was last given.
     pub(super) size: Option<u64>,
-    /// What samples say of the part that has not been seen.
-    pub(super) estimate: Option<Estimate>,
+    /// What stands for the part that has not been seen.
+    pub(super) samples: Option<Sampler>,
 }
 
 impl Index {
-    pub(super) fn new(limits: Limits) -> Self {
-        Self {
-            entries: vec![Cursor::new(0, limits)],
-            spacing: LEAST_SPACING,
-            seen: Stretch::default(),
-            whole_groups: Stretch::default(),
-            pictures: 0,
-            extreme_bitrates: None,
-            is_complete: false,
-            size: None,
-            estimate: None,
-        }
-    }
-
-    /// Notes a picture. Entries are of no use unless the source `can_seek`.
-    pub(super) fn note_picture(&mut self, found: &Found, can_seek: bool) {
-        if found.bytes.end <= self.seen.bytes {
+    /// Notes the picture that `cursor` is at.
+    pub(super) fn note_picture(&mut self, cursor: &Cursor, access: Access) {
+        let Some(picture) = cursor.picture.as_ref().filter(|_| !cursor.is_adrift) else { return };
+        if picture.bytes.end <= self.seen.bytes {
             return;
         }
-        self.seen = Stretch { bytes: found.bytes.end, time: found.time.end };
+        self.seen = Stretch { bytes: picture.bytes.end, time: picture.time.end };
         self.is_complete = false;
         self.pictures += 1;
-        let own = Stretch { bytes: found.bytes.end - found.bytes.start, time: found.time.end - found.time.start };
+        let own = Stretch { bytes: self.seen.bytes - picture.bytes.start, time: self.seen.time - picture.time.start };
         if let Some(rate) = own.bitrate() {
             let (least, most) = self.extreme_bitrates.unwrap_or((rate, rate));
             self.extreme_bitrates = Some((least.min(rate), most.max(rate)));
         }
         // The first key is left to the start of the stream, where even a server without ranges can go.
-        let Some(key) = found.key.as_deref().filter(|key| !key.time().is_zero()) else { return };
-        self.whole_groups = Stretch { bytes: key.offset, time: key.time() };
-        if key.run.start() == key.offset {
-            self.estimate.take_if(|estimate| estimate.is_of_one_run);
+        if !picture.is_key || picture.time.start.is_zero() {
+            return;
         }
-        if can_seek && key.offset >= self.entry_for(Duration::MAX).offset + self.spacing {
-            self.add_entry(key.clone());
+        self.whole_groups = Stretch { bytes: picture.bytes.start, time: picture.time.start };
+        if let Some(samples) = &mut self.samples {
+            samples.is_joined |= cursor.run.start() == picture.bytes.start;
+        }
+        let next_entry = self.entries.last().map_or(0, Cursor::start) + self.spacing.max(LEAST_SPACING);
+        if matches!(access, Access::Local | Access::Remote) && picture.bytes.start >= next_entry {
+            self.add_entry(cursor.clone());
         }
     }
 
     fn add_entry(&mut self, key: Cursor) {
         if self.entries.len() == MOST_ENTRIES {
-            self.spacing = 2 * key.offset / MOST_ENTRIES as u64;
-            let mut is_kept = false;
-            self.entries.retain(|_| {
-                is_kept = !is_kept;
-                is_kept
-            });
+            self.spacing = 2 * key.start() / MOST_ENTRIES as u64;
+            let mut is_kept = [false, true].into_iter().cycle();
+            self.entries.retain(|_| is_kept.next() == Some(true));
         }
         self.entries.push(key);
     }
@@ -112,35 +106,18 @@ impl Index {
     /// Notes that no more bytes come after `end`. That need not be the end of the stream: an
     /// application can stop its source anywhere.
     pub(super) fn note_end(&mut self, end: &Cursor) {
-        if end.offset >= self.seen.bytes && self.size.is_none_or(|size| end.offset >= size) {
-            self.seen.time = end.time();
+        if !end.is_adrift && end.offset >= self.seen.bytes && self.size.is_none_or(|size| end.offset >= size) {
+            self.seen.time = end.clock.time();
             self.size = Some(end.offset);
             self.is_complete = true;
-            self.estimate = None;
+            self.samples = None;
         }
     }
 
-    pub(super) fn note_size(&mut self, size: Option<u64>) {
-        self.size = size;
-        self.is_complete = false;
-    }
-
-    /// The last entry up to `time`.
-    pub(super) fn entry_for(&self, time: Duration) -> &Cursor {
-        &self.entries[self.entries.partition_point(|entry| entry.time() <= time) - 1]
-    }
-
-    /// Where the bytes start that a seek to `time` needs.
-    pub(crate) fn offset_for(&self, time: Duration) -> u64 {
-        self.entry_for(time).offset
-    }
-
-    pub(super) fn seen_bytes(&self) -> u64 {
-        self.seen.bytes
-    }
-
-    pub(crate) fn seen_time(&self) -> Duration {
-        self.seen.time
+    /// The last entry up to `time`, or else the start of the stream.
+    pub(crate) fn entry_for(&self, time: Duration) -> Cursor {
+        let count = self.entries.partition_point(|entry| entry.time() <= time);
+        self.entries[..count].last().cloned().unwrap_or_default()
     }
 
     pub(crate) fn exact_duration(&self) -> Option<Duration> {
@@ -150,31 +127,21 @@ impl Index {
     /// The stream's duration, which is an estimate unless the index is complete.
     pub(crate) fn duration(&self) -> Option<Duration> {
         self.exact_duration().or_else(|| {
-            let known = self.estimated().unwrap_or(self.seen);
-            let rest = self.time_for(self.size?.saturating_sub(known.bytes))?;
+            let known = self.sampled().unwrap_or(self.seen);
+            let rest = self.average()?.time_for(self.size?.saturating_sub(known.bytes))?;
             Some(known.time.saturating_add(rest).max(self.seen.time))
         })
     }
 
     /// The whole file as it was when it was sampled, unless play knows better.
-    fn estimated(&self) -> Option<Stretch> {
-        self.estimate.as_ref()?.whole(self.seen, self.whole_groups)
+    fn sampled(&self) -> Option<Stretch> {
+        self.samples.as_ref()?.whole(self.seen, self.whole_groups)
     }
 
-    /// What averages go by.
-    fn average(&self) -> Option<Stretch> {
+    /// The best guide to the stream's pace.
+    pub(crate) fn average(&self) -> Option<Stretch> {
         let groups = Some(self.whole_groups).filter(|groups| groups.bytes > 0 && !self.is_complete);
-        Some(self.estimated().or(groups).unwrap_or(self.seen)).filter(|part| part.bytes > 0 && !part.time.is_zero())
-    }
-
-    /// How long that many bytes play, on average.
-    pub(crate) fn time_for(&self, bytes: u64) -> Option<Duration> {
-        self.average().map(|average| scaled(average.time, bytes as f64 / average.bytes as f64))
-    }
-
-    /// How many bytes play for that long, on average.
-    pub(crate) fn bytes_for(&self, time: Duration) -> Option<u64> {
-        self.average()?.bytes_for(time)
+        Some(self.sampled().or(groups).unwrap_or(self.seen)).filter(|part| part.bytes > 0 && !part.time.is_zero())
     }
 
     pub(crate) fn bitrates(&self) -> Option<Bitrates> {

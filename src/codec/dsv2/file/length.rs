@@ -1,12 +1,12 @@
 //! Finds the length of a file from samples of it.
 //!
 //! Pictures carry their numbers, so the first and the last give the length of one run of the encoder. Samples in
-//! between show whether it is one run. If not, each sample stands for the bytes around it.
+//! between show whether it is one run. If not, their mean says how long a byte plays.
 
 use std::ops::Range;
 use std::time::Duration;
 
-use super::clock::{Clock, FALLBACK_RATE, Rate};
+use super::clock::{FALLBACK_RATE, Rate, length_of};
 use super::index::Stretch;
 use super::packet::{HEADER_LENGTH, Kind, MAGIC, Metadata, PacketHeader, frame_number};
 use crate::codec::Limits;
@@ -38,10 +38,6 @@ impl Budget {
     pub(crate) const REMOTE: Self = Self { one_run: 3, joined: 3 };
 }
 
-pub(super) fn scaled(time: Duration, factor: f64) -> Duration {
-    Duration::try_from_secs_f64(time.as_secs_f64() * factor).unwrap_or(Duration::MAX)
-}
-
 /// What the packet headers in one stretch of a file say.
 #[derive(Default)]
 struct Sample {
@@ -70,7 +66,7 @@ impl Sample {
                 sample.pictures = share(offset.saturating_sub(header.previous_size as u64)..offset);
             }
             sample.largest_packet = sample.largest_packet.max(header.size.max(HEADER_LENGTH) as u64);
-            if let (Kind::Picture(_), Some(number)) = (header.kind, frame_number(&read[at..])) {
+            if let Some(number) = frame_number(&read[at..]) {
                 sample.pictures += share(offset..offset + header.size as u64);
                 sample.has_restart |= sample.numbers.is_some_and(|(_, last)| number <= last);
                 sample.numbers.get_or_insert((number, number)).1 = number;
@@ -99,6 +95,8 @@ pub(super) struct Sampler {
     /// How often it has gone to another place, and how much it has read.
     visits: usize,
     bytes_read: u64,
+    /// The frame numbers are known to restart.
+    pub(super) is_joined: bool,
     /// The bytes of the next sample, and how far to read for a picture's header.
     next: Option<(Range<u64>, u64)>,
 }
@@ -106,7 +104,8 @@ pub(super) struct Sampler {
 impl Sampler {
     pub(super) fn new(size: u64, budget: Budget, given_rate: Option<Rate>) -> Self {
         let end = if size <= 4 * SAMPLE_LENGTH { size } else { SAMPLE_LENGTH };
-        Self { budget, size, given_rate, samples: Vec::new(), visits: 1, bytes_read: 0, next: Some((0..end, end)) }
+        let next = Some((0..end, end));
+        Self { budget, size, given_rate, samples: Vec::new(), visits: 1, bytes_read: 0, is_joined: false, next }
     }
 
     /// The bytes that [`Self::take`] is to be given next. None once there are samples enough.
@@ -124,6 +123,7 @@ impl Sampler {
             return;
         }
         self.bytes_read += length;
+        self.is_joined |= sample.has_restart;
         let largest_packet = sample.largest_packet;
         if sample.numbers.is_some() {
             self.samples.insert(self.samples.partition_point(|own| own.bytes.start < bytes.start), sample);
@@ -155,55 +155,33 @@ impl Sampler {
         let sparsest = self.samples.iter().map(Sample::pictures_per_byte).fold(f64::MAX, f64::min);
         let is_plausible = u64::from(count) <= self.size / SMALLEST_PICTURE
             && f64::from(count) * MOST_DISAGREEMENT >= sparsest * self.size as f64;
-        (rises && is_plausible && !self.samples.iter().any(|sample| sample.has_restart)).then_some(count)
+        (rises && is_plausible && !self.is_joined).then_some(count)
     }
 
-    /// None if no picture has been found near the file's end.
-    pub(super) fn estimate(&self) -> Option<Estimate> {
-        self.samples.last().filter(|last| last.bytes.end == self.size)?;
-        let mut rate = self.given_rate.or(self.samples.iter().find_map(|sample| sample.rate)).unwrap_or(FALLBACK_RATE);
-        if let Some(count) = self.pictures_in_one_run() {
-            let mut clock = Clock::default();
-            clock.set_rate(Some(rate));
-            clock.count(count);
-            let marks = vec![Stretch { bytes: self.size, time: clock.time() }];
-            return Some(Estimate { marks, is_of_one_run: true, bytes_read: self.bytes_read });
-        }
-        let mut marks = vec![Stretch::default()];
-        for (at, sample) in self.samples.iter().enumerate() {
-            rate = self.given_rate.or(sample.rate).unwrap_or(rate);
-            let last = marks[at];
-            let end = self.samples.get(at + 1).map_or(self.size, |next| sample.bytes.start.midpoint(next.bytes.start));
-            let pictures = sample.pictures_per_byte() * (end - last.bytes) as f64;
-            let time = scaled(Duration::from_secs(rate.1.into()), pictures / f64::from(rate.0));
-            marks.push(Stretch { bytes: end, time: last.time.saturating_add(time) });
-        }
-        Some(Estimate { marks, is_of_one_run: false, bytes_read: self.bytes_read })
+    /// The frame rate in each sample, which is that of the last metadata up to it.
+    fn rates(&self) -> impl Iterator<Item = Rate> {
+        let first = self.samples.iter().find_map(|sample| sample.rate).unwrap_or(FALLBACK_RATE);
+        self.samples.iter().scan(first, |rate, sample| {
+            *rate = self.given_rate.or(sample.rate).unwrap_or(*rate);
+            Some(*rate)
+        })
     }
-}
 
-/// What the samples of a file have shown.
-pub(super) struct Estimate {
-    /// The times at some offsets, in order. The last is the end of the file.
-    marks: Vec<Stretch>,
-    pub(super) is_of_one_run: bool,
-    bytes_read: u64,
-}
-
-impl Estimate {
-    /// The whole file, of which `seen` is known. None if the `whole_groups` in that are the better guide.
+    /// The whole file, of which `seen` is known. None if no picture was found near its end, or if the `whole_groups`
+    /// that have been seen are the better guide.
     pub(super) fn whole(&self, seen: Stretch, whole_groups: Stretch) -> Option<Stretch> {
-        let end = *self.marks.last().filter(|end| end.bytes > seen.bytes)?;
-        if self.is_of_one_run {
-            return Some(end);
+        self.samples.last().filter(|last| last.bytes.end == self.size && seen.bytes < self.size)?;
+        if let Some(count) = self.pictures_in_one_run() {
+            return Some(Stretch { bytes: self.size, time: length_of(count.into(), self.rates().next()?) });
         }
-        if self.marks.len() <= Budget::LOCAL.one_run && whole_groups.bytes > self.bytes_read {
+        if self.samples.len() < Budget::LOCAL.one_run && whole_groups.bytes > self.bytes_read {
             return None;
         }
-        let next = self.marks.partition_point(|mark| mark.bytes <= seen.bytes);
-        let [before, after] = [self.marks[next - 1], self.marks[next]];
-        let share = (after.bytes - seen.bytes) as f64 / (after.bytes - before.bytes) as f64;
-        let rest = (end.time - after.time).saturating_add(scaled(after.time - before.time, share));
-        Some(Stretch { bytes: end.bytes, time: seen.time.saturating_add(rest) })
+        let ahead = self.samples.iter().zip(self.rates()).filter(|(sample, _)| sample.bytes.end > seen.bytes);
+        let (count, seconds_per_byte) = ahead.fold((0.0, 0.0), |(count, sum), (sample, rate)| {
+            (count + 1.0, sum + sample.pictures_per_byte() * length_of(1, rate).as_secs_f64())
+        });
+        let rest = Duration::try_from_secs_f64((self.size - seen.bytes) as f64 * seconds_per_byte / count).ok()?;
+        Some(Stretch { bytes: self.size, time: seen.time.saturating_add(rest) })
     }
 }

@@ -16,10 +16,11 @@ pub(crate) mod evidence;
 mod framing;
 pub(crate) mod packing;
 mod run;
-mod window;
+pub(crate) mod source;
+pub(crate) mod window;
 
 // The stream as a whole.
 pub(crate) mod index;
-mod length;
+pub(crate) mod length;
 pub(super) mod reader;
 pub(crate) mod walker;

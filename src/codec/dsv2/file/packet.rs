@@ -26,7 +26,7 @@ pub(crate) enum Kind {
     End,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) struct PacketHeader {
     minor_version: u8,
     pub(crate) kind: Kind,
@@ -82,8 +82,9 @@ pub(super) fn set_sizes(packet: &mut [u8], previous_size: usize) {
     packet[HEADER_LENGTH - 8..HEADER_LENGTH].copy_from_slice(sizes.as_flattened());
 }
 
-/// The frame number that starts the body of a picture packet (3.2).
+/// The frame number that starts the body of a picture packet (3.2). None for any other packet.
 pub(crate) fn frame_number(packet: &[u8]) -> Option<u32> {
+    PacketHeader::read(packet).filter(|header| matches!(header.kind, Kind::Picture(_)))?;
     packet.get(HEADER_LENGTH..)?.first_chunk().copied().map(u32::from_be_bytes)
 }
 

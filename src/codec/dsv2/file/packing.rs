@@ -1,15 +1,15 @@
 //! Makes a picture into a packet that has all that a decoder needs.
 
 use std::fmt;
-use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::cursor::Found;
+use super::cursor::{Cursor, Picture};
 use super::evidence::{Certainty, Verdict};
 use super::framing::LONGEST_METADATA;
 use super::note::{self, LOSS_MARK};
-use super::packet::{HEADER_LENGTH, PacketHeader, metadata_header, set_sizes};
+use super::packet::{HEADER_LENGTH, Kind, PacketHeader, metadata_header, set_sizes};
+use super::source::Access;
 use crate::codec::Format;
 
 /// What holds for a picture.
@@ -18,10 +18,16 @@ pub(crate) struct Description {
     pub(crate) format: Format,
     pub(crate) verdict: Verdict,
     /// The body of the encoder's metadata packet.
-    pub(super) metadata_fields: Arc<[u8]>,
+    metadata_fields: Arc<[u8]>,
 }
 
 impl Description {
+    /// None before the stream's metadata.
+    pub(super) fn at(cursor: &Cursor, access: Access) -> Option<Self> {
+        let format = cursor.framer.metadata?.format;
+        Some(Self { format, verdict: cursor.run.verdict(access), metadata_fields: cursor.metadata_fields.clone() })
+    }
+
     /// The metadata packet for those who join the stream late.
     pub(crate) fn stream_header(&self) -> Vec<u8> {
         self.metadata_packet(0, self.verdict.certainty == Certainty::Known)
@@ -42,45 +48,42 @@ impl Description {
 /// Its bytes are all that the decoder needs, so they can be copied, stored or sent elsewhere.
 #[derive(Clone)]
 pub struct Packet {
-    pub(crate) bytes: Vec<u8>,
-    pub(crate) time: Range<Duration>,
-    /// Where the picture starts in the stream.
-    pub(crate) offset: u64,
+    bytes: Arc<Vec<u8>>,
+    pub(crate) picture: Picture,
     pub(crate) description: Description,
-    /// Decoding can start here.
-    pub(crate) is_key: bool,
-    pub(super) is_reference: bool,
-    pub(crate) after_gap: bool,
-    pub(crate) is_corrupted: bool,
+    /// No picture has been passed over since the last one.
+    pub(crate) follows_on: bool,
 }
 
 impl Packet {
-    /// `picture` is the stream's own packet. With `is_noted`, the metadata goes in front of it and names the revision.
-    pub(super) fn new(found: &Found, picture: &[u8], description: Description, is_noted: bool) -> Self {
-        let own_link = PacketHeader::read(picture).map_or(0, |header| header.previous_size);
-        let metadata_link = found.metadata_link.or((is_noted || !found.kind.inter).then_some(own_link));
-        let mut bytes = metadata_link.map_or(Vec::new(), |link| description.metadata_packet(link, is_noted));
+    /// Packs the picture that `cursor` is at. `read` is the stream's own packet, and the header behind it if that may
+    /// be the last. `told` is what a decoder of the packets so far knows of the revision.
+    pub(super) fn new(cursor: &mut Cursor, read: &[u8], access: Access, told: &mut Option<Verdict>) -> Option<Self> {
+        let mut picture = cursor.picture.clone()?;
+        let (own, trailer) = read.split_at_checked((picture.bytes.end - picture.bytes.start) as usize)?;
+        let (inter, own_link) = (picture.kind.inter, picture.header.previous_size);
+        cursor.run.evidence.read_picture(inter, &own[HEADER_LENGTH..]);
+        let description = Description::at(cursor, access)?;
+
+        let is_news = told.replace(description.verdict) != Some(description.verdict);
+        let is_evident = cursor.run.evidence.is_evident_from(inter, &own[HEADER_LENGTH..]);
+        let metadata_link = cursor.metadata_link.or((!inter || (is_news && !is_evident)).then_some(own_link));
+        let mut bytes = metadata_link.map_or(Vec::new(), |link| description.metadata_packet(link, !is_evident));
         let start = bytes.len();
-        bytes.extend_from_slice(picture);
-        let is_corrupted = found.is_corrupted || own_link == LOSS_MARK;
+        bytes.extend_from_slice(own);
+        picture.is_corrupted |= own_link == LOSS_MARK;
         let link = if start > 0 { start } else { own_link };
-        set_sizes(&mut bytes[start..], if is_corrupted { LOSS_MARK } else { link });
-        Self {
-            bytes,
-            time: found.time.clone(),
-            offset: found.bytes.start,
-            description,
-            is_key: found.key.is_some(),
-            is_reference: found.kind.reference,
-            after_gap: found.after_gap,
-            is_corrupted,
+        set_sizes(&mut bytes[start..], if picture.is_corrupted { LOSS_MARK } else { link });
+        if PacketHeader::read(trailer).is_some_and(|header| header.kind == Kind::End) {
+            bytes.extend_from_slice(trailer);
         }
+        Some(Self { bytes: bytes.into(), picture, description, follows_on: cursor.follows_on })
     }
 
     /// When the picture is due, from the start of the file. A stream that states no frame rate has
     /// 25 frames a second.
     pub fn time(&self) -> Duration {
-        self.time.start
+        self.picture.time.start
     }
 }
 

@@ -4,9 +4,11 @@ use std::fmt;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::time::Duration;
 
+use super::length::Budget;
 use super::packing::Packet;
 use super::run::MOST_BYTES;
-use super::walker::{Access, Budget, Progress, Walker};
+use super::source::{Access, Source};
+use super::walker::{Progress, Walker};
 use crate::codec::dsv2::Revision;
 use crate::codec::{Error, Limits};
 
@@ -71,7 +73,9 @@ impl<File> Reader<File> {
         limits: Limits,
         read_at: fn(&mut File, u64, &mut [u8]) -> io::Result<usize>,
     ) -> Self {
-        let mut walker = Walker::new(if size.is_some() { Access::Local } else { Access::Pipe }, limits);
+        let access = if size.is_some() { Access::Local } else { Access::Pipe };
+        let mut walker = Walker::default();
+        walker.source = Source { access, limits, ..Source::default() };
         walker.give_size(size);
         Self { file, read_at, buffer: Vec::new(), walker, shown_from: Duration::ZERO, has_ended: false }
     }
@@ -98,7 +102,7 @@ impl<File> Reader<File> {
     /// The next packets are those that this picture and later ones need. Decode those with an
     /// earlier time, but do not show them. A [stream](Self::from_stream) stays where it is.
     pub fn seek(&mut self, time: Duration) -> Duration {
-        if self.walker.access == Access::Pipe {
+        if self.walker.source.access == Access::Pipe {
             return self.walker.time();
         }
         self.walker.seek(time, false);
@@ -121,8 +125,8 @@ impl<File> Reader<File> {
         if let Progress::Need(bytes) = &progress {
             self.buffer.resize((bytes.end - bytes.start).min(LARGEST_READ) as usize, 0);
             match (self.read_at)(&mut self.file, bytes.start, &mut self.buffer) {
-                Ok(0) => self.walker.give_end(bytes.start),
-                Ok(length) => self.walker.give(bytes.start, &self.buffer[..length]),
+                Ok(0) => self.walker.window.give_end(bytes.start),
+                Ok(length) => self.walker.window.give(bytes.start, &self.buffer[..length]),
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                 Err(error) => return Err(read_error(error)),
             }
@@ -141,7 +145,7 @@ impl<File> Iterator for Reader<File> {
     fn next(&mut self) -> Option<Self::Item> {
         while !self.has_ended {
             match self.poll() {
-                Ok(Progress::Picture(packet)) if packet.is_reference || packet.time() >= self.shown_from => {
+                Ok(Progress::Picture(packet)) if packet.picture.kind.reference || packet.time() >= self.shown_from => {
                     return Some(Ok(packet));
                 }
                 Ok(progress) => self.has_ended = matches!(progress, Progress::End),

@@ -4,12 +4,11 @@
 //! follow each other with the same metadata are pieces of one *film*, and one that shows nothing takes after
 //! the others.
 
-use std::ops::Range;
-
 use super::evidence::{Certainty, Evidence, Verdict};
-use super::framing::{Framed, Framer, Piece};
-use super::packet::{HEADER_LENGTH, Kind, Metadata, PacketHeader};
-use super::window::{Onward, Window};
+use super::framing::{Framer, Piece};
+use super::packet::{HEADER_LENGTH, Kind, Metadata, PacketHeader, PictureKind};
+use super::source::{Access, Source};
+use super::window::{Halt, Window};
 use crate::codec::dsv2::Revision;
 
 /// A look ahead for evidence ends after this many pictures, or this many bytes.
@@ -62,7 +61,7 @@ impl Run {
     }
 
     /// `given` is the revision as it is stated outside the stream.
-    pub(super) fn pass_picture(&mut self, offset: u64, given: Option<Revision>) {
+    pub(super) fn pass_picture(&mut self, offset: u64, kind: PictureKind, given: Option<Revision>) {
         if !std::mem::replace(&mut self.has_picture, true) {
             self.starts.rotate_right(1);
             self.starts[0] = offset;
@@ -70,6 +69,7 @@ impl Run {
         if let Some(revision) = given.filter(|_| !self.is_noted) {
             self.evidence.read_statement(Verdict { revision, certainty: Certainty::Known });
         }
+        self.has_reference |= kind.reference;
         self.pictures_in_film = self.pictures_in_film.saturating_add(1);
     }
 
@@ -77,9 +77,10 @@ impl Run {
         self.starts[0]
     }
 
-    pub(super) fn verdict(&self, is_live: bool) -> Verdict {
+    pub(super) fn verdict(&self, access: Access) -> Verdict {
         let mut verdict = self.evidence.verdict();
-        if verdict.certainty == Certainty::MonthGuessed && is_live && self.pictures_in_film <= PICTURES_TO_SHOW_MONTH {
+        let has_just_begun = access == Access::Live && self.pictures_in_film <= PICTURES_TO_SHOW_MONTH;
+        if verdict.certainty == Certainty::MonthGuessed && has_just_begun {
             verdict.certainty = Certainty::MonthAwaited;
         }
         verdict
@@ -89,100 +90,62 @@ impl Run {
 /// The search for a run's revision, which can go on as more bytes arrive: through the run itself, and if that does
 /// not settle it, through the unjudged runs before it.
 pub(super) struct Inquiry {
-    run: Run,
-    framer: Framer,
-    /// How many runs back `look_ahead` is.
+    pub(super) run: Run,
+    /// How many runs back it is looking, and what it has seen there.
     depth: usize,
-    look_ahead: LookAhead,
-}
-
-impl Inquiry {
-    pub(super) fn new(run: Run, framer: &Framer) -> Self {
-        Self { run, framer: framer.clone(), depth: 0, look_ahead: LookAhead::new(&run, 0, run.evidence, framer) }
-    }
-
-    /// Gives the run's evidence. `Err` asks for more bytes, and comes only if it `may_wait` for them.
-    pub(super) fn finish(&mut self, window: &Window, may_wait: bool) -> Result<Evidence, Range<u64>> {
-        loop {
-            self.look_ahead.finish(window).or_else(|needed| if may_wait { Err(needed) } else { Ok(()) })?;
-            let seen = self.look_ahead.evidence;
-            if self.depth == 0 {
-                self.run.evidence = seen;
-            } else {
-                self.run.evidence.take_after(seen.verdict());
-            }
-            let is_settled =
-                if self.depth == 0 { seen.finding().is_some() } else { seen.verdict().certainty == Certainty::Known };
-            if is_settled || self.depth == self.run.unjudged.min(MOST_RECALLED) {
-                return Ok(self.run.evidence);
-            }
-            self.depth += 1;
-            self.look_ahead = LookAhead::new(&self.run, self.depth, seen.blank(), &self.framer);
-        }
-    }
-}
-
-/// Reads the pictures at the start of one run.
-struct LookAhead {
-    framer: Framer,
-    evidence: Evidence,
-    /// The bytes that it has yet to go through, at most.
-    rest: Range<u64>,
+    seen: Evidence,
+    offset: u64,
     pictures: usize,
-    /// Only a film's first run may take its month from a later one. So no byte is looked at more than twice.
-    may_borrow: bool,
+    /// It has gone on into a later run, which may give the month.
     is_borrowing: bool,
 }
 
-impl LookAhead {
-    fn new(run: &Run, depth: usize, evidence: Evidence, framer: &Framer) -> Self {
-        let rest = run.starts[depth]..run.starts[depth] + MOST_BYTES;
-        Self {
-            framer: framer.clone(),
-            evidence,
-            rest,
-            pictures: 0,
-            may_borrow: depth == run.earlier,
-            is_borrowing: false,
-        }
+impl Inquiry {
+    pub(super) fn new(run: Run) -> Self {
+        Self { run, depth: 0, seen: run.evidence, offset: run.start(), pictures: 0, is_borrowing: false }
     }
 
-    fn finish(&mut self, window: &Window) -> Result<(), Range<u64>> {
-        while self.pictures < MOST_PICTURES && !self.rest.is_empty() && self.evidence.finding().is_none() {
-            let offset = self.rest.start;
-            let at_end = window.is_complete_from(offset);
-            let (piece, length) = match self.framer.next(&Onward(window, offset), at_end) {
-                Ok(Framed::Found(piece, length)) => (piece, length),
-                Ok(Framed::Need(needed)) if !at_end => return Err(offset..offset + needed as u64),
-                _ => break,
-            };
-            // The packet may have been hopped over, in which case the framer has found it by its ends alone.
-            if self.read(&piece, window.require(offset, length)?) {
+    /// Gives the run's evidence, as often as it is asked. It waits for no bytes of a live stream.
+    pub(super) fn finish(&mut self, framer: &Framer, window: &Window, source: &Source) -> Result<Evidence, Halt> {
+        while !self.run.is_judged {
+            match self.look_ahead(framer.clone(), window, source) {
+                Err(Halt::Need(bytes)) if source.access != Access::Live => return Err(Halt::Need(bytes)),
+                _ if self.depth == 0 => self.run.evidence = self.seen,
+                _ => self.run.evidence.take_after(self.seen.verdict()),
+            }
+            self.run.is_judged = self.seen.finding().is_some() || self.depth == self.run.unjudged.min(MOST_RECALLED);
+            if !self.run.is_judged {
+                let depth = self.depth + 1;
+                *self = Self { depth, seen: self.seen.blank(), offset: self.run.starts[depth], ..Self::new(self.run) };
+            }
+        }
+        Ok(self.run.evidence)
+    }
+
+    /// Reads the pictures at the start of one run.
+    fn look_ahead(&mut self, mut framer: Framer, window: &Window, source: &Source) -> Result<(), Halt> {
+        let end = self.run.starts[self.depth] + MOST_BYTES;
+        while self.pictures < MOST_PICTURES && self.offset < end && self.seen.finding().is_none() {
+            let (piece, bytes) = framer.next(window, self.offset, source)?;
+            if let Piece::Packet(PacketHeader { kind: Kind::Picture(kind), .. }) = piece {
+                // It may have been hopped over, in which case the framer has found it by its ends alone.
+                let body = window.require(bytes.clone())?.get(HEADER_LENGTH..).unwrap_or_default();
+                self.pictures += 1;
+                if !self.is_borrowing {
+                    self.seen.read_picture(kind.inter, body);
+                } else if self.seen.borrow_flags(kind.inter, body) {
+                    break;
+                }
+            } else if let Piece::Packet(header) = piece {
+                self.is_borrowing |= header.kind == Kind::Metadata && header.starts_run();
+            }
+            // Only a film's first run may take its month from a later one. So no byte is looked at more than twice.
+            let is_same_film = framer.metadata.is_some_and(|metadata| self.seen.is_for(metadata));
+            if !is_same_film || (self.is_borrowing && self.depth != self.run.earlier) {
                 break;
             }
-            self.rest.start += length as u64;
+            self.offset = bytes.end;
         }
         Ok(())
-    }
-
-    /// Gives whether the look ahead is over.
-    fn read(&mut self, piece: &Piece, packet: &[u8]) -> bool {
-        let Some(header) = PacketHeader::read(packet) else { return false };
-        match (piece, header.kind) {
-            (Piece::Metadata, _) => {
-                self.is_borrowing |= header.starts_run();
-                let is_same_film = self.framer.metadata().is_some_and(|metadata| self.evidence.is_for(metadata));
-                !is_same_film || (self.is_borrowing && !self.may_borrow)
-            }
-            (Piece::Picture | Piece::Orphan, Kind::Picture(kind)) => {
-                self.pictures += 1;
-                if self.is_borrowing {
-                    return self.evidence.borrow_flags(kind.inter, &packet[HEADER_LENGTH..]);
-                }
-                self.evidence.read_picture(kind.inter, &packet[HEADER_LENGTH..]);
-                false
-            }
-            _ => false,
-        }
     }
 }

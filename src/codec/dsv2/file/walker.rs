@@ -1,24 +1,23 @@
 //! The one walk through a stream, under both the parser element and the [`Reader`](super::reader::Reader).
 //!
-//! It does no I/O. Call [`Walker::poll`]: that gives a picture, or asks for bytes at some offset, which
-//! [`Walker::give`] takes. A picture's time is known only by counting those before it, so a seek walks too: from an
-//! entry of the index to its target, and then back to the last key picture on the way.
+//! It does no I/O. Call [`Walker::poll`]: that gives a picture, or asks for bytes at some offset, which go into its
+//! [`Window`]. A picture's time is known only by counting those before it, so a seek walks too: from an entry of the
+//! index to its target, and then back to the last key picture on the way.
 
 use std::ops::Range;
 use std::time::Duration;
 
 use super::continuity::{Defect, Loss};
-pub(crate) use super::cursor::{Cursor, Given};
-use super::cursor::{Found, Halt};
+use super::cursor::{Cursor, Picture};
 use super::evidence::{Evidence, Verdict};
 use super::index::Index;
-pub(crate) use super::length::Budget;
-use super::length::Sampler;
-use super::packet::{HEADER_LENGTH, Kind, PacketHeader};
+use super::length::{Budget, Sampler};
+use super::packet::{HEADER_LENGTH, PacketHeader};
 use super::packing::{Description, Packet};
-use super::run::{Inquiry, Run};
-use super::window::Window;
-use crate::codec::{Error, Limits};
+use super::run::Inquiry;
+use super::source::{Access, Source};
+use super::window::{Halt, Window};
+use crate::codec::Error;
 
 /// A poll passes no more packets than this, so that the caller can stop at any time.
 const PACKETS_IN_A_POLL: usize = 1024;
@@ -33,19 +32,6 @@ const MOST_KEPT: u64 = 16 << 20;
 const SMALL_READ: u64 = 4 << 10;
 const LARGE_READ: u64 = 64 << 10;
 
-/// What the source of the bytes can do.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Access {
-    /// Any place is cheap to read, so the walker hops from header to header where it needs no pictures.
-    Local,
-    /// It can go to another place, but slowly.
-    Remote,
-    /// It cannot go back.
-    Pipe,
-    /// It cannot go back, and its pictures must not be kept waiting.
-    Live,
-}
-
 pub(crate) enum Progress {
     Picture(Packet),
     /// It needs bytes from the start of this range on. The end is a good place to read to.
@@ -58,35 +44,37 @@ pub(crate) enum Progress {
 }
 
 /// What a seek has found so far.
+#[derive(Default)]
 pub(crate) struct Destination {
     target: Duration,
     wants_next_key: bool,
     /// The time of the last picture that starts no later than the target.
     pub(crate) picture: Duration,
     /// The last key picture up to the target, or else the first of all.
-    pub(crate) key: Option<Box<Cursor>>,
+    pub(crate) key: Option<Cursor>,
     /// The first key picture after the target, if that was asked for.
-    pub(crate) next_key: Option<Box<Cursor>>,
+    pub(crate) next_key: Option<Cursor>,
 }
 
 impl Destination {
-    /// Gives whether the seek need go no further.
-    fn take(&mut self, found: Found) -> bool {
-        let is_past = found.time.start > self.target;
+    /// Takes the `picture` that `cursor` is at, and gives whether the seek need go no further.
+    fn take(&mut self, cursor: &Cursor, picture: &Picture) -> bool {
+        let is_past = picture.time.start > self.target;
         if !is_past {
-            self.picture = found.time.start;
+            self.picture = picture.time.start;
         }
-        match found.key {
-            Some(key) if is_past && self.key.is_some() => self.next_key = Some(key),
-            Some(key) => self.key = Some(key),
-            None => {}
+        if picture.is_key {
+            let key = if is_past && self.key.is_some() { &mut self.next_key } else { &mut self.key };
+            *key = Some(cursor.clone());
         }
         let has_keys = self.key.as_ref().is_some_and(|key| !self.wants_next_key || key.time() >= self.target);
-        self.next_key.is_some() || (has_keys && found.time.end > self.target)
+        self.next_key.is_some() || (has_keys && picture.time.end > self.target)
     }
 }
 
+#[derive(Default)]
 enum Goal {
+    #[default]
     NextPicture,
     NextKey,
     Seek(Box<Destination>),
@@ -99,58 +87,30 @@ enum Measuring {
     Sampling(Sampler),
 }
 
+#[derive(Default)]
 pub(crate) struct Walker {
-    pub(crate) access: Access,
-    pub(crate) given: Given,
+    pub(crate) source: Source,
+    pub(crate) window: Window,
     pub(crate) index: Index,
     /// What was wrong before the last picture, or before the end. The caller takes them out.
     pub(crate) losses: Vec<Loss>,
-    limits: Limits,
-    window: Window,
     /// There is nothing to do before these bytes have come.
     wanted: Range<u64>,
     cursor: Cursor,
-    /// The cursor came from the start or from an entry of the index, so its times belong there.
-    is_on_index: bool,
     goal: Goal,
     measuring: Option<Measuring>,
-    /// The picture behind the cursor, while it waits for its revision or its bytes.
-    found: Option<Found>,
+    /// It is kept when it is finished, since reverse play enters the same run again and again.
     inquiry: Option<Inquiry>,
-    /// Reverse play enters the same run again and again.
-    last_judged: Option<Run>,
-    last_verdict: Option<Verdict>,
+    /// The revision of the last packet that went out.
+    told: Option<Verdict>,
 }
 
 impl Walker {
-    pub(crate) fn new(access: Access, limits: Limits) -> Self {
-        Self {
-            access,
-            given: Given::default(),
-            index: Index::new(limits),
-            losses: Vec::new(),
-            limits,
-            window: Window::default(),
-            wanted: 0..0,
-            cursor: Cursor::new(0, limits),
-            is_on_index: true,
-            goal: Goal::NextPicture,
-            measuring: None,
-            found: None,
-            inquiry: None,
-            last_judged: None,
-            last_verdict: None,
-        }
-    }
-
     /// An error means that the stream cannot be decoded at all, or has changed since it was indexed.
     pub(crate) fn poll(&mut self) -> Result<Progress, Error> {
-        self.window.is_local = self.access == Access::Local;
         for _ in 0..PACKETS_IN_A_POLL {
-            if let Some(missing) = self.window.missing(&self.wanted) {
-                let goes_on = self.window.is_local && missing.start == self.window.end();
-                let least = if goes_on { LARGE_READ } else { SMALL_READ };
-                return Ok(Progress::Need(missing.start..missing.end.max(missing.start + least)));
+            if let Some(bytes) = self.next_read() {
+                return Ok(Progress::Need(bytes));
             }
             self.wanted = 0..0;
             match if self.measuring.is_some() { self.measure_on() } else { self.walk_on() } {
@@ -167,82 +127,65 @@ impl Walker {
 
     fn walk_on(&mut self) -> Result<Option<Progress>, Halt> {
         let is_playing = matches!(self.goal, Goal::NextPicture);
-        let hops = self.access == Access::Local && !is_playing;
-        if self.found.is_none() {
+        let hops = self.source.access == Access::Local && !is_playing;
+        if self.cursor.picture.is_none() {
             let losses = if is_playing { &mut self.losses } else { &mut Vec::new() };
-            self.found = advance(&mut self.cursor, &mut self.window, self.given, losses, hops)?;
+            self.cursor.is_adrift |= self.window.last_stamp.is_some();
+            self.cursor.advance(&mut self.window, &self.source, losses, hops)?;
         }
-        if self.found.is_some() && !hops {
+        let Some(picture) = self.cursor.picture.clone() else { return Ok(None) };
+        self.check_unchanged(&picture)?;
+        if !hops && !self.cursor.run.is_judged {
             self.judge_run()?;
         }
-        let packet = if is_playing { self.pack()? } else { None };
-        let Some(mut found) = self.found.take() else { return Ok(None) };
-        if let Some(key) = &mut found.key {
-            key.run.evidence = self.cursor.run.evidence;
-            key.run.is_judged = self.cursor.run.is_judged;
-        }
-        if self.is_on_index {
-            self.index.note_picture(&found, matches!(self.access, Access::Local | Access::Remote));
-        }
-        match &mut self.goal {
-            Goal::NextPicture => Ok(packet.map(Progress::Picture)),
-            Goal::NextKey => {
-                found.key.into_iter().for_each(|key| self.go_to(*key));
-                Ok(None)
+        self.index.note_picture(&self.cursor, self.source.access);
+        let packet = match &mut self.goal {
+            Goal::NextPicture => Some(self.pack(&picture)?),
+            Goal::NextKey if picture.is_key => {
+                self.go_to(self.cursor.clone());
+                return Ok(None);
             }
-            Goal::Seek(destination) => Ok(destination.take(found).then(|| self.arrive())),
-        }
+            Goal::NextKey => None,
+            Goal::Seek(destination) => match destination.take(&self.cursor, &picture) {
+                true => return Ok(Some(self.arrive())),
+                false => None,
+            },
+        };
+        self.cursor.leave_picture();
+        Ok(packet.map(Progress::Picture))
     }
 
-    /// Finds the revision of the cursor's run, unless that has been done.
-    fn judge_run(&mut self) -> Result<(), Halt> {
-        let run = &mut self.cursor.run;
-        if run.is_judged {
+    fn check_unchanged(&self, picture: &Picture) -> Result<(), Halt> {
+        let (offset, at_hand) = (picture.bytes.start, self.window.onward(picture.bytes.start));
+        if at_hand.len() < HEADER_LENGTH || PacketHeader::read(at_hand) == Some(picture.header) {
             return Ok(());
         }
-        run.evidence = match self.last_judged.filter(|last| self.access == Access::Local && last.start() == run.start())
-        {
-            Some(last) => last.evidence,
-            None => {
-                let inquiry = self.inquiry.get_or_insert_with(|| Inquiry::new(*run, &self.cursor.framer));
-                inquiry.finish(&self.window, self.access != Access::Live)?
-            }
-        };
+        let cause = "the file has been replaced, or a ring buffer has overwritten them";
+        Err(Halt::Failure(Error::Read(format!("the bytes at offset {offset} have changed: {cause}"))))
+    }
+
+    /// Finds the revision of the cursor's run.
+    fn judge_run(&mut self) -> Result<(), Halt> {
+        let run = &mut self.cursor.run;
+        self.inquiry.take_if(|inquiry| inquiry.run.start() != run.start());
+        let inquiry = self.inquiry.get_or_insert_with(|| Inquiry::new(*run));
+        run.evidence = inquiry.finish(&self.cursor.framer, &self.window, &self.source)?;
         run.is_judged = true;
-        self.inquiry = None;
-        self.last_judged = Some(*run);
         Ok(())
     }
 
-    /// Makes the packet of the picture that has been found, if any.
-    fn pack(&mut self) -> Result<Option<Packet>, Halt> {
-        let Some(found) = &self.found else { return Ok(None) };
-        let length = (found.bytes.end - found.bytes.start) as usize;
+    fn pack(&mut self, picture: &Picture) -> Result<Packet, Halt> {
         // The last picture takes the end packet along. One between two runs would stop the author's decoder.
-        let end = found.bytes.end + HEADER_LENGTH as u64;
-        let may_be_last = self.index.size.unwrap_or(self.window.end()) == end;
-        let bytes = self.window.require(found.bytes.start, length + if may_be_last { HEADER_LENGTH } else { 0 })?;
-        let (picture, trailer) = bytes.split_at_checked(length).ok_or(Halt::End)?;
-
-        let evidence = &mut self.cursor.run.evidence;
-        evidence.read_picture(found.kind.inter, &picture[HEADER_LENGTH..]);
-        let is_evident = evidence.is_evident_from(found.kind.inter, &picture[HEADER_LENGTH..]);
-        let description = self.description().ok_or(Halt::End)?;
-        let is_news = self.last_verdict.replace(description.verdict) != Some(description.verdict);
-        let is_noted = !is_evident && (is_news || !found.kind.inter || found.metadata_link.is_some());
-        let mut packet = Packet::new(found, picture, description, is_noted);
-        if PacketHeader::read(trailer).is_some_and(|header| header.kind == Kind::End) {
-            packet.bytes.extend_from_slice(trailer);
-        }
-        Ok(Some(packet))
+        let with_end = picture.bytes.end + HEADER_LENGTH as u64;
+        let may_be_last = self.index.size.unwrap_or(self.window.end()) == with_end;
+        let read = self.window.require(picture.bytes.start..if may_be_last { with_end } else { picture.bytes.end })?;
+        Packet::new(&mut self.cursor, read, self.source.access, &mut self.told).ok_or(Halt::End)
     }
 
     fn arrive(&mut self) -> Progress {
-        let Goal::Seek(destination) = std::mem::replace(&mut self.goal, Goal::NextPicture) else {
-            return Progress::End;
-        };
+        let Goal::Seek(destination) = std::mem::take(&mut self.goal) else { return Progress::End };
         if let Some(key) = &destination.key {
-            self.go_to(Cursor::clone(key));
+            self.go_to(key.clone());
         }
         Progress::Arrived(destination)
     }
@@ -253,33 +196,31 @@ impl Walker {
     }
 
     fn reach_end(&mut self) -> Progress {
-        self.found = None;
-        if self.is_stopped_early() || self.access == Access::Live {
+        if self.is_stopped_early() || self.source.access == Access::Live {
             self.losses.retain(|loss| loss.defect != Defect::CutOff);
         }
-        if self.is_on_index {
-            self.index.note_end(&self.cursor);
-        }
+        self.index.note_end(&self.cursor);
         self.arrive()
     }
 
     fn measure_on(&mut self) -> Result<Option<Progress>, Halt> {
         match &mut self.measuring {
             Some(Measuring::Indexing(cursor, end)) if cursor.offset < *end => {
-                match advance(cursor, &mut self.window, self.given, &mut Vec::new(), true) {
-                    Ok(found) => {
-                        found.iter().for_each(|found| self.index.note_picture(found, true));
-                        return Ok(None);
-                    }
-                    Err(Halt::End) => self.index.note_end(cursor),
+                if cursor.picture.is_some() {
+                    self.index.note_picture(cursor, Access::Local);
+                    cursor.leave_picture();
+                }
+                match cursor.advance(&mut self.window, &self.source, &mut Vec::new(), true) {
+                    Ok(()) => return Ok(None),
                     Err(Halt::Need(bytes)) => return Err(Halt::Need(bytes)),
+                    Err(Halt::End) => self.index.note_end(cursor),
                     // Play will meet it too.
                     Err(Halt::Failure(_)) => {}
                 }
             }
             Some(Measuring::Sampling(sampler)) => {
                 if let Some(wanted) = sampler.wanted() {
-                    sampler.take(self.window.require(wanted.start, (wanted.end - wanted.start) as usize)?);
+                    sampler.take(self.window.require(wanted)?);
                     return Ok(None);
                 }
             }
@@ -291,35 +232,34 @@ impl Walker {
 
     /// Makes room in the window for `bytes`.
     fn ask_for(&mut self, bytes: Range<u64>) {
-        let key = if let Goal::Seek(destination) = &self.goal { destination.key.as_deref() } else { None };
-        let restart = key.unwrap_or(&self.cursor).offset;
-        let is_worth_keeping = self.access == Access::Remote && bytes.start <= restart + MOST_KEPT;
-        let needed_later = [self.found.as_ref().map(|found| found.bytes.start), is_worth_keeping.then_some(restart)];
-        let at_hand = needed_later.into_iter().flatten().filter(|&offset| self.window.reaches(offset));
-        self.window.keep_from(at_hand.fold(bytes.start, u64::min));
+        let key = if let Goal::Seek(destination) = &self.goal { destination.key.as_ref() } else { None };
+        let restart = key.unwrap_or(&self.cursor).start();
+        let is_worth_keeping = self.source.access == Access::Remote && bytes.start <= restart + MOST_KEPT;
+        let picture = self.cursor.picture.as_ref().map(|picture| picture.bytes.start);
+        let needed_later = picture.into_iter().chain(is_worth_keeping.then_some(restart));
+        self.window.keep_from(needed_later.filter(|&offset| self.window.reaches(offset)).fold(bytes.start, u64::min));
         self.wanted = bytes;
+    }
+
+    /// What to read for the part of `wanted` that has yet to come, if any.
+    fn next_read(&self) -> Option<Range<u64>> {
+        let goes_on = self.window.reaches(self.wanted.start);
+        let start = if goes_on { self.window.end() } else { self.wanted.start };
+        let least = if goes_on && self.source.access == Access::Local { LARGE_READ } else { SMALL_READ };
+        let is_missing = start < self.wanted.end && !self.window.is_complete_from(self.wanted.start);
+        is_missing.then(|| start..self.wanted.end.max(start + least))
     }
 }
 
-/// What the walker is given.
+/// What the walker is told.
 impl Walker {
-    pub(crate) fn give(&mut self, offset: u64, bytes: &[u8]) {
-        self.window.add(offset, bytes);
-    }
-
-    /// There are no bytes at `offset`.
-    pub(crate) fn give_end(&mut self, offset: u64) {
-        self.window.add(offset, &[]);
-        self.window.is_last = true;
-    }
-
     /// Takes the size of the stream in bytes, which may have grown.
     pub(crate) fn give_size(&mut self, size: Option<u64>) {
-        let is_local = self.access == Access::Local;
-        let is_larger = size > self.index.size;
-        let was_complete = self.index.exact_duration().is_some();
+        let is_local = self.source.access == Access::Local;
+        let (is_larger, was_complete) = (size > self.index.size, self.index.is_complete);
         if is_larger || !was_complete {
-            self.index.note_size(size);
+            self.index.size = size;
+            self.index.is_complete = false;
         }
         if is_larger && (is_local || was_complete) {
             self.window.is_last = false;
@@ -329,51 +269,14 @@ impl Walker {
         }
     }
 
-    /// Takes the time of the first picture that starts at `offset` or after it.
-    pub(crate) fn give_stamp(&mut self, offset: u64, time: Duration) {
-        self.window.stamps.insert(offset, time);
-        self.leave_index();
-    }
-
-    /// Bytes may be missing before the one at `offset`.
-    pub(crate) fn give_discont(&mut self, offset: u64) {
-        self.window.disconts.insert(offset);
-    }
-}
-
-/// Where the walker is told to go.
-impl Walker {
-    /// Sets out for the picture at `target`. With `wants_next_key`, it looks on to the key picture after that.
-    pub(crate) fn seek(&mut self, target: Duration, wants_next_key: bool) {
-        self.go_to(self.index.entry_for(target).clone());
-        self.is_on_index = true;
-        let destination = Destination { target, wants_next_key, picture: Duration::ZERO, key: None, next_key: None };
-        self.goal = Goal::Seek(Box::new(destination));
-    }
-
-    pub(crate) fn go_to(&mut self, cursor: Cursor) {
-        self.cursor = cursor;
-        self.goal = Goal::NextPicture;
-        self.wanted = 0..0;
-        self.found = None;
-        self.inquiry = None;
-        self.losses.clear();
-    }
-
-    pub(crate) fn skip_to_key(&mut self) {
-        self.goal = Goal::NextKey;
-    }
-
     /// Has the next polls find the stream's length, without giving up the place.
     pub(crate) fn measure(&mut self, budget: Budget) {
-        let end = self.index.seen_bytes() + ORDINARY_SIZE;
-        let sampling = |size| Some(Measuring::Sampling(Sampler::new(size, budget, self.given.rate)));
-        self.measuring = match (self.access, self.index.size) {
-            _ if self.index.exact_duration().is_some() || self.index.estimate.is_some() || !self.is_on_index => None,
+        let end = self.index.seen.bytes + ORDINARY_SIZE;
+        let sampling = |size| Some(Measuring::Sampling(Sampler::new(size, budget, self.source.rate)));
+        self.measuring = match (self.source.access, self.index.size) {
+            _ if self.index.is_complete || self.index.samples.is_some() || self.cursor.is_adrift => None,
             (Access::Local, Some(size)) if size > end => sampling(size),
-            (Access::Local, _) => {
-                Some(Measuring::Indexing(Box::new(self.index.entry_for(Duration::MAX).clone()), end + 1))
-            }
+            (Access::Local, _) => Some(Measuring::Indexing(Box::new(self.index.entry_for(Duration::MAX)), end + 1)),
             (Access::Remote, Some(size)) => sampling(size),
             _ => None,
         };
@@ -383,48 +286,61 @@ impl Walker {
     /// Ends the search for the length with what it has.
     pub(crate) fn stop_measuring(&mut self) {
         if let Some(Measuring::Sampling(sampler)) = self.measuring.take() {
-            self.index.estimate = sampler.estimate();
+            self.index.samples = Some(sampler);
         }
         self.wanted = 0..0;
     }
 
-    /// Drops the bytes at hand. The next will be those at `offset`.
-    pub(crate) fn flush(&mut self, offset: u64) {
-        self.window = Window::empty_at(offset);
+    /// Sets out for the picture at `target`. With `wants_next_key`, it looks on to the key picture after that.
+    pub(crate) fn seek(&mut self, target: Duration, wants_next_key: bool) {
+        self.go_to(self.index.entry_for(target));
+        self.goal = Goal::Seek(Box::new(Destination { target, wants_next_key, ..Destination::default() }));
+    }
+
+    pub(crate) fn go_to(&mut self, cursor: Cursor) {
+        self.wanted = cursor.start()..cursor.start() + HEADER_LENGTH as u64;
+        self.cursor = cursor;
+        self.cursor.mark_jump();
+        self.goal = Goal::NextPicture;
+        self.losses.clear();
+    }
+
+    pub(crate) fn skip_to_key(&mut self) {
+        self.goal = Goal::NextKey;
+    }
+
+    /// Offsets and times may no longer be those of the file.
+    pub(crate) fn leave_index(&mut self) {
+        self.cursor.is_adrift = true;
     }
 
     /// Starts afresh with the bytes at `offset`, at the time zero.
     pub(crate) fn restart_at(&mut self, offset: u64) {
         self.stop_measuring();
-        self.go_to(Cursor::new(offset, self.limits));
-        self.flush(offset);
-        self.is_on_index = offset == 0;
+        *self = Self { source: self.source, index: std::mem::take(&mut self.index), ..Self::default() };
+        self.cursor.offset = offset;
+        self.cursor.is_adrift = offset > 0;
     }
 
     /// The bytes to come are from anywhere in the stream, which is no loss. Gives the offset to count them from.
     pub(crate) fn restart_anywhere(&mut self) -> u64 {
         self.stop_measuring();
-        self.go_to(self.cursor.clone());
-        self.cursor.mark_jump();
-        self.cursor.clock.forget_stamp();
+        self.restart_time(self.time());
+        self.cursor.leave_picture();
+        self.cursor.stamp = None;
         // What was to be looked through is gone.
         self.cursor.run.is_judged = true;
-        self.flush(self.cursor.offset);
-        self.restart_time(self.time());
+        self.go_to(self.cursor.clone());
+        self.window = Window::default();
         self.cursor.offset
     }
 
     /// The next picture is at `time`, and need not follow on from the last.
     pub(crate) fn restart_time(&mut self, time: Duration) {
         self.cursor.clock.set(time);
-        self.cursor.expect_any_picture();
+        self.cursor.continuity.pass_jump();
         self.goal = Goal::NextPicture;
         self.leave_index();
-    }
-
-    /// Offsets and times may no longer be those of the file.
-    pub(crate) fn leave_index(&mut self) {
-        self.is_on_index = false;
     }
 }
 
@@ -432,7 +348,7 @@ impl Walker {
 impl Walker {
     /// The time of the next picture, unless some are missing before it.
     pub(crate) fn time(&self) -> Duration {
-        self.found.as_ref().map_or(self.cursor.time(), |found| found.time.start)
+        self.cursor.time()
     }
 
     pub(crate) fn is_measuring(&self) -> bool {
@@ -444,24 +360,6 @@ impl Walker {
     }
 
     pub(crate) fn description(&self) -> Option<Description> {
-        Some(Description {
-            format: self.cursor.framer.metadata()?.format,
-            verdict: self.cursor.run.verdict(self.access == Access::Live),
-            metadata_fields: self.cursor.metadata_fields.clone(),
-        })
-    }
-}
-
-/// Moves `cursor` past one packet. If it `hops`, it asks for the header behind a large picture, and not for all of it.
-fn advance(
-    cursor: &mut Cursor,
-    window: &mut Window,
-    given: Given,
-    losses: &mut Vec<Loss>,
-    hops: bool,
-) -> Result<Option<Found>, Halt> {
-    match cursor.advance(window, given, losses) {
-        Err(Halt::Need(bytes)) if hops => Err(Halt::Need(window.hop_over(cursor.offset).unwrap_or(bytes))),
-        advanced => advanced,
+        Description::at(&self.cursor, self.source.access)
     }
 }

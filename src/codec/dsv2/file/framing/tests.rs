@@ -1,13 +1,7 @@
 //! On packets that are written here, so that every size and link is known.
 
 use super::*;
-
-impl Source for &[u8] {
-    fn read(&self, offset: usize, length: usize) -> &[u8] {
-        let rest = self.get(offset..).unwrap_or_default();
-        &rest[..length.min(rest.len())]
-    }
-}
+use crate::codec::dsv2::Reader;
 
 const METADATA: u8 = 0x00;
 const LONE_INTRA: u8 = 0x04;
@@ -88,36 +82,52 @@ impl File {
         self
     }
 
-    /// The pieces, as a letter and a length each, with neighbouring fillers as one. The bytes are at
+    fn give(&self, window: &mut Window, end: usize) {
+        window.give(window.end(), &self.bytes[window.end() as usize..end.min(self.bytes.len())]);
+        window.is_last = end > self.bytes.len();
+    }
+
+    /// The sizes of the pictures that can be decoded.
+    fn played(&self) -> Vec<usize> {
+        Reader::new(&self.bytes, Limits::default()).map(|packet| packet.unwrap().picture.bytes.count()).collect()
+    }
+
+    /// The pieces, as a letter and a length each, with neighbouring junk as one. The bytes are at
     /// hand from the start, or else they come only as they are asked for. Gives the requests too.
-    fn framed(&self, is_at_hand: bool) -> Result<(String, Vec<usize>), Error> {
-        let (mut framer, mut pieces, mut requests) = (Framer::new(Limits::default()), Vec::new(), Vec::new());
-        let (mut offset, mut asked) = (0, if is_at_hand { usize::MAX } else { 0 });
+    fn framed(&self, is_at_hand: bool) -> Result<(String, Vec<u64>), Error> {
+        let (mut framer, mut window, mut pieces, mut requests) = (Framer::default(), Window::default(), vec![], vec![]);
+        let mut offset = 0;
+        if is_at_hand {
+            self.give(&mut window, usize::MAX);
+        }
         loop {
-            let at_end = asked > self.bytes.len();
-            let (letter, length) = match framer.next(&&self.bytes[offset..asked.min(self.bytes.len())], at_end)? {
-                Framed::Need(_) if at_end => break,
-                Framed::Need(needed) => {
-                    assert!(offset + needed > asked, "it asks for what it has");
-                    asked = offset + needed;
-                    requests.push(asked);
+            let (piece, bytes) = match framer.next(&window, offset, &Source::default()) {
+                Ok(next) => next,
+                Err(Halt::End) => break,
+                Err(Halt::Failure(error)) => return Err(error),
+                Err(Halt::Need(bytes)) => {
+                    assert!(bytes.end > window.end() && !window.is_last, "it asks for what it has");
+                    self.give(&mut window, bytes.end as usize);
+                    requests.push(bytes.end);
                     continue;
                 }
-                Framed::Found(Piece::Metadata, length) => ('M', length),
-                Framed::Found(Piece::Picture, length) => {
-                    (if self.bytes[offset + 5] == INTER { 'P' } else { 'I' }, length)
-                }
-                Framed::Found(Piece::Orphan, length) => ('O', length),
-                Framed::Found(Piece::End | Piece::Filler, length) => ('-', length),
             };
-            assert!(length > 0, "it does not move on");
-            offset += length;
+            let letter = match piece {
+                Piece::Packet(PacketHeader { kind: Kind::Metadata, .. }) => 'M',
+                Piece::Packet(PacketHeader { kind: Kind::Picture(kind), .. }) if framer.metadata.is_some() => {
+                    framer.has_played = true;
+                    if kind.inter { 'P' } else { 'I' }
+                }
+                _ => '-',
+            };
+            assert!(bytes.end > offset, "it does not move on");
+            let length = bytes.end - std::mem::replace(&mut offset, bytes.end);
             match pieces.last_mut() {
                 Some(('-', before)) if letter == '-' => *before += length,
                 _ => pieces.push((letter, length)),
             }
         }
-        assert_eq!(offset, self.bytes.len());
+        assert_eq!(offset, self.bytes.len() as u64);
         let words: Vec<_> = pieces.iter().map(|(letter, length)| format!("{letter}{length}")).collect();
         framer.refusal().map_or(Ok((words.join(" "), requests)), Err)
     }
@@ -209,20 +219,9 @@ fn no_packet_is_longer_than_its_limit() {
     assert_eq!(File::new().padded_metadata(32, 16, 256).padded_metadata(32, 16, 257).pieces(), "M24 M256 -257");
 
     // It is given up there, and not only at the end of the stream.
-    let endless = File::new().picture(INTRA, 0, LONGEST_PICTURE + HEADER_LENGTH).claiming(0).bytes;
-    let mut framer = Framer::new(Limits::default());
-    framer.next(&&endless[..], false).unwrap();
-    assert!(matches!(framer.next(&&endless[24..endless.len() - 1], false), Ok(Framed::Need(_))));
-    assert!(matches!(framer.next(&&endless[24..], false), Ok(Framed::Found(Piece::Filler, _))));
-}
-
-#[test]
-fn a_header_is_found_wherever_it_lies_in_a_search_window() {
-    for length in (SEARCH_CHUNK - 16..SEARCH_CHUNK + 16).chain(2 * SEARCH_CHUNK - 30..2 * SEARCH_CHUNK + 2) {
-        let file = File::default().metadata(256, 256).picture(INTRA, 0, length).claiming(0).picture(INTER, 1, 50);
-        assert_eq!(file.pieces(), format!("M24 I{length} P50"));
-        assert_eq!(File::default().junk(&vec![9; length]).metadata(32, 16).pieces(), format!("-{length} M24"));
-    }
+    let endless = File::new().picture(INTRA, 0, 10 * LONGEST_PICTURE).claiming(0);
+    let requests = endless.framed(false).unwrap().1;
+    assert!(requests.windows(2).all(|pair| pair[1] - pair[0] <= LONGEST_PICTURE as u64 / 8), "{requests:?}");
 }
 
 #[test]
@@ -234,23 +233,23 @@ fn only_a_whole_header_of_our_version_ends_a_packet() {
 }
 
 #[test]
-fn a_gap_in_the_frame_numbers_is_a_loss_only_where_the_stream_was_disturbed() {
+fn a_gap_in_the_frame_numbers_costs_the_reference_only_where_the_stream_is_broken() {
     let start = || File::new().picture(INTRA, 6, 100);
-    let go_on = |file: File| file.picture(INTER, 10, 60).picture(INTRA, 11, 70).picture(INTER, 0, 80).pieces();
-    assert_eq!(go_on(start().picture(INTER, 9, 50)), "M24 I100 P50 P60 I70 P80");
-    assert_eq!(go_on(start().picture(INTER, 9, 50).linking_back_to(0)), "M24 I100 P50 P60 I70 P80");
-    assert_eq!(go_on(start().picture(INTER, 7, 50).linking_back_to(99)), "M24 I100 P50 P60 I70 P80");
-    assert_eq!(go_on(start().picture(INTER, 9, 50).linking_back_to(99)), "M24 I100 O50 O60 I70 P80");
-    assert_eq!(go_on(start().junk(&[9; 5]).picture(INTER, 9, 50)), "M24 I100 -5 O50 O60 I70 P80");
+    let go_on = |file: File| file.picture(INTER, 10, 60).picture(INTRA, 11, 70).picture(INTER, 0, 80).played();
+    assert_eq!(go_on(start().picture(INTER, 9, 50)), [100, 50, 60, 70, 80]);
+    assert_eq!(go_on(start().picture(INTER, 9, 50).linking_back_to(0)), [100, 50, 60, 70, 80]);
+    assert_eq!(go_on(start().picture(INTER, 7, 50).linking_back_to(99)), [100, 50, 60, 70, 80]);
+    assert_eq!(go_on(start().picture(INTER, 9, 50).linking_back_to(99)), [100, 70, 80]);
+    assert_eq!(go_on(start().junk(&[9; 5]).picture(INTER, 9, 50)), [100, 70, 80]);
 }
 
 #[test]
 fn an_inter_picture_needs_a_reference_and_every_picture_needs_metadata() {
-    assert_eq!(File::new().picture(INTER, 0, 50).picture(INTRA, 1, 60).pieces(), "M24 -50 I60");
-    assert_eq!(File::new().picture(LONE_INTRA, 0, 50).picture(INTER, 1, 60).pieces(), "M24 I50 O60");
+    assert_eq!(File::new().picture(INTER, 0, 50).picture(INTRA, 1, 60).played(), [60]);
+    assert_eq!(File::new().picture(LONE_INTRA, 0, 50).picture(INTER, 1, 60).played(), [50]);
     let file = File::new().picture(INTRA, 0, 40).picture(LONE_INTRA, 1, 50).picture(INTER, 2, 60);
-    assert_eq!(file.pieces(), "M24 I40 I50 P60");
-    assert_eq!(File::default().picture(INTRA, 0, 50).metadata(32, 16).picture(INTRA, 1, 60).pieces(), "-50 M24 I60");
+    assert_eq!(file.played(), [40, 50, 60]);
+    assert_eq!(File::default().picture(INTRA, 0, 50).metadata(32, 16).picture(INTRA, 1, 60).played(), [60]);
 }
 
 #[test]
