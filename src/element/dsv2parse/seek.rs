@@ -28,10 +28,10 @@ impl Place {
         }
     }
 
-    fn time(self, duration: Option<ClockTime>) -> Option<ClockTime> {
+    fn time(self, duration: ClockTime) -> ClockTime {
         match self {
-            Self::At(time) => Some(time),
-            Self::BeforeEnd(time) => duration.map(|duration| duration.saturating_sub(time)),
+            Self::At(time) => time,
+            Self::BeforeEnd(time) => duration.saturating_sub(time),
         }
     }
 }
@@ -66,11 +66,12 @@ impl Seek {
             place => Some(place),
         };
         // An estimate of the duration is no ground for a refusal.
-        let duration = index.exact_duration().map(clock_time);
-        let times = start.time(duration).zip(stop.and_then(|stop| stop.time(duration)));
-        let is_past_end = |time| duration.is_some_and(|duration| time >= duration);
-        let seek = Self { rate, flags, start, stop, seqnum: event.seqnum() };
-        times.is_none_or(|(start, stop)| start <= stop || is_past_end(stop)).then_some(seek)
+        let is_inverted = match (start, stop, index.exact_duration().map(clock_time)) {
+            (_, Some(stop), Some(end)) => start.time(end) > stop.time(end) && stop.time(end) < end,
+            (Place::At(start), Some(Place::At(stop)), None) => start > stop,
+            _ => false,
+        };
+        (!is_inverted).then(|| Self { rate, flags, start, stop, seqnum: event.seqnum() })
     }
 
     pub(super) fn is_forward(&self) -> bool {
@@ -80,7 +81,7 @@ impl Seek {
     /// Turns the ends that count from the end of the stream into times. `duration` may be an estimate.
     pub(super) fn fix_ends(&mut self, duration: ClockTime) {
         for place in std::iter::once(&mut self.start).chain(&mut self.stop) {
-            *place = Place::At(place.time(Some(duration)).unwrap_or(duration));
+            *place = Place::At(place.time(duration));
         }
     }
 
@@ -115,10 +116,7 @@ impl Seek {
     pub(super) fn segment(&self, index: &Index, keys: Option<[Option<ClockTime>; 2]>) -> Segment {
         let exact_duration = index.exact_duration().map(clock_time);
         let duration = clock_time(index.duration().unwrap_or(index.seen.time));
-        let time = |place: Place| {
-            let time = place.time(Some(duration)).unwrap_or(duration);
-            exact_duration.map_or(time, |end| time.min(end))
-        };
+        let time = |place: Place| place.time(duration).min(exact_duration.unwrap_or(ClockTime::MAX));
         let mut start = time(self.start);
         let mut stop = self.stop.map(time);
         // A key that would leave nothing to play is no place to go, so the target stands.
