@@ -22,6 +22,8 @@ pub use decoder::Decoder;
 #[cfg(feature = "plugin")]
 pub(crate) use runtime::scheduler::Effort;
 pub use theora::{Granules, Tags};
+#[cfg(feature = "plugin")]
+pub(crate) use toolkit::prefetch::LINE as PLANE_ALIGNMENT;
 pub use toolkit::simd::SimdLevel;
 pub use types::error::Error;
 pub use types::format::{Format, Matrix, Primaries, SampleRange, Subsampling};

@@ -59,17 +59,18 @@ impl Codec for Vp3 {
     type Stages = TheoraStages;
 
     fn accept(&mut self, packet: PacketBytes) -> Result<Accepted<Job>, Error> {
-        match (self.version, read_frame_header((*packet).as_ref())) {
+        let header = read_frame_header((*packet).as_ref());
+        match (self.version, &header) {
             (_, Ok(header)) if header.key => self.version = Version::Confirmed,
             (Version::Unknown, Err(error)) if error.is_fatal() => {
                 self.version = Version::Doubtful;
-                return Err(error.into_damage_if(true));
+                return Err(error.clone().into_damage_if(true));
             }
-            (Version::Doubtful, Err(error)) if error.is_fatal() => return Err(error),
+            (Version::Doubtful, Err(error)) if error.is_fatal() => return Err(error.clone()),
             (Version::Doubtful, _) => return Ok(Accepted::Orphan),
             _ => {}
         }
-        self.stream.accept(packet, |packet| read_frame_header(packet).map_err(|error| error.into_damage_if(true)))
+        self.stream.accept(packet, |_| header.map_err(|error| error.into_damage_if(true)))
     }
 
     fn is_key(packet: &[u8]) -> bool {

@@ -4,7 +4,7 @@
 //! line takes longer to come from there than to work on.
 
 /// The bytes in a line of the cache.
-pub(in crate::codec) const LINE: usize = 64;
+pub(crate) const LINE: usize = 64;
 
 #[inline(always)]
 pub(in crate::codec) fn to_read<T>(values: &[T], place: usize) {

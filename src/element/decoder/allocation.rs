@@ -4,7 +4,7 @@ use gst::prelude::*;
 use gst_video::prelude::*;
 use gst_video::{BUFFER_POOL_OPTION_VIDEO_ALIGNMENT as ALIGNMENT, VideoInfo, VideoMeta};
 
-use crate::codec::Picture;
+use crate::codec::{PLANE_ALIGNMENT, Picture};
 
 /// Pools that have only ordinary memory to give, and that of `glupload`, which uploads any memory without a copy.
 const DISPENSABLE_POOLS: [&str; 3] = ["GstBufferPool", "GstVideoBufferPool", "GstGLBufferPool"];
@@ -74,6 +74,7 @@ impl Allocation {
         } else if parameters.prefix() > 0 || parameters.padding() > 0 || !parameters.flags().is_empty() {
             Some("downstream asks for padding")
         } else if !is_aligned || parameters.align() >= PLANE_ALIGNMENT {
+            // A plane that is aligned to more than a line of the cache is so by chance.
             Some("the planes are not aligned as downstream asks")
         } else if picture.planes().iter().zip(info.stride()).any(|(plane, &stride)| plane.stride() != stride as usize) {
             Some("the planes' strides are not the default ones")
@@ -82,9 +83,6 @@ impl Allocation {
         }
     }
 }
-
-/// The decoder's memory starts on a line of the cache. A plane that is aligned any better is so by chance.
-const PLANE_ALIGNMENT: usize = 64;
 
 fn is_special(pool: &gst::BufferPool) -> bool {
     !DISPENSABLE_POOLS.contains(&pool.type_().name()) || pool.config().has_option(ALIGNMENT)

@@ -96,7 +96,7 @@ where
 
         let period = length_of(1, frame_rate(decoder.format(), state.input.as_ref()?));
         let succession = state.timeline.stamp(frame, period);
-        let finding = self.find_loss(frame, &buffer, &succession, decoder);
+        let finding = self.find_loss(frame, &buffer, &segment, &succession, decoder);
         if segment.flags().contains(gst::SegmentFlags::TRICKMODE_KEY_UNITS) {
             decoder.skip_to_key_frame();
         }

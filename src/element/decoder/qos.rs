@@ -60,16 +60,25 @@ where
         packet: &gst::Buffer,
         segment: &gst::Segment,
     ) {
-        let running_time = |time| segment.downcast_ref::<ClockTime>()?.to_running_time(time);
-        let start = running_time(frame.pts());
-        let end = running_time(end);
+        let (start, end) = (running_time(segment, frame.pts()), running_time(segment, end));
         let deadline = if D::is_late_from_start(packet) { start } else { start.opt_max(end) };
         bindings::set_deadline(frame, deadline);
+    }
+
+    /// Whether downstream has got past `time`. The base class says that only of a frame, so this overwrites the deadline
+    /// of one.
+    pub(super) fn is_past(&self, time: Option<ClockTime>, frame: &mut VideoCodecFrame, segment: &gst::Segment) -> bool {
+        bindings::set_deadline(frame, running_time(segment, time));
+        self.obj().max_decode_time(frame) <= 0
     }
 
     pub(super) fn is_late(&self, frame: &VideoCodecFrame) -> bool {
         self.obj().max_decode_time(frame) < 0 && self.obj().is_qos()
     }
+}
+
+fn running_time(segment: &gst::Segment, time: Option<ClockTime>) -> Option<ClockTime> {
+    segment.downcast_ref::<ClockTime>()?.to_running_time(time)
 }
 
 /// A decoder that `playbin` has just added for the next file may not be playing yet itself.

@@ -15,6 +15,8 @@ const ROUNDING: ClockTime = ClockTime::MSECOND;
 pub(super) struct Succession {
     /// When the frame before ended.
     pub(super) due: Option<ClockTime>,
+    /// How long a frame lasts at the frame rate.
+    pub(super) period: Option<ClockTime>,
     pub(super) follows_on: bool,
     /// Upstream says that data is missing, or flags a discontinuity that gap events do not account for.
     pub(super) has_break: bool,
@@ -62,7 +64,7 @@ impl Timeline {
         let flags = frame.input_buffer().map(|buffer| buffer.flags() & (BufferFlags::DISCONT | BufferFlags::HEADER));
         let has_break =
             std::mem::take(&mut self.is_data_missing) || (flags == Some(BufferFlags::DISCONT) && !follows_gap);
-        Succession { due, follows_on, has_break, is_mid_stream: self.is_mid_stream }
+        Succession { due, period, follows_on, has_break, is_mid_stream: self.is_mid_stream }
     }
 
     /// Says whether the packet that was stamped last was a header, and so takes no time.

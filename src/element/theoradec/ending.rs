@@ -7,6 +7,8 @@
 
 use gst::{ClockTime, EventView, FormattedSegment, Seqnum};
 
+use super::pages::granule_position;
+
 #[derive(Default)]
 pub(super) struct Ending {
     segment: Option<(FormattedSegment<ClockTime>, Seqnum)>,
@@ -14,7 +16,7 @@ pub(super) struct Ending {
     last_flush: Option<Seqnum>,
     /// Whether a seek has set a stop.
     has_stop: bool,
-    /// The granule position of the packet before, which `oggdemux` gives as the end offset.
+    /// The granule position of the packet before.
     granule_position: Option<u64>,
 }
 
@@ -41,9 +43,7 @@ impl Ending {
 
     /// Whether it is the empty packet that closes the stream, past the file's length.
     pub(super) fn only_closes(&mut self, buffer: &gst::Buffer) -> bool {
-        let is_frame = !buffer.flags().contains(gst::BufferFlags::HEADER);
-        let position =
-            Some(buffer.offset_end()).filter(|&position| is_frame && position != gst::format::Buffers::OFFSET_NONE);
+        let position = granule_position(buffer).filter(|_| !buffer.flags().contains(gst::BufferFlags::HEADER));
         let stands_still = position.is_some() && std::mem::replace(&mut self.granule_position, position) == position;
         let is_closing = stands_still && buffer.size() == 0 && buffer.duration() == Some(ClockTime::ZERO);
         is_closing && buffer.pts().is_some_and(|time| self.is_past_length(time))

@@ -6,7 +6,7 @@ use gst_video::{
 };
 
 use super::ending::Ending;
-use super::pages::Pages;
+use super::pages::{Pages, granule_position};
 use crate::codec::{Decoder, Error, Format, Primaries, Settings, Tags};
 use crate::element::CAT;
 use crate::element::caps::{bytes_of, codec_data_in};
@@ -56,7 +56,7 @@ impl DecoderImpl for Theora {
 
     fn find_loss(&self, packet: &Incoming, decoder: &mut Decoder) -> Finding {
         let mut state = self.0.lock().unwrap();
-        if has_granule_position(packet.buffer) {
+        if granule_position(packet.buffer).is_some() {
             state.pages.find_loss(packet, decoder)
         } else if packet.follows_break && state.may_be_rtp {
             // The depayloader joins the fragments that it has, so the hole may be within this very packet.
@@ -110,11 +110,6 @@ impl DecoderImpl for Theora {
             primaries,
         ))
     }
-}
-
-/// `oggdemux` gives it as the end offset.
-fn has_granule_position(buffer: &gst::Buffer) -> bool {
-    buffer.offset_end() != gst::format::Buffers::OFFSET_NONE
 }
 
 /// The header packets in `streamheader`, and in `codec_data`, where each is behind a 16-bit length.

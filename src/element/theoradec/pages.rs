@@ -13,6 +13,11 @@ use crate::element::decoder::{Finding, Incoming};
 /// A page has at most this many segments, and a segment at most this many bytes.
 const MOST_SEGMENTS: usize = 255;
 
+/// `oggdemux` gives it as the end offset.
+pub(super) fn granule_position(buffer: &gst::Buffer) -> Option<u64> {
+    Some(buffer.offset_end()).filter(|&position| position != gst::format::Buffers::OFFSET_NONE)
+}
+
 /// A break whose page may not have ended yet.
 struct Doubt {
     stream_time: Option<ClockTime>,
@@ -37,7 +42,8 @@ impl Pages {
         let due = std::mem::replace(&mut self.end, buffer.pts().opt_saturating_add(buffer.duration()));
         if packet.follows_break {
             let stream_time = self.doubt.take().map_or(packet.due, |doubt| doubt.stream_time);
-            self.doubt = Some(Doubt { stream_time, segments: 0, has_key: false, starts_with_key: packet.is_key });
+            self.doubt =
+                Some(Doubt { stream_time, segments: 0, has_key: false, starts_with_key: packet.is_key(decoder) });
         } else if buffer.flags().contains(gst::BufferFlags::DISCONT) {
             self.doubt = None;
         } else if let Some(doubt) = &mut self.doubt {
@@ -45,14 +51,11 @@ impl Pages {
         }
         self.doubt.take_if(|doubt| doubt.segments >= MOST_SEGMENTS);
         let Some(doubt) = &mut self.doubt else { return Finding::Nothing };
-        doubt.has_key |= packet.is_key;
+        doubt.has_key |= packet.is_key(decoder);
 
         // The jump is in the start of most packets, but in the duration of a stream's last one. The empty packet with
         // which some writers close a stream takes no time.
-        let period = decoder.format().and_then(|format| format.frame_rate).map(|(frames, seconds)| {
-            ClockTime::from_nseconds(ClockTime::SECOND.nseconds() * u64::from(seconds) / u64::from(frames))
-        });
-        let has_jumped = match (due, self.end, period) {
+        let has_jumped = match (due, self.end, packet.period) {
             (Some(due), Some(end), Some(period)) => end != due && end.absdiff(due.saturating_add(period)) > period / 2,
             _ => false,
         };
