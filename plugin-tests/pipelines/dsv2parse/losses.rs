@@ -263,3 +263,14 @@ fn a_new_segment_that_starts_within_a_still_scene_gives_no_wrong_picture() {
     let (outcome, sums) = (run.play(), expected(STILL_SCREEN));
     assert_eq!((outcome.warnings.len(), outcome.sums()), (0, [&sums[..11], &sums].concat()));
 }
+
+#[test]
+fn keys_that_each_start_the_numbers_again_are_sound_whatever_size_they_claim() {
+    let [metadata, mut key] = split(&flat_run(7 * 4096)).try_into().unwrap();
+    let first = key.clone();
+    key[9] = key.len() as u8;
+    key[10..14].fill(0);
+    for outcome in both_modes(&[metadata, first, key.repeat(4)].concat(), "dsv2dec max-errors=0") {
+        assert_eq!((outcome.warnings.len(), outcome.sums()), (0, vec![flat_sum(128 + 7); 5]));
+    }
+}

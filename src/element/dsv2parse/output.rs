@@ -106,7 +106,11 @@ impl Output {
         self.elapsed = ClockTime::ZERO;
         self.segment_is_due = true;
         self.caps_are_due = true;
-        self.items.clear();
+        // The tags or the duration may have been among the items.
+        if !std::mem::take(&mut self.items).is_empty() {
+            self.tags_are_due = true;
+            self.duration = None;
+        }
         self.unsent_loss = None;
         self.held_events.retain(|event| event.is_sticky());
     }

@@ -146,7 +146,8 @@ impl Continuity {
         self.has_reference &= is_expected || !signs.is_disturbed;
         let is_decodable = picture.has_metadata && (!inter || self.has_reference);
         // A false size or a false number alone spoils nothing, but both mean that more is overwritten.
-        let is_garbled = self.has_false_size && !is_expected && !signs.starts_run;
+        let may_restart = signs.starts_run || (!inter && picture.number == 0);
+        let is_garbled = self.has_false_size && !is_expected && !may_restart;
         let defect = self.defect_before(picture, signs).or(is_garbled.then_some(Defect::Unreadable));
         let defect = defect.or((!is_decodable && !self.is_damaged).then_some(Defect::NoReference));
         let starts_afresh = is_decodable && reference && !inter;
