@@ -172,7 +172,9 @@ impl Channel {
 
     /// The pictures that can be decoded exactly, and how many stretches of pictures are not whole.
     fn survivors(&self) -> (Vec<usize>, usize) {
-        let (mut exact, mut stretches, mut was_whole) = (Vec::new(), usize::from(self.first > 0), true);
+        // A receiver that joins just at a metadata packet has a whole stream.
+        let joins_well = self.packets.iter().any(|(packet, kind)| *kind == 0 && packet.start == self.losses[0].0.end);
+        let (mut exact, mut stretches, mut was_whole) = (Vec::new(), usize::from(self.first > 0 && !joins_well), true);
         for (number, (packet, kind)) in self.pictures().enumerate().skip(self.first) {
             let is_whole = self.losses.iter().all(|(loss, _)| loss.end <= packet.start || packet.end <= loss.start);
             stretches += usize::from(was_whole && !is_whole);
@@ -188,8 +190,9 @@ impl Channel {
 #[test]
 fn through_a_lossy_channel_every_picture_is_exact_or_flagged_and_on_time() {
     let streams = [(STREAM, 4), (JUNE_STREAM, 4), ("dsv2/2026-420-low.dsv", 4), (STILL_SCREEN, 2), (KEYS_AT_CUTS, 1)];
-    // In the extra seed, a loss cuts a picture between its header and its number.
-    for seed in seeds(150).chain([1143]) {
+    // In the first extra seed, a loss cuts a picture between its header and its number. In the others it takes the end
+    // of a picture and the start of the metadata behind it, so that no number is missing.
+    for seed in seeds(150).chain([1143, 1096, 4220]) {
         let (rng, (name, times)) = (&mut Rng::with_seed(seed), streams[seed as usize % streams.len()]);
         let (is_live, start_time) = (rng.bool(), rng.bool().then(|| ClockTime::from_mseconds(rng.u64(1..9000))));
         let mut sent = one_run(name, times).concat();

@@ -88,10 +88,10 @@ struct Signs {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Continuity {
     /// The frame number that should come next. None at the start.
-    expected: Option<u32>,
+    pub(super) expected: Option<u32>,
     last_size: Option<usize>,
     /// The last packet has claimed another size.
-    has_false_size: bool,
+    pub(super) has_false_size: bool,
     signs: Signs,
     /// There was a defect before the last picture.
     had_defect: bool,
@@ -102,10 +102,6 @@ pub(super) struct Continuity {
 }
 
 impl Continuity {
-    pub(super) fn expected(&self) -> Option<u32> {
-        self.expected
-    }
-
     pub(super) fn pass_jump(&mut self) {
         self.signs = Signs { has_jumped: true, is_disturbed: true, ..Signs::default() };
     }

@@ -193,11 +193,12 @@ impl Cursor {
             Some(Err(halt)) if self.stamp.is_none() => return Err(halt),
             next => next.and_then(Result::ok).flatten(),
         };
-        let is_spliced = has_discont_within && next_number != Some(number.wrapping_add(1));
+        let is_vouched_for = next_number == Some(number.wrapping_add(1)) && !continuity.has_false_size;
+        let is_spliced = has_discont_within && !is_vouched_for;
         let is_number_lost = is_spliced && window.has_discont_in(head.start + 1..head.end);
         Ok(Arrival {
             kind,
-            number: continuity.expected().filter(|_| is_number_lost).unwrap_or(number),
+            number: continuity.expected.filter(|_| is_number_lost).unwrap_or(number),
             next_number,
             is_on_time: self.stamp.map(|stamp| self.clock.leads_up_to(stamp)),
             is_spliced,
