@@ -74,6 +74,40 @@ fn no_frame_is_lost_while_the_input_is_held_and_the_branch_is_replaced() {
     }
 }
 
+/// The output thread may lose its core for as long as the application takes.
+#[test]
+fn no_frame_is_lost_if_the_sink_restarts_before_the_output_thread_has_its_refusal() {
+    let name = "asv/asv2-mid.avi";
+    let mut harness = Harness::new(&Packets::of(name), &format!("n-threads=2 {IN_FLIGHT}"), false);
+    let (output, frames) = (harness.sink.peer().unwrap(), Arc::default());
+    output.unlink(&harness.sink).unwrap();
+    let branch = attach_branch(&output, &frames);
+    let sink = branch.by_name("sink").unwrap();
+    let (offers, restarts) = (Counter::of_buffers(&output), Counter::default());
+    let restarted = restarts.clone();
+    branch.static_pad("sink").unwrap().add_probe(PadProbeType::BUFFER, move |_, probe| {
+        if !is_output_thread() || restarted.get() > 0 {
+            return PadProbeReturn::Ok;
+        }
+        let exit = sink.static_pad("sink").unwrap();
+        assert!(exit.send_event(gst::event::Eos::new()));
+        probe.flow_res = exit.chain(probe.buffer().unwrap().clone());
+        sink.set_state(State::Null).unwrap();
+        sink.set_state(State::Playing).unwrap();
+        restarted.add();
+        PadProbeReturn::Handled
+    });
+    let has_restarted = |_| {
+        harness.push(1);
+        offers.reaches(harness.sent) && restarts.get() > 0
+    };
+    assert!((0..5000).any(has_restarted));
+    harness.push(1);
+    harness.finish();
+    branch.set_state(State::Null).unwrap();
+    assert_eq!(sums(&frames.lock().unwrap()), looped(name, harness.sent));
+}
+
 #[test]
 fn a_loop_that_drops_eos_before_the_decoder_loses_no_frame() {
     const ROUNDS: usize = 6;

@@ -46,7 +46,8 @@ pub fn init() {
     ONCE.call_once(|| {
         gst::glib::log_set_default_handler(|domain, level, message| {
             gst::glib::log_default_handler(domain, level, Some(message));
-            if level == gst::glib::LogLevel::Critical && !is_upstream_critical(message) {
+            // A test that fails drops elements that are playing, and an abort would lose its message.
+            if level == gst::glib::LogLevel::Critical && !is_upstream_critical(message) && !std::thread::panicking() {
                 std::process::abort();
             }
         });

@@ -57,13 +57,14 @@ pub(super) fn spare_of(frame: &VideoCodecFrame, element: &gst_video::VideoDecode
     Some(spare)
 }
 
-/// Whether any pad downstream of `source` is unlinked, stopped, or has been sent EOS.
+/// Whether any pad downstream of `source` is unlinked, stopped, or has been sent EOS. One that has no stream may
+/// have been restarted since it refused the picture.
 fn leads_out_of_service(source: &gst::Pad) -> bool {
     let mut sources = vec![source.clone()];
     let mut visited = 0;
     while let Some(source) = sources.get(visited) {
         let Some(sink) = source.peer() else { return true };
-        if sink.pad_flags().intersects(gst::PadFlags::EOS | gst::PadFlags::FLUSHING) {
+        if sink.pad_flags().intersects(gst::PadFlags::EOS | gst::PadFlags::FLUSHING) || sink.stream_id().is_none() {
             return true;
         }
         // For a pad that belongs to no element, the binding would panic.
