@@ -38,7 +38,7 @@ fn no_frame_is_lost_while_the_input_is_held_and_the_branch_is_replaced() {
     for (name, properties) in with_settings(EACH_CODEC) {
         let packets = Packets::of(name);
         for operation in [Operation::Split, Operation::Exchange, Operation::Restart] {
-            let (mut harness, frames) = (Harness::new(&packets, &properties, false), Arc::default());
+            let (mut harness, frames) = (Harness::new(&packets, &properties, false), Arc::<Mutex<Vec<_>>>::default());
             let output = harness.sink.peer().unwrap();
             output.unlink(&harness.sink).unwrap();
             let mut branch = attach_branch(&output, &frames);
@@ -51,8 +51,10 @@ fn no_frame_is_lost_while_the_input_is_held_and_the_branch_is_replaced() {
                     Operation::Restart => assert!(exit.send_event(gst::event::Eos::new())),
                     Operation::Exchange => output.unlink(&entrance).unwrap(),
                 }
-                // The application takes its time, and any frames in flight are finished meanwhile.
-                std::thread::sleep(Duration::from_millis(4));
+                // The application takes its time, so any frame in flight meets the branch while that is out of service.
+                assert!(eventually(
+                    || frames.lock().unwrap().len() == harness.sent || output.last_flow_result().is_err()
+                ));
                 sink.set_state(State::Null).unwrap();
                 if let Operation::Restart = operation {
                     sink.set_state(State::Playing).unwrap();

@@ -201,10 +201,12 @@ pub fn without_hanging<T: Send + 'static>(what: &str, action: impl FnOnce() -> T
 
 /// Whether something comes about for which there is nothing to wait on.
 pub fn eventually(mut has_happened: impl FnMut() -> bool) -> bool {
-    (0..PATIENCE.mseconds() / 50).any(|_| {
-        has_happened() || {
-            std::thread::sleep(std::time::Duration::from_millis(50));
-            false
+    let start = std::time::Instant::now();
+    while !has_happened() {
+        if start.elapsed() > PATIENCE.into() {
+            return false;
         }
-    })
+        std::thread::sleep(std::time::Duration::from_millis(5));
+    }
+    true
 }
