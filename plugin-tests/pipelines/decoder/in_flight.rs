@@ -161,11 +161,7 @@ fn eos_in_answer_to_the_output_thread_reaches_upstream_with_the_next_packet() {
         seen.add();
         PadProbeReturn::Handled
     });
-    let is_refused = |_| {
-        harness.push(1);
-        settled.reaches(harness.sent) && refused.get() > 0
-    };
-    assert!((0..5000).any(is_refused));
+    assert!(harness.push_one_by_one(&settled, || refused.get() > 0));
     assert_eq!(harness.try_push_as(harness.next_packet(), gst::BufferFlags::empty()), Err(FlowError::Eos));
 }
 

@@ -39,8 +39,7 @@ fn no_frame_is_lost_while_the_input_is_held_and_the_branch_is_replaced() {
         let packets = Packets::of(name);
         for operation in [Operation::Split, Operation::Exchange, Operation::Restart] {
             let (mut harness, frames) = (Harness::new(&packets, &properties, false), Arc::<Mutex<Vec<_>>>::default());
-            let output = harness.sink.peer().unwrap();
-            output.unlink(&harness.sink).unwrap();
+            let output = harness.unlink_output();
             let mut branch = attach_branch(&output, &frames);
             for _ in 0..5 {
                 harness.push(30);
@@ -81,8 +80,7 @@ fn no_frame_is_lost_while_the_input_is_held_and_the_branch_is_replaced() {
 fn no_frame_is_lost_if_the_sink_restarts_before_the_output_thread_has_its_refusal() {
     let name = "asv/asv2-mid.avi";
     let mut harness = Harness::new(&Packets::of(name), &format!("n-threads=2 {IN_FLIGHT}"), false);
-    let (output, frames) = (harness.sink.peer().unwrap(), Arc::default());
-    output.unlink(&harness.sink).unwrap();
+    let (output, frames) = (harness.unlink_output(), Arc::default());
     let branch = attach_branch(&output, &frames);
     let sink = branch.by_name("sink").unwrap();
     let (offers, restarts) = (Counter::of_buffers(&output), Counter::default());
@@ -99,11 +97,7 @@ fn no_frame_is_lost_if_the_sink_restarts_before_the_output_thread_has_its_refusa
         restarted.add();
         PadProbeReturn::Handled
     });
-    let has_restarted = |_| {
-        harness.push(1);
-        offers.reaches(harness.sent) && restarts.get() > 0
-    };
-    assert!((0..5000).any(has_restarted));
+    assert!(harness.push_one_by_one(&offers, || restarts.get() > 0));
     harness.push(1);
     harness.finish();
     branch.set_state(State::Null).unwrap();
@@ -145,8 +139,7 @@ fn a_decoder_whose_input_is_held_stops_although_its_appsink_is_full() {
         without_hanging(name, move || {
             let mut harness = Harness::new(&Packets::of(name), &format!("n-threads={threads}"), false);
             let sink = gst_app::AppSink::builder().max_buffers(1).sync(false).build();
-            let output = harness.sink.peer().unwrap();
-            output.unlink(&harness.sink).unwrap();
+            let output = harness.unlink_output();
             output.link(&sink.static_pad("sink").unwrap()).unwrap();
             // The application takes every picture up to the moment at which it holds the input.
             let is_held = Counter::default();

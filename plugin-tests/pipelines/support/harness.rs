@@ -77,6 +77,13 @@ impl Harness {
         harness
     }
 
+    /// Gives the decoder's source pad, for a test to link to something of its own.
+    pub fn unlink_output(&self) -> gst::Pad {
+        let output = self.sink.peer().unwrap();
+        output.unlink(&self.sink).unwrap();
+        output
+    }
+
     /// Starts the stream again from time zero, with no flush, as gapless play does.
     pub fn start_stream(&mut self, id: &str) {
         let segment = gst::event::Segment::new(&gst::FormattedSegment::<ClockTime>::new());
@@ -134,6 +141,15 @@ impl Harness {
             }
         }
         panic!("the output thread never pushed a picture");
+    }
+
+    /// Pushes each frame once `pictures` has counted the one before, and gives whether that leads to `is_done`.
+    #[must_use]
+    pub fn push_one_by_one(&mut self, pictures: &Counter, is_done: impl Fn() -> bool) -> bool {
+        (0..5000).any(|_| {
+            self.push(1);
+            pictures.reaches(self.sent) && is_done()
+        })
     }
 
     /// Pushes a frame, and gives whether its picture has come out on this thread before the push returned.
